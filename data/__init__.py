@@ -1,0 +1,1 @@
+"""The paper's two tables. This folder is installed as `fastlevy.data`."""

@@ -1,0 +1,169 @@
+"""Single LLVM operations that Numba has no words for."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, imputils
+from numba.extending import intrinsic as _numba_intrinsic
+
+intrinsic: Callable[[Callable[..., Any]], Any] = _numba_intrinsic(prefer_literal=True)
+
+_CACHE_LINE = 64
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a·b + c with one rounding, on every CPU."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fma(*args)
+
+    return types.float64(types.float64, types.float64, types.float64), emit
+
+
+def _emit_bitcast(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+
+
+@intrinsic
+def to_bits(typing: Any, x: Any) -> Any:
+    """Read a float64 as the int64 with the same bits."""
+    return types.int64(types.float64), _emit_bitcast
+
+
+@intrinsic
+def from_bits(typing: Any, bits: Any) -> Any:
+    """Read an int64 as the float64 with the same bits."""
+    return types.float64(types.int64), _emit_bitcast
+
+
+@intrinsic
+def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Choose between two floats without a branch."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(*args)
+
+    return types.float64(types.boolean, types.float64, types.float64), emit
+
+
+@intrinsic
+def stack_array(typing: Any, size: Any, dtype: Any) -> Any:
+    """Make an uninitialised, cache-aligned array of constant size on the caller's stack.
+
+    It costs no allocation or reference counting, and must not outlive the calling function.
+    """
+    if not isinstance(size, types.IntegerLiteral):
+        return None
+    array_type = types.Array(dtype.dtype, 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        item = context.get_data_type(dtype.dtype)
+        with builder.goto_entry_block():
+            data = builder.alloca(item, size=size.literal_value)
+            data.align = _CACHE_LINE
+        itemsize = context.get_constant(types.intp, context.get_abi_sizeof(item))
+        array = context.make_array(array_type)(context, builder)
+        context.populate_array(
+            array,
+            data=data,
+            shape=[context.get_constant(types.intp, size.literal_value)],
+            strides=[itemsize],
+            itemsize=itemsize,
+            meminfo=None,
+        )
+        return array._getvalue()
+
+    return array_type(size, dtype), emit
+
+
+@intrinsic
+def interleave(typing: Any, count: Any) -> Any:
+    """Ask LLVM to run the next loop on the widest vectors, `count` of them side by side.
+
+    Left alone it prefers 256 bits on Intel CPUs and takes a long loop one vector at a time,
+    so the CPU waits out each polynomial's latency. This is a hint: it changes no result.
+    """
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # llvmlite's own `add` knows no attributes with values.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        module, plain_branch = builder.module, builder.branch
+        hint = module.add_metadata(
+            ["llvm.loop.interleave.count", ir.IntType(32)(count.literal_value)]
+        )
+        loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+        loop.operands = (loop, hint)
+
+        # The hint belongs on the loop's backward branch, which Numba has yet to emit.
+        def branch(target: Any) -> Any:
+            backward = target.is_terminated
+            instruction = plain_branch(target)
+            if backward:
+                instruction.set_metadata("llvm.loop", loop)
+                del builder.branch
+            return instruction
+
+        builder.branch = branch
+        return context.get_dummy_value()
+
+    return types.none(count), emit
+
+
+@intrinsic
+def claim(typing: Any, counter: Any) -> Any:
+    """Add one to `counter[0]` atomically and return its former value."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(counter)(context, builder, args[0]).data
+        return builder.atomic_rmw("add", data, ir.IntType(64)(1), "monotonic")
+
+    return types.int64(counter), emit
+
+
+@intrinsic
+def call(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call the kernel at `address`, compiled for exactly the types in the tuple `arguments`.
+
+    A direct call would link the callee in and optimise it again for each caller. Through an
+    address every piece compiles once, and only when a run needs it. See `threads.address_of`.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        convention, argument_types = context.call_conv, tuple(arguments)
+        function_type = convention.get_function_type(types.none, argument_types)
+        function = builder.inttoptr(args[0], function_type.as_pointer())
+        values = cgutils.unpack_tuple(builder, args[1])
+        status, _ = convention.call_function(builder, function, types.none, argument_types, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return context.get_dummy_value()
+
+    return types.none(types.intp, arguments), emit
+
+
+@intrinsic
+def pin(typing: Any, value: Any) -> Any:
+    """Copy `value` to the caller's stack and point to it; `prange` cannot capture nested tuples."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        slot = cgutils.alloca_once(builder, context.get_data_type(value))
+        context.pack_value(builder, value, args[0], slot)
+        return slot
+
+    return types.CPointer(value)(value), emit
+
+
+@intrinsic
+def unpin(typing: Any, pointer: Any) -> Any:
+    """Read back what `pin` copied."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = context.unpack_value(builder, pointer.dtype, args[0])
+        return imputils.impl_ret_borrowed(context, builder, pointer.dtype, value)
+
+    return pointer.dtype(pointer), emit

@@ -1,0 +1,147 @@
+"""Run a kernel's tasks on all cores, or on the calling thread where that would be unsafe.
+
+Numba's own controls set the thread count: `NUMBA_NUM_THREADS` and `numba.set_num_threads`.
+"""
+
+import contextlib
+import contextvars
+import functools
+import multiprocessing
+import os
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numba
+import numpy as np
+
+from fastlevy._kernel.intrinsics import call, claim, pin, unpin
+from fastlevy._kernel.jit import kernel, routine
+
+# The workqueue layer aborts the process when two threads enter it, so one caller at a time
+# gets the pool. The others work alone, without the GIL.
+_pool = threading.Lock()
+_alone = contextvars.ContextVar("alone", default=False)
+
+
+def _pool_started() -> bool:
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return False
+    return True
+
+
+def _disown_pool() -> None:
+    """Keep a forked child out of its parent's pool: GNU OpenMP would abort it."""
+    if _pool_started():
+        _pool.acquire(blocking=False)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown_pool)
+if multiprocessing.parent_process() and multiprocessing.get_start_method(True) == "fork":
+    _disown_pool()  # first imported after the fork
+
+
+@contextlib.contextmanager
+def single_threaded() -> Iterator[None]:
+    """Keep this thread's calls to itself, for when something else shares out the cores."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
+def thread_count() -> int:
+    """Return how many threads a call made now would use."""
+    if _pool.locked() or _alone.get():
+        return 1
+    return numba.get_num_threads() if _pool_started() else numba.config.NUMBA_NUM_THREADS
+
+
+@functools.lru_cache(maxsize=1024)
+def address_of(compiled: Any, signature: tuple[Any, ...]) -> int:
+    """Compile a kernel that returns nothing, and give the address that `call` takes."""
+    compiled.compile(signature)
+    result = compiled.overloads[signature]
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
+def _kind(value: Any) -> Any:
+    """Return a key that decides the Numba type of `value`; `numba.typeof` is slow."""
+    if isinstance(value, tuple):
+        return type(value), *map(_kind, value)
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return type(value)
+
+
+_task_addresses: dict[Any, int] = {}
+
+
+def _task_address(task_kernel: Any, args: tuple[Any, ...]) -> int:
+    key = task_kernel, _kind(args)
+    if key not in _task_addresses:
+        _task_addresses[key] = address_of(task_kernel, (numba.int64, *numba.typeof(args)))
+    return _task_addresses[key]
+
+
+def run_tasks(task_kernel: Any, n_tasks: int, *args: Any) -> None:
+    """Call `task_kernel(task, *args)` for each task in `range(n_tasks)`, in any order.
+
+    Threads take the next task as they finish, so tasks may differ in cost. Sharing them out
+    costs some tens of microseconds; a single task is called directly.
+    """
+    if n_tasks <= 1:
+        if n_tasks:
+            task_kernel(0, *args)
+        return
+    address = _task_address(task_kernel, args)
+    n_threads = min(thread_count(), n_tasks)
+    if n_threads == 1 or not _pool.acquire(blocking=False):
+        _run_serial(address, n_tasks, args)
+        return
+    next_and_failed = np.array([0, -1])
+    try:
+        _run_parallel(address, n_tasks, args, n_threads, next_and_failed)
+    finally:
+        _pool.release()
+    failed = int(next_and_failed[1])
+    if failed >= 0:
+        task_kernel(failed, *args)  # an exception cannot leave `prange`, so raise it again here
+        raise RuntimeError(f"{task_kernel.__name__} failed in a worker thread; is memory short?")
+
+
+@kernel
+def _run_serial(address: int, n_tasks: int, args: Any) -> None:
+    for task in range(n_tasks):
+        call(address, (task,) + args)
+
+
+@functools.partial(kernel, parallel=True)
+def _run_parallel(address: int, n_tasks: int, args: Any, n_threads: int, shared: Any) -> None:
+    pinned = pin(args)
+    for _ in numba.prange(n_threads):
+        _work(address, n_tasks, pinned, n_threads, shared)
+
+
+@routine
+def _work(address: int, n_tasks: int, pinned: Any, n_threads: int, shared: Any) -> None:
+    """Take tasks until none is left.
+
+    Tasks that run together lie far apart. Neighbours would fault on the same fresh huge page
+    of the output, and the operating system would clear it once for each.
+    """
+    args = unpin(pinned)
+    share = -(-n_tasks // n_threads)
+    ticket = claim(shared)
+    while ticket < share * n_threads:
+        task = ticket % n_threads * share + ticket // n_threads
+        if task < n_tasks:
+            try:
+                call(address, (task,) + args)
+            except Exception:
+                shared[1] = task
+        ticket = claim(shared)

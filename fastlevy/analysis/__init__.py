@@ -1,0 +1,1 @@
+"""Interpolation, the critical link, self-similarity and fitting."""

@@ -1,0 +1,127 @@
+"""The commands that read a stored ensemble: `info`, `verify`, `plot` and `self-similarity`."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+import fastlevy as fl
+from fastlevy.cli.console import (
+    EXISTING_FILE,
+    NEW_FILE,
+    check_picture,
+    json_option,
+    note,
+    overwrite_option,
+    print_json,
+    print_rows,
+    say,
+)
+
+_file = click.argument("file", type=EXISTING_FILE)
+
+
+def _brief(value: Any) -> Any:
+    if isinstance(value, dict):
+        return f"the function {value['name']}" if "name" in value else "one per path"
+    return value
+
+
+@click.command()
+@_file
+@json_option
+def info(file: Path, as_json: bool) -> None:
+    """Describe a stored ensemble."""
+    from fastlevy.storage.volume import Volume
+
+    with fl.open_ensemble(file) as ensemble, Volume(file.resolve()) as volume:
+        run = json.loads(volume.header["run"])
+        process, sweep = run.pop("process"), run.pop("sweep")
+        parameters = process.pop("noise") | {name: _brief(value) for name, value in process.items()}
+        for name, values in ensemble.parameters.items():
+            parameters[name] = f"{values.min():.6g} to {values.max():.6g}, by path"
+        facts = {
+            "model": run.pop("model"),
+            **parameters,
+            **run,
+            "n_saved": ensemble.paths.shape[1],
+            "complete_paths": int(ensemble.complete.sum()),
+            "common_noise": sweep and sweep["common_noise"],
+            "shards": volume.shards and f"{len(volume.parts())} in {volume.shards.folder}",
+            "format_version": int(volume.header["format_version"]),
+            "written_by": f"fastlevy {volume.header.get('fastlevy_version')}",
+        }
+    if as_json:
+        print_json(facts | {"sweep": sweep})
+        return
+    print_rows([(name, str(value)) for name, value in facts.items() if value is not None])
+    if facts["complete_paths"] < facts["n_paths"]:
+        note(f"{file} is unfinished; repeat the run with --resume")
+
+
+@click.command()
+@_file
+def verify(file: Path) -> int:
+    """Check a file against its checksums; exit with 1 if anything is wrong."""
+    result = fl.verify(file)
+    for problem in result.problems:
+        say(problem)
+    if result.ok:
+        say(f"{file}: ok, all {result.sound.size:,} paths match their checksums")
+        return 0
+    note(
+        f"error: {file} fails, with {result.sound.sum():,} of {result.sound.size:,} paths sound; repeat the run with --resume to mend it"
+    )
+    return 1
+
+
+@click.command()
+@_file
+@click.option(
+    "-o", "--output", type=NEW_FILE, help="The picture to write.  [default: FILE with .png]"
+)
+@click.option(
+    "--paths",
+    "n_paths",
+    type=click.IntRange(0, 100),
+    default=6,
+    help="How many sample paths to draw.",
+)
+@overwrite_option
+def plot(file: Path, output: Path | None, n_paths: int, overwrite: bool) -> None:
+    """Draw sample paths and quantile bands."""
+    output = output or file.with_suffix(".png")
+    check_picture(output, file, overwrite)
+    with fl.open_ensemble(file) as ensemble:
+        fl.plot_ensemble(ensemble, n_paths=n_paths).savefig(output)
+    say(f"wrote {output}")
+
+
+@click.command("self-similarity")
+@_file
+@click.option("--seed", type=click.IntRange(0), default=0, help="Seeds the interval.")
+@json_option
+def self_similarity(file: Path, seed: int, as_json: bool) -> None:
+    """Estimate the Hurst exponent and test self-similarity."""
+    with fl.open_ensemble(file) as ensemble:
+        result = fl.self_similarity(ensemble, rng=seed)
+    if as_json:
+        print_json(dataclasses.asdict(result))
+        return
+    verdict = (
+        "rejected at the 5% level, so one exponent does not describe these paths"
+        if result.p_value < 0.05
+        else "not rejected at the 5% level"
+    )
+    say(
+        f"hurst    {result.hurst:.4f}  (95% interval {result.interval[0]:.4f} to {result.interval[1]:.4f})"
+    )
+    say(f"p-value  {result.p_value:.3g}: self-similarity is {verdict}\n")
+    print_rows(
+        [
+            ("from t", "to t", "local exponent"),
+            *zip(result.times, result.times[1:], result.local_exponents.round(3), strict=False),
+        ]
+    )

@@ -1,0 +1,87 @@
+"""`fastlevy link`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import fastlevy as fl
+from fastlevy.cli.console import (
+    EXISTING_FILE,
+    json_option,
+    print_json,
+    print_rows,
+    say,
+    table_options,
+)
+
+
+@click.command(short_help="Derive the paper's critical link from a table of records.")
+@click.argument("file", type=EXISTING_FILE)
+@click.option("--degree", type=click.IntRange(1), default=1, help="The degree of the polynomial.")
+@click.option("--rate", type=float, help="Give two of these three to solve the link for the third.")
+@click.option("--volatility", type=float, help="The paper's mu.")
+@click.option("--alpha", type=float, help="The index of stability.")
+@json_option
+@table_options
+def link(
+    file: Path,
+    degree: int,
+    rate: float | None,
+    volatility: float | None,
+    alpha: float | None,
+    as_json: bool,
+    **dialect: Any,
+) -> None:
+    """Derive the paper's critical link from a table with the columns lambda, mu, alpha, t and X."""
+    from fastlevy.analysis.link import term_name
+    from fastlevy.cli.tables.records import read_records
+
+    records = read_records(file, **dialect)
+    result = fl.critical_link(records, degree)
+    given = {"rate": rate, "volatility": volatility, "alpha": alpha}
+    unknown = [name for name, value in given.items() if value is None]
+    solved = {} if len(unknown) == len(given) else {"".join(unknown): result.roots(**given)}
+    moves, constant_move = result.rounding()
+    fit = result.polynomial
+    if as_json:
+        print_json(
+            {
+                "coefficients": result.coefficients,
+                "constant": result.constant,
+                "exponents": fit.exponents,
+                "rounding": moves,
+                "constant_rounding": constant_move,
+                "condition": fit.condition,
+                "residuals": fit.residuals,
+                "n": len(records),
+                "solved": solved,
+            }
+        )
+        return
+    say(f"critical link of degree {degree} from {len(records):,} records: {result}\n")
+    terms = zip(
+        [*map(term_name, fit.exponents), "link constant"],
+        [*result.coefficients, result.constant],
+        [*moves, constant_move],
+        strict=True,
+    )
+    print_rows(
+        [
+            ("term", "coefficient", "under rounding"),
+            *((name, f"{c:.12g}", f"± {move:.2g}") for name, c, move in terms),
+        ]
+    )
+    exact = len(records) == len(result.coefficients)
+    quality = (
+        "exact interpolation"
+        if exact
+        else f"least squares, largest residual {abs(fit.residuals).max():.3g}"
+    )
+    say(f"\n{quality}; condition number {fit.condition:.3g}")
+    for name, roots in solved.items():
+        say(
+            f"on the link, {name} = {' or '.join(f'{root:.6g}' for root in roots)}"
+            if len(roots)
+            else f"no real {name} is on the link"
+        )

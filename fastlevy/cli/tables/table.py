@@ -1,0 +1,181 @@
+"""A user's table, with its columns found by name and read as numbers."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastlevy._checks import Floats
+from fastlevy.cli.console import note
+from fastlevy.cli.tables import numbers
+from fastlevy.cli.tables.structure import (
+    DATE,
+    NUMBER,
+    TEXT,
+    Row,
+    analyse,
+    find_separator,
+    is_comment,
+    kind_of,
+    split,
+)
+from fastlevy.cli.tables.text import fold, read_text
+
+_EVIDENCE_ROWS = 2000
+
+
+class Table:
+    """The rows of data in a file. Whatever is left out among or below them is counted aloud."""
+
+    def __init__(
+        self,
+        path: Path,
+        expected: Sequence[str],
+        encoding: str | None,
+        separator: str | None,
+        decimal: str | None,
+    ) -> None:
+        self.path, self._decimal = path, decimal
+        self._separator, text = find_separator(read_text(path, encoding, expected), separator)
+        rows = list(split(text, self._separator))
+        structure = analyse(rows)
+        if structure is None:
+            raise ValueError(f"{path} holds no column of numbers" if rows else f"{path} is empty")
+        self.kinds, self._headers = structure.kinds, structure.headers
+        width = max(len(self.kinds), len(self._headers[0]) if self._headers else 0)
+        header = (self._headers or [[]])[0]
+        self.names = [*header, *[""] * (width - len(header))]
+        self.rows = self._data(rows[structure.first :])
+
+    def _data(self, rows: list[Row]) -> list[Row]:
+        kept = [row for row in rows if not is_comment(row) and row.cells not in self._headers]
+        while kept and self._is_footer(kept[-1]):
+            kept.pop()
+        if len(kept) < len(rows):
+            note(
+                f"skipped {_count(len(rows) - len(kept), 'row')} of comments, repeated headers or closing text"
+            )
+        for row in kept:
+            if any(row.cells[len(self.names) :]):
+                raise ValueError(
+                    f"line {row.line} has {len(row.cells)} cells where the table has {len(self.names)}; "
+                    "is there a separator inside a number without quotes?"
+                )
+            row.cells.extend([""] * (len(self.names) - len(row.cells)))
+        blank = rows[-1].line - rows[0].line + 1 - len(rows)
+        if blank:
+            note(f"skipped {_count(blank, 'blank row')}")
+        return kept
+
+    def _is_footer(self, row: Row) -> bool:
+        """Recognise 'Total' or a line on the source: words where a number or a date should begin the row."""
+        first = row.cells[0]
+        is_words = (
+            first[:1].isalpha()
+            and kind_of(first) == TEXT
+            and fold(first) not in ("inf", "infinity")
+        )
+        return is_words and (
+            self.kinds[0] in (NUMBER, DATE)
+            or len(row.cells) == 1
+            or fold(first) in ("total", "sum")
+        )
+
+    def label(self, column: int) -> str:
+        """Return a column's name, or its number if it has none."""
+        return self.names[column] or f"column {column + 1}"
+
+    def listing(self) -> str:
+        """Name all the columns, for a message."""
+        return ", ".join(repr(self.label(column)) for column in range(len(self.names)))
+
+    def find(self, spellings: Sequence[str]) -> int | None:
+        """Return the column with one of these names. A unit in brackets after a name may be left out."""
+        wanted = set(map(fold, spellings))
+        forms = (str, fold, lambda name: fold(name.partition("(")[0].partition("[")[0]))
+        for header in self._headers:
+            for form in forms:
+                found = [
+                    j
+                    for j, name in enumerate(header)
+                    if form(name) in (spellings[:1] if form is str else wanted)
+                ]
+                if len(found) > 1:
+                    places = " and ".join(str(j + 1) for j in found)
+                    raise ValueError(
+                        f"the name {spellings[0]!r} is ambiguous: it fits columns {places} of {self.path}"
+                    )
+                if found:
+                    return found[0]
+        return None
+
+    def cells(self, column: int) -> list[str]:
+        """Return a column's text."""
+        return [row.cells[column] for row in self.rows]
+
+    def numbers(self, column: int) -> Floats:
+        """Return a column's values, with NaN where one is missing."""
+        mark, values = self._mark(column), np.full(len(self.rows), np.nan)
+        for k, cell in enumerate(self.cells(column)):
+            value = numbers.parse(cell, mark)
+            if value is not None and math.isfinite(value):
+                values[k] = value
+            elif not numbers.is_missing(cell):
+                why = (
+                    f"does not fit the decimal {numbers.MARK_NAMES[mark]} of the others"
+                    if numbers.only_mark(cell)
+                    else "is not a finite number"
+                )
+                raise ValueError(
+                    f"line {self.rows[k].line}: {cell!r} in {self.label(column)!r} {why}"
+                )
+        if any(cell.endswith("%") for cell in self.cells(column)):
+            note(f"the percentages in {self.label(column)!r} were divided by 100")
+        return values
+
+    def _mark(self, column: int) -> str:
+        """Take the decimal mark from the column, else from the other columns, else from a comma separator."""
+        if self._decimal:
+            return self._decimal
+        cells = self.cells(column)
+        if mark := next(filter(None, map(numbers.only_mark, cells)), None):
+            return mark
+        doubtful = next(
+            (
+                k
+                for k, cell in enumerate(cells)
+                if numbers.parse(cell, ".") != numbers.parse(cell, ",")
+            ),
+            None,
+        )
+        if doubtful is None:
+            return "."
+        others = [j for j, kind in enumerate(self.kinds) if kind == NUMBER]
+        marks = {
+            numbers.only_mark(row.cells[j]) for row in self.rows[:_EVIDENCE_ROWS] for j in others
+        } - {None}
+        if len(marks) == 1:
+            return marks.pop() or "."
+        cell = cells[doubtful]
+        if self._separator == "," and not any("," in cell for cell in cells):
+            return "."
+        raise ValueError(
+            f"line {self.rows[doubtful].line}: {cell!r} in {self.label(column)!r} is ambiguous: it is "
+            f"{numbers.parse(cell, '.'):g} or {numbers.parse(cell, ','):g}; give --decimal . or --decimal ,"
+        )
+
+    def drop(self, missing: NDArray[np.bool_], what: str) -> None:
+        """Leave out some rows, and say which."""
+        if missing.any():
+            lines = [str(self.rows[k].line) for k in np.flatnonzero(missing)[:6]]
+            listed = ", ".join(lines[:5]) + (", ..." if len(lines) > 5 else "")
+            note(
+                f"dropped {_count(int(missing.sum()), 'row')} with {what} (line{'s' * (len(lines) > 1)} {listed})"
+            )
+            self.rows = [row for row, gone in zip(self.rows, missing, strict=True) if not gone]
+
+
+def _count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'s' * (n != 1)}"

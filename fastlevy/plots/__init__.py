@@ -1,0 +1,1 @@
+"""Figures. Matplotlib is an optional extra, imported when one is drawn."""

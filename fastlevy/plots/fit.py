@@ -1,0 +1,100 @@
+"""A fitted law against its data, beside a normal fit."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastlevy import _checks as check
+from fastlevy._checks import Floats
+from fastlevy.analysis.fitting import MIN_POINTS, checked_sample
+from fastlevy.plots.style import BLUE, GREY, ORANGE, fit_scale, new_figure
+from fastlevy.stable.law import Stable
+
+Laws = dict[str, tuple[Stable, str]]
+
+
+def plot_fit(data: ArrayLike, law: Stable, *, title: str = "data") -> Any:
+    """Return a Matplotlib figure of the density, the log-log tails and a QQ plot, beside a normal fit."""
+    ordered = np.sort(checked_sample("data", data, MIN_POINTS))
+    if not isinstance(law, Stable):
+        raise TypeError(
+            f"law must be a Stable, such as fit_stable(data).law, got {check.brief(law)}"
+        )
+    normal = Stable(2, scale=ordered.std() / math.sqrt(2), loc=ordered.mean())
+    laws = {"stable": (law, BLUE), "normal": (normal, ORANGE)}
+    heading = f"{title} (n = {ordered.size:,}): α = {law.alpha:.3f}, β = {law.beta:.3f}, scale = {law.scale:.3g}"
+    figure, panels = new_figure(heading, 1, 3, (13, 4.4))
+    for draw, panel in zip((_density, _tails, _quantiles), panels, strict=True):
+        draw(panel, ordered, laws)
+        panel.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def _density(panel: Any, ordered: Floats, laws: Laws) -> None:
+    low, lower, upper, high = np.quantile(ordered, [0.002, 0.25, 0.75, 0.998])
+    reach = 4 * (upper - lower or laws["stable"][0].scale)
+    n_bins = int(np.clip(2 * ordered.size ** (1 / 2.5), 8, 80))
+    counts, edges = np.histogram(
+        ordered, n_bins, (max(low, lower - reach), min(high, upper + reach))
+    )
+    panel.stairs(
+        counts / ordered.size / np.diff(edges), edges, fill=True, color="#cccccc", label="data"
+    )
+    x = np.linspace(edges[0], edges[-1], 399)
+    for name, (law, colour) in laws.items():
+        panel.plot(x, law.pdf(x), color=colour, label=name)
+    panel.set(title="density", xlabel="value")
+
+
+def _thinned(count: int) -> Any:
+    """Return ranks from 0 that keep every extreme point and few of the rest."""
+    return np.unique(np.geomspace(1, count, 400).round().astype(int)) - 1
+
+
+def _tails(panel: Any, ordered: Floats, laws: Laws) -> None:
+    median, ranks = np.median(ordered), _thinned(max(int(0.4 * ordered.size), 2))
+    sides = {"right": (ordered[::-1][ranks] - median, "^"), "left": (median - ordered[ranks], "v")}
+    for name, (distances, marker) in sides.items():
+        colour = "black" if name == "right" else GREY
+        panel.plot(
+            distances,
+            (ranks + 1) / ordered.size,
+            marker,
+            markersize=3,
+            color=colour,
+            fillstyle="none",
+            label=f"data, {name}",
+        )
+    seen = np.concatenate([distances[distances > 0] for distances, _ in sides.values()])
+    x = np.geomspace(seen.min(), seen.max(), 200)
+    for name, (law, colour) in laws.items():
+        panel.plot(x, law.sf(median + x), color=colour, label=f"{name}, right")
+        panel.plot(x, law.cdf(median - x), "--", color=colour, label=f"{name}, left")
+    panel.set(xscale="log", yscale="log", ylim=(0.3 / ordered.size, 1))
+    panel.set(
+        title="tails", xlabel="distance from the median", ylabel="probability of lying further out"
+    )
+
+
+def _quantiles(panel: Any, ordered: Floats, laws: Laws) -> None:
+    half = _thinned(ordered.size // 2)
+    ranks, median = np.r_[half, ordered.size - 1 - half], np.median(ordered)
+    observed = ordered[ranks] - median
+    panel.plot(*[[observed.min(), observed.max()]] * 2, color=GREY, linewidth=0.8)
+    for name, (law, colour) in laws.items():
+        panel.plot(
+            law.ppf((ranks + 0.5) / ordered.size) - median,
+            observed,
+            ".",
+            markersize=4,
+            color=colour,
+            label=name,
+        )
+    typical = float(np.quantile(np.abs(ordered - median), 0.75))
+    for axis, name in (("x", "fitted"), ("y", "observed")):
+        panel.set(
+            **{f"{axis}label": f"{name} − median" + fit_scale(panel, axis, observed, typical)}
+        )
+    panel.set(title="quantiles")

@@ -1,0 +1,1 @@
+"""Models, schemes, `simulate` and the stopping times."""

@@ -1,0 +1,181 @@
+"""Drive the compiled core: lay out a run's constants, and cut the work into legs and tasks."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastlevy._checks import Floats, warn
+from fastlevy._kernel.seeds import key_from
+from fastlevy._kernel.threads import address_of, run_tasks, thread_count
+from fastlevy._ranges import pieces
+from fastlevy.processes.core import MAX_STOP_TASK, Leg, record_paths, relay_paths, stop_paths
+from fastlevy.processes.models import Dynamics
+from fastlevy.processes.run import Run
+from fastlevy.processes.schemes import SCHEMES
+from fastlevy.processes.schemes.base import NO_DRAWS
+from fastlevy.processes.tile import LANES, SCHEME_CONSTANTS, Plan, advance_signature, pack_arguments
+from fastlevy.stable.sampling import cached_recipe
+
+# Sizes in Euler steps of one path.
+_LEG = 1 << 25  # between returns to Python, where Ctrl-C is heard: about 0.1 s
+_TASK = 1 << 15  # at least, so that a small run stays on one thread
+_RELAY_LEG = 1 << 18  # of noise drawn ahead; it stays in the cache
+_RELAY_PIECE = 1 << 14
+
+_BATCH = 1 << 15  # paths laid out at once, which bounds the memory of their constants
+
+
+@functools.lru_cache(maxsize=256)
+def _link(scheme: str, dynamics: Dynamics) -> tuple[Any, int]:
+    """Return a scheme's kernel for a model, to keep it alive, and its address."""
+    advance = SCHEMES[scheme].build(dynamics)
+    return advance, address_of(advance, advance_signature())
+
+
+class Stepper:
+    """Advances any rows of one run. Making one compiles the model, if need be."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self._dynamics = run.process._dynamics()
+        self._kernel, self._address = _link(run.scheme, self._dynamics)
+
+    def start(self, rows: range) -> Floats:
+        """Return the values at time 0."""
+        return np.full(
+            len(rows), self.run.varying(rows).get("x0", self.run.process._parameters()["x0"])
+        )
+
+    def record(
+        self, rows: range, columns: range, x: Floats, out: NDArray[Any]
+    ) -> NDArray[np.bool_]:
+        """Fill `out` with some rows and columns of the ensemble, and return which rows overflowed.
+
+        `x` holds the exact values at the column before these, or at time 0, and is moved on to
+        the last of them.
+        """
+        every = self.run.save_every
+        steps = range(max(columns.start - 1, 0) * every, (columns.stop - 1) * every)
+        lost = np.zeros(len(rows), bool)
+        for part, plan, cost in self._batches(rows):
+            n_paths, n_threads = plan.streams.size, thread_count()
+            arrays = x[part], out[part], lost[part]
+            if n_paths < n_threads and plan.noise.size and len(steps) > 2 * _RELAY_PIECE:
+                _relay(
+                    plan, Leg(steps.start, steps.stop, _RELAY_PIECE, every, columns.start), *arrays
+                )
+                continue
+            for leg in pieces(steps, max(int(_LEG / cost / n_paths), 1)):
+                share = _share(n_paths, len(leg) * cost, n_threads)
+                _record(plan, Leg(leg.start, leg.stop, share, every, columns.start), *arrays)
+        return lost | ~np.isfinite(x)
+
+    def stop(self, lower: float, upper: float) -> tuple[Floats, Floats]:
+        """Run each path until it stops; return `when` (see `stop_paths`) and the last value."""
+        rows = range(self.run.n_paths)
+        x, barriers = self.start(rows), np.array([lower, upper])
+        when = np.where((x <= lower) | (x >= upper), 0.0, np.nan)
+        for part, plan, cost in self._batches(rows):
+            step, live = 0, np.flatnonzero(np.isnan(when[part]))
+            while live.size and step < self.run.n_steps:
+                n_steps = min(max(int(_LEG / cost / live.size), 1), self.run.n_steps - step)
+                # Lanes idle only when a task has few paths left, so tasks are made large.
+                n_threads = thread_count()
+                share = max(
+                    _share(live.size, n_steps * cost, n_threads), live.size // (2 * n_threads)
+                )
+                leg = Leg(step, step + n_steps, min(share, MAX_STOP_TASK), 1, 0)
+                n_tasks = -(-live.size // leg.paths_per_task)
+                run_tasks(
+                    stop_paths,
+                    n_tasks,
+                    plan,
+                    leg,
+                    live,
+                    x[part].copy(),
+                    x[part],
+                    barriers,
+                    when[part],
+                )
+                step, live = leg.end_step, live[np.isnan(when[part][live])]
+        return when, x
+
+    def _batches(self, rows: range) -> Iterator[tuple[slice, Plan, float]]:
+        """Yield each batch's place among `rows`, its plan, and the cost of one of its steps."""
+        run = self.run
+        for batch in pieces(rows, _BATCH):
+            parameters = run.parameters(batch)
+            inputs = SCHEMES[run.scheme].inputs(run, parameters)
+            arguments, pool = pack_arguments(
+                run.process._arguments(parameters), self._dynamics.kinds
+            )
+            constants = [
+                *inputs.constants,
+                *[0.0] * (SCHEME_CONSTANTS - len(inputs.constants)),
+                *arguments,
+            ]
+            table = np.empty((len(constants), max(map(np.size, constants))))
+            for row, constant in zip(table, constants, strict=True):
+                row[:] = constant
+            brownian = NO_DRAWS
+            if self._dynamics.diffusion is not None and inputs.noise.size:
+                brownian = cached_recipe(2.0, 0.0, math.sqrt(0.5), 0.0, False, run.step_size)
+            key, streams = key_from(run.seed), run.streams(batch)
+            plan = Plan(
+                self._address,
+                key,
+                run.step_size,
+                run.threshold,
+                inputs.noise,
+                brownian,
+                table,
+                pool,
+                streams,
+            )
+            yield slice(batch.start - rows.start, batch.stop - rows.start), plan, inputs.cost
+
+
+def _share(n_paths: int, work_per_path: float, n_threads: int) -> int:
+    """Return the paths for a task: whole tiles, unless that would leave a thread idle."""
+    worthwhile = math.ceil(_TASK / work_per_path)
+    if n_paths >= LANES * n_threads:
+        return -(-worthwhile // LANES) * LANES
+    return max(worthwhile, -(-n_paths // n_threads))
+
+
+def _record(plan: Plan, leg: Leg, x: Floats, out: NDArray[Any], lost: NDArray[np.bool_]) -> None:
+    run_tasks(record_paths, -(-x.size // leg.paths_per_task), plan, leg, x.copy(), x, out, lost)
+
+
+def _relay(plan: Plan, whole: Leg, x: Floats, out: NDArray[Any], lost: NDArray[np.bool_]) -> None:
+    """Step through one leg while the noise of the next is drawn; the first leg only draws."""
+    length = max(_RELAY_LEG // x.size, _RELAY_PIECE)
+    stock = np.empty((2, 1 + plan.brownian.size, x.size, length))
+    legs = [
+        range(whole.first_step, whole.first_step),
+        *pieces(range(whole.first_step, whole.end_step), length),
+    ]
+    for k, (steps, coming) in enumerate(zip(legs, [*legs[1:], range(0)], strict=True)):
+        leg = whole._replace(first_step=steps.start, end_step=steps.stop)
+        n_tasks = x.size * (1 + -(-len(coming) // _RELAY_PIECE))
+        run_tasks(
+            relay_paths, n_tasks, plan, leg, x.copy(), x, out, lost, stock[k % 2], stock[1 - k % 2]
+        )
+
+
+def warn_of_overflow(run: Run, n_lost: int) -> None:
+    """Say once that paths left the range of floats, and what to do."""
+    if n_lost:
+        remedies = ["a shorter t_end", "a smaller scale", "a larger alpha"]
+        if run.scheme == "euler":
+            remedies.insert(0, "scheme='split' if the drift is steep")
+        if run.dtype == "float32":
+            remedies.insert(0, "dtype=float64")
+        warn(
+            f"{n_lost:,} of {run.n_paths:,} paths overflowed and hold inf or NaN. "
+            f"Use {', '.join(remedies[:-1])} or {remedies[-1]}; or drop them with numpy.isfinite"
+        )

@@ -1,0 +1,1 @@
+"""The stable law: sampling and distribution functions."""

@@ -1,0 +1,64 @@
+"""Find where HDF5 keeps the address of each chunk.
+
+The writer turns a block from NaN into data by rewriting that one 8-byte address, which a kill
+cannot tear. HDF5's library offers no such step, so this reads the few structures on the way, by
+the HDF5 File Format Specification: a version 1 object header, a version 3 layout message and a
+version 1 B-tree. `layout` writes no others, and none of these carries a checksum.
+"""
+
+import os
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastlevy.storage.blocks import Blocks
+
+_LAYOUT_MESSAGE, _CONTINUATION_MESSAGE = 0x08, 0x10
+_NODE_HEAD = struct.Struct("<4sBBH16x")  # signature, type, level, entries, two siblings
+_CHILD = np.dtype([("size", "<u4"), ("filters", "<u4"), ("start", "<u8", 3), ("address", "<u8")])
+
+
+def _tree_root(fd: int, header: int) -> int:
+    version, size = struct.unpack("<B7xI", os.pread(fd, 12, header))
+    parts = [(header + 16, size)] if version == 1 else []
+    for start, length in parts:
+        messages, at = os.pread(fd, length, start), 0
+        while at < length:
+            kind, size = struct.unpack_from("<HH", messages, at)
+            if kind == _CONTINUATION_MESSAGE:
+                parts.append(struct.unpack_from("<QQ", messages, at + 8))
+            elif kind == _LAYOUT_MESSAGE and messages[at + 8 : at + 11] == b"\x03\x02\x03":
+                return struct.unpack_from("<Q", messages, at + 11)[0]
+            at += 8 + size
+    raise ValueError("/paths is not laid out as fastlevy lays it out")
+
+
+def _leaves(
+    fd: int, node: int, above: int = 256
+) -> Iterator[tuple[NDArray[np.void], NDArray[np.int64]]]:
+    signature, kind, level, count = _NODE_HEAD.unpack(os.pread(fd, _NODE_HEAD.size, node))
+    if signature != b"TREE" or kind != 1 or level >= above:
+        raise ValueError("the index of /paths is damaged")
+    first = node + _NODE_HEAD.size
+    children = np.frombuffer(os.pread(fd, count * _CHILD.itemsize, first), _CHILD)
+    if level == 0:
+        yield children, first + _CHILD.itemsize * np.arange(1, count + 1) - 8
+    else:
+        for child in children["address"].tolist():
+            yield from _leaves(fd, child, level)
+
+
+def read_index(fd: int, header: int, blocks: Blocks) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return each block's address and the place where that is written, from /paths' object header."""
+    children, places = map(np.concatenate, zip(*_leaves(fd, _tree_root(fd, header)), strict=True))
+    starts = np.indices(blocks.counts).reshape(2, -1).T * blocks.block_shape
+    if (
+        not np.array_equal(children["start"][:, :2], starts)
+        or (children["size"] != blocks.block_bytes).any()
+    ):
+        raise ValueError("the index of /paths does not match its blocks")
+    return children["address"].astype(np.int64).reshape(blocks.counts), places.reshape(
+        blocks.counts
+    )

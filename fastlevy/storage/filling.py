@@ -1,0 +1,139 @@
+"""Simulate whatever a file still lacks, in batches of bounded size, and mend what is damaged."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastlevy._kernel.threads import thread_count
+from fastlevy._ranges import pieces
+from fastlevy.processes.stepper import Stepper
+from fastlevy.processes.tile import LANES
+from fastlevy.storage import disk
+from fastlevy.storage.blocks import Blocks, each
+from fastlevy.storage.header import Header
+from fastlevy.storage.layout import data_bytes, lay_out
+from fastlevy.storage.volume import DAMAGE, Volume, open_part
+from fastlevy.storage.writer import WRITES_IN_FLIGHT, BlockWriter
+
+Report = Callable[[float], object]  # told how many more paths are done
+
+_BATCH_BYTES = 1 << 24
+_BATCH_STEPS = 1 << 28
+
+
+def fill(path: Path, header: Header, stepper: Stepper, shard: range | None, report: Report) -> int:
+    """Complete an existing file or shard; return how many of the paths made now overflowed."""
+    with Volume(path) as volume:
+        sound = volume.sound_blocks()
+        writer = _writer_if_intact(volume)
+        if writer is None:
+            _rebuild(volume, sound, header, stepper, shard)
+            return fill(path, header, stepper, shard, report)
+        blocks, states, damaged = (
+            volume.blocks,
+            volume.table["state"],
+            (volume.table["done"] != 0) & ~sound,
+        )
+    if sound.all():
+        report(blocks.shape[0])
+        return 0
+    with writer:
+        for block in each(damaged):
+            writer.retract(block)
+        return _simulate(
+            stepper, shard.start if shard else 0, blocks, sound, states, writer, report
+        )
+
+
+def fill_shard(path: Path, header: Header, stepper: Stepper, rows: range, report: Report) -> int:
+    """Make or complete one shard. One that is unreadable, or not this run's, is started afresh."""
+    if not path.parent.is_dir():
+        raise FileNotFoundError(
+            f"{path.parent} is not there; the workers and the client must share that folder"
+        )
+    with disk.sole_writer(path):
+        try:
+            with open_part(path, rows, header) as volume:
+                volume.blocks, volume.table  # noqa: B018
+        except (FileNotFoundError, ValueError):
+            lay_out(path, header, stepper.run, rows)
+        return fill(path, header, stepper, rows, report)
+
+
+def _writer_if_intact(volume: Volume) -> BlockWriter | None:
+    with contextlib.suppress(*DAMAGE):
+        if not volume.faults():
+            return BlockWriter(volume)
+    return None
+
+
+def _rebuild(
+    old: Volume, sound: NDArray[np.bool_], header: Header, stepper: Stepper, shard: range | None
+) -> None:
+    """Replace a file whose structure is damaged by a new layout with its sound blocks."""
+    disk.check_room(old.path, data_bytes(stepper.run, old.blocks.shape[0]))
+    with disk.created_whole(old.path) as scratch:
+        lay_out(scratch, header, stepper.run, shard)
+        with Volume(scratch) as new, BlockWriter(new) as writer:
+            if new.faults():
+                raise OSError(f"{scratch} does not read back as it was written")
+            for block in each(sound & (new.blocks == old.blocks)):
+                writer.put([(block, old.stored_block(block), old.table["state"][block])])
+
+
+def _bands(blocks: Blocks, sound: NDArray[np.bool_], n_steps: int) -> Iterator[range]:
+    """Yield runs of rows of blocks that lack something, short enough to be simulated together."""
+    # Enough paths to fill every thread's vectors, if memory allows, and otherwise not much work.
+    n_paths = max(LANES * thread_count(), _BATCH_STEPS // n_steps)
+    height = max(min(_BATCH_BYTES // blocks.block_bytes, n_paths // blocks.block_shape[0]), 1)
+    edges = np.flatnonzero(np.diff(~sound.all(axis=1), prepend=False, append=False)).tolist()
+    for start, stop in zip(edges[::2], edges[1::2], strict=True):
+        yield from pieces(range(start, stop), height)
+
+
+def _simulate(
+    stepper: Stepper,
+    first_row: int,
+    blocks: Blocks,
+    sound: NDArray[np.bool_],
+    states: NDArray[np.float64],
+    writer: BlockWriter,
+    report: Report,
+) -> int:
+    run, n_lost = stepper.run, 0
+    size = min(_BATCH_BYTES // blocks.dtype.itemsize, blocks.shape[0] * blocks.shape[1])
+    buffers = itertools.cycle(np.empty((WRITES_IN_FLIGHT + 1, size), blocks.dtype))
+    report(np.count_nonzero(~blocks.rows_with(~sound)))
+    for band in _bands(blocks, sound, run.n_steps):
+        own = blocks.span(0, band)
+        rows = range(first_row + own.start, first_row + own.stop)
+        # A path that spans several blocks goes on from the state stored with the last sound one.
+        lacking = np.flatnonzero(~sound[band.start : band.stop].all(axis=0)).tolist()
+        x = (
+            states[band.start : band.stop, lacking[0] - 1].copy()
+            if lacking[0]
+            else stepper.start(rows)
+        )
+        lost, reported = np.zeros(len(rows), bool), 0.0
+        width = max(_BATCH_BYTES // (blocks.block_bytes * len(band)), 1)
+        for stretch in pieces(range(lacking[0], lacking[-1] + 1), width):
+            batch, buffer = [], next(buffers)
+            for j in stretch:
+                columns = blocks.span(1, range(j, j + 1))
+                out, buffer = np.split(buffer, [len(rows) * len(columns)])
+                out = out.reshape(len(rows), len(columns))
+                lost |= stepper.record(rows, columns, x, out)
+                ends = x if blocks.counts[1] > 1 else np.zeros(len(band))
+                for i, end in zip(band, ends.tolist(), strict=True):
+                    if not sound[i, j]:
+                        batch.append(((i, j), out[blocks.window((i, j), (band.start, j))], end))
+            writer.put(batch)
+            share = len(rows) * stretch.stop / (lacking[-1] + 1)
+            report(share - reported)
+            reported = share
+        n_lost += int(np.count_nonzero(lost))
+    return n_lost

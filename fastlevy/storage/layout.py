@@ -1,0 +1,170 @@
+"""Lay out a whole file before any path is made. This is the only place where HDF5 writes.
+
+A kill during an update of HDF5's metadata corrupts the file, so there are no updates: the layout
+is built under a scratch name and renamed, and `writer` then changes raw bytes only.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xxhash
+
+from fastlevy._ranges import as_slice, pieces
+from fastlevy.processes.run import Run
+from fastlevy.storage import disk
+from fastlevy.storage.blocks import ENTRY, Blocks
+from fastlevy.storage.chunk_index import read_index
+from fastlevy.storage.header import Header, checksum
+
+PIECE = 1 << 20  # items of a coordinate held at once
+
+_FIXED_METADATA = 1 << 14
+_METADATA_PER_BLOCK = 96  # a B-tree entry is 40 bytes, and a node is at least half full
+_SYNC_EVERY = 8  # pieces; a long flush cannot be interrupted
+
+
+@dataclass(frozen=True)
+class Shards:
+    """Where the paths of a sharded file are: `size` of them in each file of a folder beside it."""
+
+    folder: str
+    size: int
+
+    def split(self, n_paths: int) -> Iterator[tuple[str, range]]:
+        """Yield each shard's name, relative to the main file's folder, and its rows."""
+        for number, rows in enumerate(pieces(range(n_paths), self.size)):
+            yield f"{self.folder}/{number:06d}.h5", rows
+
+
+def coordinate_bytes(run: Run) -> int:
+    """Return the size of /time, /path and the per-path parameters."""
+    return 8 * (run.n_saved + run.n_paths * (1 + len(run.varying(range(1)))))
+
+
+def data_bytes(run: Run, n_rows: int) -> int:
+    """Return the size of the blocks for `n_rows` paths, with their bookkeeping."""
+    blocks = Blocks.plan(run, n_rows)
+    n_blocks = blocks.counts[0] * blocks.counts[1]
+    return (n_blocks + 1) * (
+        blocks.block_bytes + _METADATA_PER_BLOCK + ENTRY.itemsize + 8
+    ) + _FIXED_METADATA
+
+
+def lay_out(path: Path, header: Header, run: Run, shard: range | None = None) -> None:
+    """Create a file, or the shard for some rows, in which every block reads as NaN."""
+    blocks = Blocks.plan(run, run.n_paths if shard is None else len(shard))
+    with disk.created_whole(path) as scratch:
+        with _new_file(scratch, header, blocks.counts[0] * blocks.counts[1]) as file:
+            if shard is None:
+                _write_coordinates(file, run)
+            else:
+                file.attrs["first_row"] = shard.start
+            table = file.create_dataset("blocks/table", data=np.zeros(blocks.counts, ENTRY))
+            table.attrs["block_shape"] = blocks.block_shape
+            offsets = file.create_dataset("blocks/offset", data=np.zeros(blocks.counts, np.int64))
+            unwritten = _write_array(file, "blocks/unwritten", blocks.padded(np.empty((0, 0))))
+            paths = _reserve_paths(file, blocks)
+            if shard is None:
+                _label(paths, run)
+            file.flush()
+            addresses, places = read_index(
+                file.id.get_vfd_handle(), h5py.h5o.get_info(paths.id).addr, blocks
+            )
+            offsets[...], offsets.attrs["checksum"] = addresses, checksum(addresses)
+            pointer = np.int64(unwritten.id.get_offset()).tobytes()
+        with disk.opened(scratch) as fd:
+            disk.reserve(fd)
+            for place in places.flat:
+                disk.write_at(fd, pointer, place)
+
+
+def lay_out_sharded(path: Path, header: Header, run: Run, shards: Shards) -> None:
+    """Create the main file of a sharded run: /paths is a virtual dataset, NaN where a shard is missing."""
+    joined = h5py.VirtualLayout((run.n_paths, run.n_saved), run.dtype)
+    for name, rows in shards.split(run.n_paths):
+        # HDF5 reads a source's name as a format string.
+        joined[as_slice(rows)] = h5py.VirtualSource(
+            name.replace("%", "%%"), "paths", (len(rows), run.n_saved)
+        )
+    with disk.created_whole(path) as scratch, _new_file(scratch, header, 0) as file:
+        file.attrs.update(shard_folder=shards.folder, shard_size=shards.size)
+        _write_coordinates(file, run)
+        _label(file.create_virtual_dataset("paths", joined, fillvalue=np.nan), run)
+
+
+@contextlib.contextmanager
+def _new_file(path: Path, header: Header, n_blocks: int) -> Iterator[h5py.File]:
+    """Yield a new file with its attributes. All metadata goes first, to outlive a truncation."""
+    metadata = _FIXED_METADATA + n_blocks * _METADATA_PER_BLOCK
+    file = h5py.File(
+        path,
+        "w",
+        libver="earliest",
+        locking=False,
+        meta_block_size=metadata,
+        alignment_interval=8,
+        track_order=False,
+    )
+    try:
+        file.attrs.update(header)
+        yield file
+        file.close()
+    except RuntimeError as error:  # how h5py reports a failed flush
+        raise OSError(f"could not write {path}: {error}") from error
+    finally:
+        with contextlib.suppress(OSError, RuntimeError):
+            file.close()
+
+
+def _write_array(file: h5py.File, name: str, values: Any) -> h5py.Dataset:
+    dataset = file.create_dataset(name, data=values)
+    dataset.attrs["checksum"] = checksum(values)
+    return dataset
+
+
+def _write_coordinates(file: h5py.File, run: Run) -> None:
+    def path_values(rows: range) -> dict[str, Any]:
+        return {"path": run.first_path + np.arange(rows.start, rows.stop)} | run.varying(rows)
+
+    _stream(file, run.n_saved, lambda columns: {"time": run.times(columns)})
+    _stream(file, run.n_paths, path_values)
+    for name in ("path", "time"):
+        file[name].make_scale(name)
+    for name in run.varying(range(1)):
+        file[name].dims[0].attach_scale(file["path"])
+
+
+def _stream(file: h5py.File, length: int, make: Callable[[range], dict[str, Any]]) -> None:
+    """Write one-dimensional datasets piece by piece, each with its checksum."""
+    hashes: dict[str, Any] = {}
+    for count, span in enumerate(pieces(range(length), PIECE), 1):
+        for name, values in make(span).items():
+            file.require_dataset(name, (length,), values.dtype)[as_slice(span)] = values
+            hashes.setdefault(name, xxhash.xxh3_64()).update(values)
+        if count % _SYNC_EVERY == 0:
+            disk.sync_data(file.id.get_vfd_handle())
+    for name, digest in hashes.items():
+        file[name].attrs["checksum"] = digest.hexdigest()
+
+
+def _reserve_paths(file: h5py.File, blocks: Blocks) -> h5py.Dataset:
+    """Give every chunk its place in the file without writing to it."""
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    settings.set_chunk(blocks.block_shape)
+    settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    settings.set_obj_track_times(False)
+    kind, space = h5py.h5t.py_create(blocks.dtype), h5py.h5s.create_simple(blocks.shape)
+    return h5py.Dataset(h5py.h5d.create(file.id, b"paths", kind, space, settings))
+
+
+def _label(paths: h5py.Dataset, run: Run) -> None:
+    for dimension, name in zip(paths.dims, ("path", "time"), strict=True):
+        dimension.attach_scale(paths.file[name])
+    if names := " ".join(run.varying(range(1))):
+        paths.attrs["coordinates"] = names  # the CF convention, which xarray follows

@@ -1,0 +1,76 @@
+"""Check a stored ensemble against its checksums."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastlevy._ranges import as_slice, runs_text
+from fastlevy._value import Value
+from fastlevy.storage.disk import StrPath
+from fastlevy.storage.header import Header
+from fastlevy.storage.volume import Volume, open_part
+
+
+@dataclass(frozen=True, eq=False)
+class Verification(Value):
+    """What `verify` found. It is true if all is well.
+
+    Attributes
+    ----------
+    problems : tuple of str
+        A sentence for each fault, naming the paths affected by their rows.
+    sound : ndarray of bool, shape (n_paths,)
+        Which paths are complete and match their checksums.
+    """
+
+    problems: tuple[str, ...]
+    sound: NDArray[np.bool_]
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing is wrong."""
+        return not self.problems
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+def verify(path: StrPath) -> Verification:
+    """Read a whole file and report flipped bytes, truncation, unfinished paths and missing shards.
+
+    Resuming the run mends them all. A file whose description cannot be read raises ValueError.
+    """
+    with Volume(Path(path).resolve()) as main:
+        sound = np.zeros(main.run.n_paths, bool)
+        problems = [f"{main.path.name}: {fault}" for fault in main.faults()] if main.shards else []
+        for part, rows in main.parts():
+            sound[as_slice(rows)], faults = _verify_part(part, rows, main.header)
+            problems += [f"{part.relative_to(main.path.parent)}: {fault}" for fault in faults]
+    return Verification(tuple(problems), sound)
+
+
+def _verify_part(
+    path: Path, rows: range, header: Header
+) -> tuple[NDArray[np.bool_] | bool, list[str]]:
+    everything = f"paths {rows.start}-{rows.stop - 1}"
+    try:
+        with open_part(path, rows, header) as volume:
+            sound, faults, rows_with = (
+                volume.sound_blocks(),
+                volume.faults(),
+                volume.blocks.rows_with,
+            )
+            unwritten = volume.table["done"] == 0
+            lost = "lost or damaged" if volume.missing_bytes else "damaged"
+    except FileNotFoundError:
+        return False, [f"missing shard, with {everything}"]
+    except ValueError as error:
+        return False, [f"{everything} cannot be read: {error}"]
+    for state, marked in (("unfinished", unwritten), (lost, ~sound & ~unwritten)):
+        if marked.any():
+            faults.append(
+                f"paths {runs_text(rows.start + np.flatnonzero(rows_with(marked)))} are {state}"
+            )
+    return ~rows_with(~sound), faults

@@ -1,0 +1,100 @@
+"""Write blocks into a laid-out file so that a kill at any moment leaves it sound.
+
+A block's bytes go to its reserved place and are flushed. Only then is the chunk index pointed at
+them, and after that its entry in the table is marked done. Writing and flushing have a thread
+each, so both overlap the simulation.
+"""
+
+import collections
+import os
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from fastlevy.storage import disk
+from fastlevy.storage.blocks import ENTRY, Block, block_checksum
+from fastlevy.storage.chunk_index import read_index
+from fastlevy.storage.volume import Volume
+
+Piece = tuple[
+    Block, NDArray[Any], float
+]  # a block, its values, and the exact value that it ends on
+
+WRITES_IN_FLIGHT = 2
+_UNFLUSHED = 8  # calls of `put`; this bounds the wait after Ctrl-C, and the work that a kill loses
+
+
+class BlockWriter:
+    """A context in which `put` stores blocks. Making one checks that the index can be trusted."""
+
+    def __init__(self, volume: Volume) -> None:
+        self._path: Path = volume.path
+        self._blocks = volume.blocks
+        with volume.reading():
+            self._offsets = volume.file["blocks/offset"][...]
+            self._table = volume.file["blocks/table"].id.get_offset()
+            self._unwritten = volume.file["blocks/unwritten"].id.get_offset()
+            addresses, self._places = read_index(
+                volume.fd, h5py.h5o.get_info(volume.paths.id).addr, self._blocks
+            )
+            if not ((addresses == self._offsets) | (addresses == self._unwritten)).all():
+                raise ValueError("the index of /paths points astray")
+        self._written: collections.deque[tuple[Block, bytes]] = collections.deque()
+        self._writes: collections.deque[Future[None]] = collections.deque()
+        self._commits: collections.deque[Future[None]] = collections.deque()
+
+    def __enter__(self) -> Self:
+        self._fd = os.open(self._path, os.O_WRONLY)
+        self._writer, self._flusher = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        return self
+
+    def __exit__(self, kind: object, *error: object) -> None:
+        try:
+            if kind is None:
+                _wait(self._writes, 0)
+                _wait(self._commits, 0)
+                disk.sync_data(self._fd)
+        finally:
+            self._writer.shutdown(cancel_futures=True)
+            self._flusher.shutdown(cancel_futures=True)
+            os.close(self._fd)
+
+    def retract(self, block: Block) -> None:
+        """Make a damaged block read as unwritten, until it is written again."""
+        disk.write_at(self._fd, bytes(ENTRY.itemsize), self._entry(block))
+        disk.write_at(self._fd, np.int64(self._unwritten).tobytes(), self._places[block])
+
+    def put(self, pieces: list[Piece]) -> None:
+        """Queue blocks. Their arrays are free again after `WRITES_IN_FLIGHT` more calls."""
+        self._writes.append(self._writer.submit(self._write, pieces))
+        _wait(self._writes, WRITES_IN_FLIGHT)
+
+    def _entry(self, block: Block) -> int:
+        return self._table + (block[0] * self._blocks.counts[1] + block[1]) * ENTRY.itemsize
+
+    def _write(self, pieces: list[Piece]) -> None:
+        for block, values, state in pieces:
+            data = self._blocks.padded(values)
+            entry = np.array((block_checksum(data, state), state, 1), ENTRY)
+            disk.write_at(self._fd, data, self._offsets[block])
+            self._written.append((block, entry.tobytes()))
+        self._commits.append(self._flusher.submit(self._commit))
+        _wait(self._commits, _UNFLUSHED)
+
+    def _commit(self) -> None:
+        ready = [self._written.popleft() for _ in range(len(self._written))]
+        if ready:
+            disk.sync_data(self._fd)
+        for block, entry in ready:
+            disk.write_at(self._fd, self._offsets[block].tobytes(), self._places[block])
+            disk.write_at(self._fd, entry, self._entry(block))
+
+
+def _wait(futures: collections.deque[Future[None]], keep: int) -> None:
+    """Wait until at most `keep` are pending, and raise the error of any that failed."""
+    while len(futures) > keep or (futures and futures[0].done()):
+        futures.popleft().result()
