@@ -1,7 +1,7 @@
 """Branch-free log, exp and sin, which LLVM vectorises where libm's would stay scalar calls.
 
-Each is within 2 ulp on its stated domain and checks nothing. They use only operations that
-IEEE 754 rounds exactly, so they give the same bits on every machine.
+Each is within 2 ulp on its domain unless it says otherwise, and checks nothing. They use only
+operations that IEEE 754 rounds exactly, so they give the same bits on every machine.
 """
 
 import math
@@ -85,7 +85,7 @@ def log_ratio(a: float, b: float) -> float:
 
     The difference of the bit patterns estimates log₂(a/b) to within 0.09, which gives the k
     that brings 2ᵏb next to a. Then ln(a/b) = k·ln 2 + 2·atanh((a − 2ᵏb)/(a + 2ᵏb)).
-    The rounding of that sum adds up to 1 ulp to the error.
+    It is within 3 ulp, even where rounding a/b first would lose every digit.
     """
     shift = (to_bits(a) - to_bits(b) + (1 << _MANTISSA_BITS - 1)) & _EXPONENT_FIELD
     near = from_bits(to_bits(b) + shift)

@@ -77,7 +77,7 @@ class _PackageCache(FunctionCache):
         self._cache_file._source_stamp = _source_digest()
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return sig, codegen.magic_tuple()
+        return sig, codegen.magic_tuple(), numba.config.LOOP_VECTORIZE, int(numba.config.OPT)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -47,7 +47,7 @@ def _fit(f: Curve, weight: Curve, low: Real, high: Real, n_terms: int) -> tuple[
     target, weights = [f(x) for x in grid], [weight(x) for x in grid]
     rounded = []
     for power in range(n_terms):
-        if power < 2 and low >= 0 or power == 0:
+        if (power < 2 and low >= 0) or power == 0:
             rest = _remez(grid, target, weights, range(power, n_terms))
         else:
             rest = rest[1:]

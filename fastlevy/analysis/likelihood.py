@@ -130,7 +130,7 @@ class Likelihood:
         hessian[LOC:, LOG_SCALE] -= gradient[LOC:]
         gradient[LOG_SCALE] -= z.size
         corner, corner_rise = np.zeros(2), 0.0
-        for index in np.flatnonzero(free[:LOG_SCALE]):
+        for index in np.flatnonzero(free[:LOG_SCALE]).tolist():
             offsets, first, second = _stencil(theta[index], index)
             near, near_right = log_density(np.eye(2)[index] * offsets[0], z, z + dz)
             (far,) = log_density(np.eye(2)[index] * offsets[1], z)
@@ -209,15 +209,13 @@ def maximise(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: bo
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             if free[LOC]:  # the straighter valley
-                theta, working_s0 = (
-                    relocated(theta, working_s0, bool(theta[ALPHA] >= _PEAKED))[0],
-                    bool(theta[ALPHA] >= _PEAKED),
-                )
+                was_s0, working_s0 = working_s0, bool(theta[ALPHA] >= _PEAKED)
+                theta = relocated(theta, was_s0, working_s0)[0]
             value, gradient, hessian = data.expand(theta, working_s0, free)
             if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
                 break
             step, covariance = _projected_step(theta, gradient, hessian, free)
-            gain = gradient @ step / 2
+            gain = float(gradient @ step) / 2
             converged = gain <= _CONVERGED * (1 + data.y.size / 1e5)
             if converged:
                 break

@@ -129,7 +129,7 @@ class CriticalLink(Value):
             fit._monomials.expansion(fit._centre, fit._spread) @ fit._inverse
         )  # ∂coefficients/∂X
         origin = np.r_[0, 0, 0, points[:, _T].mean()]
-        moves, constant_moves = np.zeros(self.coefficients.size), 0.0
+        moves, constant_moves = np.zeros(self.coefficients.size), np.zeros(())
         for column in range(self.records.shape[1]):
             if column < points.shape[1]:
                 slopes = _derivatives(fit.exponents, points, column)
@@ -142,7 +142,7 @@ class CriticalLink(Value):
                     @ self.coefficients
                 )
             else:
-                change, direct = weights, 1.0
+                change, direct = weights, np.ones(())
             moves += np.abs(change) @ steps[:, column] / 2
             constant_moves += (
                 np.abs(direct / len(points) - fit._monomials.matrix(origin) @ change)

@@ -19,6 +19,9 @@ MIN_PATHS = 100
 _SIZE_LEVELS = np.linspace(0.2, 0.9, 8)
 _MOST_TIMES = 7
 _MOST_PATHS = 100_000
+_PLAINLY_NOT = (
+    1e-3  # below this p-value the pooled moves, which rely on self-similarity, are not used
+)
 _MOST_PARTS, _PART_LENGTHS = 16, 4
 _GROUP = 20  # paths, at least, in each of the groups whose scatter gives the interval
 
@@ -30,7 +33,8 @@ class SelfSimilarity(Value):
     Attributes
     ----------
     hurst : float
-        The estimate of H. It describes the paths only if the test does not reject.
+        The estimate of H. Where the test plainly rejects, it is only the mean growth exponent
+        of |X_t − X_0| over `times`.
     interval : (float, float)
         Its 95% confidence interval.
     p_value : float
@@ -202,5 +206,7 @@ def self_similarity(
         p_value = 0.0
     else:
         p_value = _p_value(moves * np.exp(-tested * (log_times - log_times.mean())), log_times)
+    if p_value < _PLAINLY_NOT:
+        hurst, margin = tested, tested_margin
     interval = hurst - margin, hurst + margin
     return SelfSimilarity(hurst, interval, p_value, elapsed, np.diff(spreads) / np.diff(log_times))

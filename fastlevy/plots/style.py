@@ -17,7 +17,7 @@ def new_figure(
     figure = optional("matplotlib.figure", "plot").Figure(
         figsize=size, dpi=120, layout="constrained"
     )
-    figure.suptitle(title, parse_math=False, wrap=True)  # a user's dollar signs are not formulas
+    figure.suptitle(title.replace("$", r"\$"), wrap=True)  # a user's dollar signs are not formulas
     axes = figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -34,7 +34,7 @@ def drawable(values: Any) -> Any:
 def fit_scale(panel: Any, axis: str, values: Any, typical: float) -> str:
     """Keep an axis linear unless the extremes dwarf `typical`; return what to add to its label."""
     sizes = np.abs(values[np.isfinite(values)])
-    if not (sizes.size and typical > 0 and sizes.max() > 12 * typical):
+    if not (sizes.size and typical > 0 and sizes.max() > 30 * typical):
         return ""
     threshold = 10 ** np.round(np.log10(typical))
     decades = np.log10(sizes.max() / threshold)

@@ -104,10 +104,10 @@ def _advance(plan: Plan, tile: Tile, paths: Any, step: int, n_rows: int) -> None
     """Draw the noise of the loaded paths for `n_rows` steps, and take them."""
     n_cells = n_rows * paths.size
     if plan.noise.size:
-        _draw(plan.noise, plan.key, tile, paths, step, np.int64(NOISE), tile.noise[:n_cells])
+        _draw(plan.noise, plan.key, tile, paths, step, NOISE, tile.noise[:n_cells])
     if plan.brownian.size:
         _draw(
-            plan.brownian, plan.key, tile, paths, step, np.int64(BROWNIAN), tile.brownian[:n_cells]
+            plan.brownian, plan.key, tile, paths, step, BROWNIAN, tile.brownian[:n_cells]
         )
     call(plan.advance, (plan, tile, paths.size, step, n_rows))
 
@@ -186,14 +186,14 @@ def relay_paths(
         path, start = task % x.size, (task // x.size - 1) * leg.paths_per_task
         stop, stream, step = start + leg.paths_per_task, plan.streams[path], leg.end_step + start
         recipe = plan.noise[min(path, plan.noise.size - 1)]
-        draw_stream(recipe, plan.key, stream, step, np.int64(NOISE), coming[0, path, start:stop])
+        draw_stream(recipe, plan.key, stream, step, NOISE, coming[0, path, start:stop])
         if plan.brownian.size:
             draw_stream(
                 plan.brownian[0],
                 plan.key,
                 stream,
                 step,
-                np.int64(BROWNIAN),
+                BROWNIAN,
                 coming[-1, path, start:stop],
             )
         return
@@ -205,7 +205,7 @@ def relay_paths(
         noise, brownian = ready[0, task, start:], ready[-1, task, start:]
         tile = Tile(own.streams, own.x, own.hit, own.table, noise, brownian, own.trail)
         call(plan.advance, (plan, tile, np.int64(1), step, n_rows))
-        _store(own.trail, np.int64(1), step, n_rows, leg, out[task:], clipped[task:])
+        _store(own.trail, 1, step, n_rows, leg, out[task:], clipped[task:])
     x_end[task] = own.x[0]
     if leg.first_step == 0:
         out[task, 0] = x[task]

@@ -86,7 +86,7 @@ class SDE(Process):
         return *constants, *(parameters.get(f"arg{k}", arg) for k, arg in enumerate(self.args))
 
     def _dynamics(self) -> Dynamics:
-        marks = [_mark(getattr(self, role)) for role in ROLES]
+        marks = [_mark(role, getattr(self, role)) for role in ROLES]
         as_given = "".join(
             "a" if np.ndim(arg) else "i" if isinstance(arg, int) else "f" for arg in self.args
         )
@@ -130,13 +130,14 @@ def _checked_coefficient(role: str, value: Any, args: tuple[Any, ...]) -> Any:
     return value
 
 
-def _mark(coefficient: Any) -> Fingerprint | bool:
+def _mark(role: str, coefficient: Any) -> Fingerprint | bool:
     """Return what compilation depends on: the function, or only whether there is a constant."""
-    return (
-        coefficient is not None
-        if coefficient is None or isinstance(coefficient, float)
-        else fingerprint(coefficient)
-    )
+    if isinstance(coefficient, Fingerprint):
+        raise TypeError(
+            f"the {role} {coefficient.name!r} was read from a file, which holds its text and not "
+            "its code; make the SDE again with your own function"
+        )
+    return fingerprint(coefficient) if callable(coefficient) else coefficient is not None
 
 
 @functools.lru_cache(maxsize=256)

@@ -78,5 +78,5 @@ def simulate(
     stepper, rows = Stepper(run), range(run.n_paths)
     paths = np.empty((run.n_paths, run.n_saved), run.dtype)
     lost = stepper.record(rows, range(run.n_saved), stepper.start(rows), paths)
-    warn_of_overflow(run, np.count_nonzero(lost))
+    warn_of_overflow(run, int(lost.sum()))
     return Ensemble._of(run, paths, run.varying(rows))

@@ -156,6 +156,6 @@ def _stop(run: Run, lower: float, upper: float) -> tuple[Floats, Floats]:
     remedy = "run them in parts with first_path"
     check.fits_in_memory(f"{run.n_paths:,} paths", run.n_paths * _BYTES_PER_PATH, remedy)
     when, x = Stepper(run).stop(lower, upper)
-    warn_of_overflow(run, np.count_nonzero(~np.isfinite(x)))
+    warn_of_overflow(run, int((~np.isfinite(x)).sum()))
     x[np.isnan(when)] = np.nan
     return when, x

@@ -104,7 +104,12 @@ def argument_reader(kinds: str) -> Any:
                 view = context.make_array(ARGUMENT_TYPES["a"])(context, builder)
                 data = builder.gep(pool.data, [load("i")])
                 context.populate_array(
-                    view, data, [load("i")], [pool.itemsize], pool.itemsize, None
+                    view,
+                    data=data,
+                    shape=[load("i")],
+                    strides=[pool.itemsize],
+                    itemsize=pool.itemsize,
+                    meminfo=None,
                 )
                 return view._getvalue()
             value = builder.load(builder.gep(column, [args[1].type(next(rows) * LANES)]))

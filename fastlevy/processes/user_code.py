@@ -86,11 +86,6 @@ def _names(code: types.CodeType) -> frozenset[str]:
 
 def compile_coefficient(role: str, mark: Fingerprint, argument_types: tuple[Any, ...]) -> Any:
     """Compile f(x, t, *args) for inlining, or raise a short TypeError."""
-    if mark.function is None:
-        raise TypeError(
-            f"the {role} {mark.name!r} was read from a file, which holds its text and not its code; "
-            "make the SDE again with your own function"
-        )
     compiled = numba.njit(
         mark.function, forceinline=True, error_model="numpy", no_cfunc_wrapper=True
     )
@@ -98,7 +93,7 @@ def compile_coefficient(role: str, mark: Fingerprint, argument_types: tuple[Any,
         compiled.get_call_template((numba.float64, numba.float64, *argument_types), {})
     except Exception as error:  # Numba's failures share no base class
         raise TypeError(
-            f"Numba cannot compile the {role} {mark.name!r}{_explain(error, mark.function)}"
+            f"Numba cannot compile the {role} {mark.name!r}{_explain(error, compiled.py_func)}"
         ) from None
     result = compiled.nopython_signatures[-1].return_type
     if not isinstance(result, numba.types.Float | numba.types.Integer | numba.types.Boolean):

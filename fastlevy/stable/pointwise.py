@@ -115,7 +115,7 @@ def _invert_task(
 def evaluate(sides: Any, is_s0: bool, x: Floats) -> Floats:
     """Return the log density (row 0) and the log odds (row 1) at the flat array `x`."""
     out = np.empty((2, x.size))
-    run_tasks(_evaluate_task, -(-x.size // _TASK), sides, is_s0, np.require(x, float, "CW"), out)
+    run_tasks(_evaluate_task, -(-x.size // _TASK), sides, is_s0, np.require(x, float, ["C", "W"]), out)
     return out
 
 

@@ -52,7 +52,7 @@ def draw_stream(recipe: Any, key: Any, path: int, step: int, purpose: int, out: 
 @kernel
 def _draw_task(task: int, recipes: Any, key: Any, out: Any) -> None:
     first = task * _TASK
-    draw_stream(recipes[0], key, np.int64(0), first, np.int64(NOISE), out[first : first + _TASK])
+    draw_stream(recipes[0], key, 0, first, NOISE, out[first : first + _TASK])
 
 
 @kernel
@@ -60,7 +60,7 @@ def _draw_rounded_task(task: int, recipes: Any, key: Any, out: Any) -> None:
     exact = stack_array(BLOCK, np.float64)
     for first in range(task * _TASK, min((task + 1) * _TASK, out.size), BLOCK):
         block = out[first : first + BLOCK]
-        draw_stream(recipes[0], key, np.int64(0), first, np.int64(NOISE), exact[: block.size])
+        draw_stream(recipes[0], key, 0, first, NOISE, exact[: block.size])
         for i in range(block.size):
             block[i] = exact[i]
 

@@ -66,7 +66,7 @@ def tabulated(function: Callable[[Floats], Floats], x: Floats, width: float) -> 
     """Return `function(x)` for a flat array, to about 1e-11 absolute plus 1e-13 relative."""
     if x.size < _SMALL_ARRAY:
         return function(x)
-    x, counts = np.require(x, float, "CW"), np.zeros(_OUTSIDE + 1, np.int64)
+    x, counts = np.require(x, float, ["C", "W"]), np.zeros(_OUTSIDE + 1, np.int64)
     _count(x, width, counts)
     before = np.r_[0, counts.cumsum()]
     # A row holds the coefficients, the centre and the inverse half-width. Row 0 is no piece.

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastlevy._kernel.elementary import (
+    EXPREL_REACH,
     MODERATE,
     exp,
     exprel_near_zero,
@@ -27,7 +28,6 @@ from fastlevy._kernel.elementary import (
     log_ratio,
     sinpi,
 )
-from fastlevy._kernel.elementary import EXPREL_REACH
 from fastlevy._kernel.intrinsics import interleave, select, stack_array
 from fastlevy._kernel.jit import inline, routine
 

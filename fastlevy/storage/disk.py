@@ -91,7 +91,7 @@ def write_at(fd: int, data: Any, offset: int) -> None:
 
 def replace(source: Path, target: Path) -> None:
     """Rename atomically, and make the new name survive a power cut where the system can."""
-    os.replace(source, target)
+    source.replace(target)
     with contextlib.suppress(OSError), opened(target.parent, os.O_RDONLY) as folder:
         os.fsync(folder)
 

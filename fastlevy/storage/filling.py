@@ -107,7 +107,7 @@ def _simulate(
     run, n_lost = stepper.run, 0
     size = min(_BATCH_BYTES // blocks.dtype.itemsize, blocks.shape[0] * blocks.shape[1])
     buffers = itertools.cycle(np.empty((WRITES_IN_FLIGHT + 1, size), blocks.dtype))
-    report(np.count_nonzero(~blocks.rows_with(~sound)))
+    report(int((~blocks.rows_with(~sound)).sum()))
     for band in _bands(blocks, sound, run.n_steps):
         own = blocks.span(0, band)
         rows = range(first_row + own.start, first_row + own.stop)

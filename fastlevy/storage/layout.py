@@ -79,7 +79,7 @@ def lay_out(path: Path, header: Header, run: Run, shard: range | None = None) ->
             pointer = np.int64(unwritten.id.get_offset()).tobytes()
         with disk.opened(scratch) as fd:
             disk.reserve(fd)
-            for place in places.flat:
+            for place in places.ravel().tolist():
                 disk.write_at(fd, pointer, place)
 
 

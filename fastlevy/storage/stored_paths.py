@@ -149,7 +149,7 @@ class StoredPaths:
             self._read(rows, flat[half:], out[:, half:])
             return
         if not isinstance(columns, range):
-            within = np.ravel(columns) - window.start
+            within: Any = np.ravel(columns) - window.start
         else:
             stop = columns.stop - window.start
             within = slice(columns.start - window.start, stop if stop >= 0 else None, columns.step)

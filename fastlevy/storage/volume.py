@@ -46,7 +46,7 @@ class _Source(io.RawIOBase):
     """
 
     def __init__(self, path: Path) -> None:
-        self._file = open(path, "rb", buffering=0)  # noqa: SIM115
+        self._file = path.open("rb", buffering=0)
         self._position = 0
         start = self._file.read(_SUPERBLOCK.size).ljust(_SUPERBLOCK.size)
         signature, version, size = _SUPERBLOCK.unpack(start)
@@ -204,7 +204,7 @@ class Volume:
             faults += [
                 f"the attribute {n} is damaged"
                 for n, value in repeated
-                if not np.array_equal(self.header.get(n), value)
+                if not np.array_equal(self.header.get(n, ()), value)
             ]
         return faults + [
             f"/{name} is damaged" for name in names if not self._matches_checksum(name)

@@ -3,6 +3,8 @@
 It shares no step with the library: plain angles, bisection and high precision do all the work.
 """
 
+import itertools
+
 import mpmath as mp
 
 
@@ -24,7 +26,7 @@ def _integrals(log_g, low, high):
     cuts = sorted(cuts)
     rule = mp.calculus.quadrature.GaussLegendre(mp.mp).get_nodes(-1, 1, 5, mp.mp.prec)
     totals = [0, 0, 0]
-    for left, right in zip(cuts, cuts[1:]):
+    for left, right in itertools.pairwise(cuts):
         for node, weight in rule:
             g = mp.exp(max(min(log_g((left + right + node * (right - left)) / 2), 2e4), -2e4))
             decay = mp.exp(-g) if g < 10 * floor + 1e4 else 0

@@ -81,7 +81,9 @@ def time_order(
         return rows if rising else rows[::-1]
     keys, orders = candidates[0], [sorted(rows, key=keys.__getitem__) for keys in candidates]
     if not may_sort or len(set(keys)) < len(keys) or any(order != orders[0] for order in orders):
-        sign = keys[0] < keys[-1]
+        sign = 2 * sum(a < b for a, b in itertools.pairwise(keys)) >= sum(
+            a != b for a, b in itertools.pairwise(keys)
+        )
         turn = next(
             k for k in rows[1:] if keys[k] != keys[k - 1] and (keys[k] > keys[k - 1]) != sign
         )

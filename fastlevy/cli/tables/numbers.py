@@ -41,7 +41,7 @@ _GROUPED = {
 }
 _CURRENCY = re.compile(r"(?:US|R|A|C)?\$|[€£¥₹₽₩]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč")
 _SIGNED = re.compile(r"\((.+)\)|-(.+)|(.+)-|\+?(.+)")
-_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’．，－", "--   '.,-")
 
 
 def is_missing(cell: str) -> bool:

@@ -31,6 +31,6 @@ def read_records(path: Path, **dialect: Any) -> Floats:
             )
         columns.append(table.numbers(column))
     records = np.column_stack(columns)
-    missing = np.isnan(records).any(axis=1)
+    missing = np.isnan(records.sum(axis=1))
     table.drop(missing, "a missing cell")
     return records[~missing]

@@ -44,8 +44,13 @@ class Table:
         if structure is None:
             raise ValueError(f"{path} holds no column of numbers" if rows else f"{path} is empty")
         self.kinds, self._headers = structure.kinds, structure.headers
-        width = max(len(self.kinds), len(self._headers[0]) if self._headers else 0)
-        header = (self._headers or [[]])[0]
+        width = max(map(len, [self.kinds, *self._headers]))
+        # Of names and a row of units, the names have more distinct words.
+        header = max(
+            self._headers,
+            key=lambda cells: len({cell for cell in cells if cell[:1].isalpha()}),
+            default=[],
+        )
         self.names = [*header, *[""] * (width - len(header))]
         self.rows = self._data(rows[structure.first :])
 
@@ -108,6 +113,7 @@ class Table:
                         f"the name {spellings[0]!r} is ambiguous: it fits columns {places} of {self.path}"
                     )
                 if found:
+                    self.names[found[0]] = header[found[0]]
                     return found[0]
         return None
 

@@ -51,7 +51,7 @@ def _drift_flow(drift: Function) -> Function:
                     return x + speed * dt if math.isnan(speed) else speed * math.inf
                 x *= 0.9  # at such a speed, this takes no time
                 continue
-            nudge = math.copysign(_NUDGE * (abs(x) + floor + abs(speed * dt) * _NUDGE), speed)
+            nudge = math.copysign(_NUDGE * max(abs(x), min(abs(speed * dt), 1.0)), speed)
             slope = (drift(x + nudge, middle, args) - speed) / nudge if nudge != 0 else 0.0
             weight = dt * exprel(min(slope * dt, MODERATE))
             y = x + weight * speed

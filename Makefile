@@ -1,0 +1,49 @@
+# Every target makes the virtual environment that it needs; PYTHON must be 3.11 or newer.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench bench-check bench-baseline bench-smoke clean
+
+demo: $(VENV)/.with-plot
+	mkdir -p demo
+	$(BIN)/fastlevy simulate ou --alpha 1.5 --rate 1 --paths 10000 --steps 1024 --seed 1 -o demo/ou.h5 --overwrite
+	$(BIN)/fastlevy info demo/ou.h5
+	$(BIN)/fastlevy plot demo/ou.h5 --overwrite
+
+test: $(VENV)/.with-test
+	$(BIN)/pytest
+
+lint: $(VENV)/.with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.with-test peers
+	$(BIN)/pytest bench -q
+
+bench-check: $(VENV)/.with-test
+	$(BIN)/pytest bench -q --baseline=check
+
+bench-baseline: $(VENV)/.with-test
+	$(BIN)/pytest bench -q --baseline=save
+
+bench-smoke: $(VENV)/.with-test peers
+	$(BIN)/pytest bench -q --benchmark-disable
+
+# A peer with no wheel for this platform is reported as missing, and stops nothing.
+.PHONY: peers
+peers: $(VENV)/.with-test
+	-$(BIN)/pip install --quiet --only-binary=:all: diffusionx
+	-$(BIN)/pip install --quiet levy-stable
+
+clean:
+	rm -rf $(VENV) demo build dist *.egg-info
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "fastlevy needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,65 @@
+import contextlib
+
+import numba
+import numpy as np
+import pytest
+from scipy.stats import levy_stable
+
+import fastlevy as fl
+from bench.harness import Peer
+
+pytestmark = pytest.mark.guarded
+
+N = 1 << 22
+LAW = fl.Stable(1.5, 0.5)
+GENERATOR = np.random.default_rng(0)
+
+
+def draws():
+    return LAW.rvs(N, rng=1)
+
+
+def scipy_draws(size):
+    return levy_stable.rvs(1.5, 0.5, size=size, random_state=GENERATOR)
+
+
+def diffusionx_draws():
+    import diffusionx
+
+    return diffusionx.random.stable_rand(1.5, 0.5, size=N)
+
+
+@contextlib.contextmanager
+def threads(count):
+    before = numba.get_num_threads()
+    numba.set_num_threads(min(count, before))
+    yield
+    numba.set_num_threads(before)
+
+
+def test_draws(race):
+    peers = Peer("SciPy", lambda: scipy_draws(N), faster=40), Peer("DiffusionX", diffusionx_draws, faster=10, needs="diffusionx")
+    race("2²² draws", draws, *peers, units=N, unit="draw", rounds=60)
+
+
+def test_one_thread(race):
+    with threads(1):
+        race("2²² draws, one thread", draws, Peer("NumPy's normal", lambda: GENERATOR.standard_normal(N), within=1), units=N, unit="draw")
+
+
+def test_one_thread_into_out(race):
+    out = np.zeros(N)
+    normal = Peer("NumPy's normal", lambda: GENERATOR.standard_normal(out=out), within=0.5)
+    with threads(1):
+        race("2²² draws, one thread, into out", lambda: LAW.rvs(out=out, rng=1), normal, units=N, unit="draw", rounds=50)
+
+
+@pytest.mark.parametrize(("alpha", "beta", "form"), [(0.05, 1, "S1"), (0.5, 1, "S1"), (1, 0, "S1"), (1, 0.5, "S1"), (1.001, 0.5, "S0"), (2, 0, "S1")])
+def test_other_laws(race, alpha, beta, form):
+    law = fl.Stable(alpha, beta, parameterization=form)
+    race(f"α={alpha}, β={beta}, {form}", lambda: law.rvs(N, rng=1), Peer("α=1.5, β=0.5", draws, within=1.3), units=N, unit="draw")
+
+
+def test_small_call(race):
+    peer = Peer("SciPy", lambda: [scipy_draws(100) for _ in range(100)], faster=5, units=100)
+    race("100 draws", lambda: [LAW.rvs(100, rng=GENERATOR) for _ in range(1000)], peer, units=1000)

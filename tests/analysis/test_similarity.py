@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+import fastlevy as fl
+from fastlevy.storage.stored_paths import StoredPaths
+
+RUN = {"n_paths": 2000, "n_steps": 256}
+
+
+def results(process, count):
+    return [
+        fl.self_similarity(fl.simulate(process, **RUN, rng=seed), rng=1) for seed in range(count)
+    ]
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(0.6, 0), (1, 0), (1.5, 0.7), (2, 0)])
+def test_on_stable_motion_the_exponent_is_right_and_the_test_keeps_its_level(alpha, beta):
+    found = results(fl.LevyMotion(fl.Stable(alpha, beta), x0=5), 200)
+    assert max(abs(result.hurst - 1 / alpha) for result in found) < 0.03
+    assert 0.02 <= np.mean([result.p_value < 0.05 for result in found]) <= 0.09
+    assert np.mean([result.interval[0] < 1 / alpha < result.interval[1] for result in found]) >= 0.9
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        *(fl.OrnsteinUhlenbeck(fl.Stable(alpha), rate=10) for alpha in (0.6, 1.5, 2)),
+        fl.LevyMotion(fl.Stable(1, 1)),  # stable, but not strictly
+        fl.LevyMotion(fl.Stable(1.5, loc=1)),
+    ],
+)
+def test_what_is_not_self_similar_is_rejected(process):
+    assert np.mean([result.p_value < 0.05 for result in results(process, 40)]) >= 0.95
+
+
+def test_increments_need_not_be_stationary_nor_times_even():
+    for times in (np.linspace(0, 1, 129), np.r_[0, np.geomspace(1e-3, 1, 12)]):
+        steps = np.random.default_rng(1).normal(size=(3000, times.size - 1)) * np.sqrt(
+            np.diff(times**0.6)
+        )
+        result = fl.self_similarity(np.c_[np.zeros(3000), steps.cumsum(axis=1)], times=times, rng=1)
+        assert result.hurst == pytest.approx(0.3, abs=0.02)
+        assert result.p_value > 0.01
+
+
+def test_increments_passed_as_paths_get_no_confident_exponent():
+    with pytest.warns(RuntimeWarning, match="increments"):
+        assert fl.self_similarity(fl.Stable(1.5).rvs((2000, 256), rng=1), rng=1).p_value == 0
+
+
+def test_a_stored_ensemble_gives_the_same_from_a_few_columns(tmp_path, monkeypatch):
+    process, run = fl.LevyMotion(fl.Stable(1.5)), {"n_paths": 500, "n_steps": 2000, "rng": 1}
+    sizes, read = [], StoredPaths.__getitem__
+    monkeypatch.setattr(
+        StoredPaths,
+        "__getitem__",
+        lambda self, key: [part := read(self, key), sizes.append(part.size)][0],
+    )
+    with fl.open_ensemble(fl.generate(tmp_path / "a.h5", process, **run)) as ensemble:
+        assert fl.self_similarity(ensemble, rng=1) == fl.self_similarity(
+            fl.simulate(process, **run), rng=1
+        )
+    assert 0 < sum(sizes) < 500 * 100
+
+
+@pytest.mark.parametrize(
+    ("paths", "message"),
+    [
+        (np.ones((20, 50)), "at least 100 paths"),
+        (np.ones(500), "at least 100 paths"),
+        (np.ones((200, 50)), "have not moved"),
+        (np.full((200, 50), np.nan), "NaN"),
+    ],
+)
+def test_paths_that_cannot_serve_get_the_reason(paths, message):
+    with pytest.raises(ValueError, match=message):
+        fl.self_similarity(paths)

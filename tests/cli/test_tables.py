@@ -1,0 +1,158 @@
+import datetime
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fastlevy.cli.tables import numbers
+from fastlevy.cli.tables.series import read_series
+
+DAYS = [datetime.date(2020, 1, 8) + datetime.timedelta(5 * k) for k in range(8)]
+PRICES = [1204.5, 1198.25, 998.75, 1250.0, 1301.12, 1187.9, 1190.01, 1222.2]
+EUROPEAN = str.maketrans(",.", ".,")
+
+
+def table(row="{d},{p}", header="Date,Price", swap=False, order=1):
+    rows = [row.format(d=day, p=price) for day, price in zip(DAYS, PRICES, strict=True)][::order]
+    return (
+        "\n".join([header, *(text.translate(EUROPEAN) if swap else text for text in rows)]) + "\n"
+    )
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(content, column="price", transform="diff", order=None, **dialect):
+        (tmp_path / "a.csv").write_bytes(
+            content if isinstance(content, bytes) else content.encode()
+        )
+        dialect = {"encoding": None, "separator": None, "decimal": None} | dialect
+        return read_series(tmp_path / "a.csv", column, transform, order, in_order=False, **dialect)[
+            1
+        ]
+
+    return run
+
+
+SAVED_AS = {
+    **{
+        name: table().encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+    },
+    "code page": table("{d},{p} €,café", "Date,Price (€),Note").encode("cp1252"),
+    "line ends": table().replace("\n", "\r"),
+    "semicolons": table("{d};{p}", "DATE;PRICE", swap=True),
+    "sep line": "sep=;\r\n" + table("{d};{p:,.2f}", "Date;Price", swap=True),
+    "tabs": table("{d}\t{p}", "Date\t Price "),
+    "spaces": table("{d}   {p}", "Date  Price", swap=True),
+    "quoted thousands": table('{d},"{p:,.2f}"'),
+    "spaced thousands": table("{d};{p:_.2f}", "Date;Price", swap=True).replace("_", "\u202f"),
+    "title": 'Crude oil, daily\nExported,2024\n# a "comment\n\n' + table(),
+    "padded title": "Report;;\n;;\n" + table("{d};{p};", "Date;Price;"),
+    "units row": table(header="Date,Price\nday,USD"),
+    "commented header": table("{d} {p}", "# Date Price"),
+    "footer": table() + "Total,9552.73\nSource: a survey\n",
+    "one column": table("{p}", "Price", swap=True),
+    "row names": table('"row",{d},{p}', '"Date","Price"'),
+    "newest first": table(order=-1),
+    "day first": table("{d:%d.%m.%Y};{p}", "Datum;Price", order=-1),
+    "month first": table("{d:%m/%d/%y} 4:00 PM,{p}", order=-1),
+    "month names": table('"{d:%b %d, %Y}",{p}', order=-1),
+    "compact dates": table("{d:%Y%m%d},{p}", order=-1),
+    "shuffled": "\n".join(table().splitlines()[k] for k in (0, 3, 1, 2, 8, 4, 5, 7, 6)),
+}
+
+
+@pytest.mark.parametrize("name", SAVED_AS)
+def test_a_file_as_people_save_it_gives_the_clean_result(read, name):
+    np.testing.assert_array_equal(read(SAVED_AS[name]), np.diff(PRICES))
+
+
+def test_the_column_need_not_be_named(read):
+    assert read(table("{d:%Y%m%d},{p}"), None, "none").tolist() == PRICES
+    assert read(table("{p}", ""), None, "none").tolist() == PRICES
+    assert read(table("{d},{p}", ",0"), "2", "none").tolist() == PRICES
+    assert read(table(header="Дата,Цена").encode("cp1251"), "цена", "none").tolist() == PRICES
+
+
+def test_dropped_and_reversed_rows_are_counted_aloud(read, capsys):
+    text = (
+        table(order=-1)
+        .replace("998.75", "#N/A")
+        .replace("1250.0", "")
+        .replace("1187.9\n", "1187.9\n\n,\n")
+    )
+    np.testing.assert_allclose(
+        read(text, transform="log-return"), np.diff(np.log(PRICES[:2] + PRICES[4:]))
+    )
+    notes = capsys.readouterr().err
+    assert all(
+        part in notes
+        for part in ("dropped 2 rows", "lines 8, 9", "skipped 2 blank rows", "newest first")
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            "Day;Price\n1;1.234\n2;2.500\n",
+            "line 2: '1.234' in 'Price' is ambiguous: it is 1.234 or 1234",
+        ),
+        ('Day,Price\n1,"1,234"\n2,"2,500"\n', "ambiguous.*--decimal"),
+        ("1,5\n2,25\n3,75\n", "commas are ambiguous"),
+        ("Day;Price\n1;1.5\n2;2,5\n", "line 3: '2,5' .* decimal point"),
+        ("Date,Price\n01/03/2020,1\n02/02/2020,2\n03/01/2020,4\n", "dates .* ambiguous.*--order"),
+        (table() + "2020-01-08,5\n", "line 10: .* out of order"),
+        (table().replace("2020-01-18", "2020-01-81"), "line 4: '2020-01-81'"),
+        (table().replace("1204.5", "12o4.5"), "line 2: '12o4.5' in 'Price' is not a finite number"),
+        (table().replace("998.75", "inf"), "line 4: 'inf'"),
+        (table().replace("1250.0", "1,250.0"), "line 5 has 3 cells"),
+        (table(header="Date,Close"), "no column 'price'; its columns are 'Date', 'Close'"),
+        (table("{p},{p}", "Price,PRICE"), "fits columns 1 and 2"),
+        (b"PK\x03\x04", "spreadsheet"),
+        ("", "is empty"),
+    ],
+)
+def test_what_is_ambiguous_or_wrong_is_named(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+def test_options_settle_an_ambiguity(read):
+    text = "Date;Price\n01/03/2020;1.000\n02/02/2020;2.500\n03/01/2020;4.500\n"
+    assert read(text, decimal=",", order="newest-first").tolist() == [-2000, -1500]
+    assert read(text, decimal=".", order="oldest-first").tolist() == [1.5, 2]
+
+
+def test_log_returns_of_a_negative_price_name_its_day_and_offer_differences(read):
+    with pytest.raises(
+        ValueError, match=r"negative \(-36.98\) on 2020-01-18, line 4; use --transform diff"
+    ):
+        read(table().replace("998.75", "-36.98"), transform="log-return")
+
+
+@given(st.integers(-(10**12), 10**12), st.sampled_from([",", " ", "'", ""]), st.booleans())
+def test_a_formatted_number_reads_back(cents, group, european):
+    text = f"{cents / 100:,.2f}".replace(",", group)
+    assert (
+        numbers.parse(text.translate(EUROPEAN) if european else text, "," if european else ".")
+        == cents / 100
+    )
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        ("(1,200.50)", -1200.5),
+        ("−3", -3),
+        ("-$4.5", -4.5),
+        ("1.5D+02", 150),
+        ("2.5 %", 0.025),
+        ("1,23,456", 123456),
+        ("1,23", None),
+        ("--1", None),
+    ],
+)
+def test_other_spellings_of_numbers(cell, value):
+    assert numbers.parse(cell, ".") == value

@@ -1,0 +1,42 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from hypothesis import settings
+
+from fastlevy.cli.main import main
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Run a script in a fresh interpreter, with extra environment variables; return its output."""
+
+    def run(source, **variables):
+        (tmp_path / "script.py").write_text(source)
+        command, env = [sys.executable, "script.py"], os.environ | variables
+        done = subprocess.run(
+            command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=900
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in a scratch folder; return its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more):
+        with pytest.raises(SystemExit) as stop:
+            main([*line.split(), *map(str, more)])
+        out, err = capsys.readouterr()
+        notes = [text for text in err.splitlines(keepends=True) if "compiling" not in text]
+        return stop.value.code, out, "".join(notes)
+
+    return run

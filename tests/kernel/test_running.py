@@ -1,0 +1,146 @@
+"""Fork, threads, caches and CPUs: each case needs an interpreter of its own."""
+
+import platform
+import shutil
+from pathlib import Path
+
+import pytest
+
+import fastlevy
+
+WORK = """
+import hashlib, multiprocessing, concurrent.futures
+def work(_=None):
+    import fastlevy as fl
+    noise = fl.Stable(1.5, 0.5)
+    paths = fl.simulate(fl.OrnsteinUhlenbeck(noise), n_paths=300, rng=1).paths
+    return hashlib.sha256(noise.rvs(300_000, rng=1).tobytes() + paths.tobytes()).hexdigest()
+"""
+
+
+@pytest.mark.parametrize("layer", ["omp", "workqueue", "tbb"])
+def test_forked_children_and_python_threads_get_the_same_numbers(python, layer):
+    pytest.importorskip(
+        f"numba.np.ufunc.{layer}" + "pool" * (layer != "workqueue"), exc_type=ImportError
+    )
+    script = f"""{WORK}
+expected = work()
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    results = pool.map_async(work, range(4)).get(300)
+with concurrent.futures.ThreadPoolExecutor(4) as threads:
+    results += threads.map(work, range(40))
+import numba
+print(numba.threading_layer(), set(results) == {{expected}})
+"""
+    assert python(script, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="3").split() == [
+        layer,
+        "True",
+    ]
+
+
+def test_a_child_may_first_import_it_after_its_parent_used_numbas_pool(python):
+    script = f"""{WORK}
+import numba, numpy
+numba.njit(parallel=True)(lambda x: x + 1)(numpy.ones(100))
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(work).get(120) == work())
+"""
+    assert python(script, NUMBA_NUM_THREADS="2").strip() == "True"
+
+
+@pytest.fixture
+def installed(tmp_path):
+    """A copy of the package that a script in `tmp_path` imports, with no cache."""
+    copy = tmp_path / "fastlevy"
+    shutil.copytree(
+        Path(fastlevy.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    return copy
+
+
+DRAW = "import fastlevy as fl; print(fl.__file__, fl.Stable(1).rvs(rng=1))"
+
+
+def test_works_with_nowhere_to_write_a_cache(python, installed):
+    # A file in the place of each folder stops even root from writing there.
+    for folder in [installed, *filter(Path.is_dir, installed.rglob("*"))]:
+        (folder / "__pycache__").touch()
+    nowhere = str(installed / "__pycache__" / "home")
+    where, draw = python(DRAW, HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR="").split()
+    assert Path(where).parent == installed
+    assert float(draw) == fastlevy.Stable(1).rvs(rng=1)
+
+
+def test_the_cache_survives_damage_and_notices_an_edit_to_an_inlined_helper(python, installed):
+    before = python(DRAW, NUMBA_CACHE_DIR="")
+    entries = list(installed.rglob("*.nb[ci]"))
+    assert entries
+    for entry in entries:
+        entry.write_bytes(entry.read_bytes()[:40])
+    assert python(DRAW, NUMBA_CACHE_DIR="") == before
+    helper = installed / "_kernel" / "philox.py"
+    helper.write_text(helper.read_text().replace("range(9)", "range(8)"))
+    assert python(DRAW, NUMBA_CACHE_DIR="") != before
+
+
+EVERYTHING = """
+import hashlib, fastlevy as fl
+noise = fl.Stable(1.5, 0.5)
+arrays = [fl.Stable(a, b).rvs(5000, rng=1) for a, b in [(1.5, 0.5), (1, 0.5), (2, 0), (1, 0), (0.05, -1)]]
+well = fl.SDE(noise, drift=lambda x, t: x - x**3, diffusion=0.3)
+for process, scheme in [(fl.OrnsteinUhlenbeck(noise), "exact"), (fl.GeometricLevy(noise), "euler"), (fl.GeometricLevy(noise), "jump"), (well, "split")]:
+    arrays.append(fl.simulate(process, n_paths=77, n_steps=200, t_end=4, scheme=scheme, rng=1).paths)
+print([hashlib.sha256(a.tobytes()).hexdigest() for a in arrays])
+"""
+
+x86_only = pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 CPUs and registers")
+
+
+@x86_only
+def test_one_seed_gives_the_same_bits_on_avx512_avx2_and_a_generic_cpu(python, tmp_path):
+    native, cache = python(EVERYTHING), str(tmp_path / "cache")
+    assert (
+        python(
+            EVERYTHING,
+            NUMBA_CACHE_DIR=cache,
+            NUMBA_CPU_NAME="haswell",
+            NUMBA_CPU_FEATURES="+avx2,+fma",
+        )
+        == native
+    )
+    assert python(EVERYTHING, NUMBA_CACHE_DIR=cache, NUMBA_CPU_NAME="generic") == native
+
+
+HOT_LOOPS = r"""
+import re, fastlevy as fl
+from fastlevy.processes import core, stepper
+from fastlevy.stable import sampling, transforms
+noise = fl.Stable(1.5, 0.5)
+kernels = [sampling._draw_task, core.record_paths, *transforms._TRANSFORMS.values()]
+for alpha, beta in [(1.5, 0.5), (1, 0.5), (2, 0), (1, 0)]:
+    fl.Stable(alpha, beta).rvs(1)
+well = fl.SDE(noise, drift=lambda x, t, a: a * x - x**3, args=(1.0,))
+for process, scheme in [(fl.OrnsteinUhlenbeck(noise), "exact"), (fl.GeometricLevy(noise), "euler"), (well, "split"), (fl.OrnsteinUhlenbeck(noise), "jump")]:
+    fl.simulate(process, scheme=scheme, n_steps=4)
+    kernels.append(stepper._link(scheme, process._dynamics())[0])
+for kernel in kernels:
+    signature = kernel.signatures[0]
+    assembly = kernel.inspect_asm(signature)
+    wide = re.search(r"v(fmadd\d+pd|pmuludq)\s.*%[yz]mm", assembly)
+    libm = re.search(r"\b(sin|cos|tan|log|exp|pow|fma|sqrt|atan2?)(@|\s*,|\s*$)", assembly, re.M)
+    print(bool(wide) and not libm)
+"""
+
+
+@x86_only
+@pytest.mark.parametrize(("switch", "expected"), [("1", "True"), ("0", "False")])
+def test_hot_loops_are_vector_code_without_libm_unless_that_is_turned_off(
+    python, tmp_path, switch, expected
+):
+    variables = {
+        "NUMBA_CPU_NAME": "haswell",
+        "NUMBA_CPU_FEATURES": "+avx2,+fma",
+        "NUMBA_LOOP_VECTORIZE": switch,
+    }
+    verdicts = python(HOT_LOOPS, NUMBA_CACHE_DIR=str(tmp_path / "cache"), **variables).split()
+    assert verdicts == [expected] * 10

@@ -1,0 +1,108 @@
+import os
+import shutil
+import signal
+
+import distributed
+import h5py
+import numpy as np
+import pytest
+import xarray
+
+import fastlevy as fl
+
+OU = fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.5), rate=2)
+RUN = {"n_paths": 403, "n_steps": 200, "rng": 7}
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    }
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, processes=True, **options
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def assert_holds(path, expected):
+    assert fl.verify(path).ok
+    with fl.open_ensemble(path) as ensemble, h5py.File(path) as plain:
+        np.testing.assert_array_equal(ensemble.paths, expected)
+        np.testing.assert_array_equal(plain["paths"], expected)
+
+
+def test_shards_equal_a_one_machine_run_and_survive_a_move(tmp_path, client):
+    (tmp_path / "here").mkdir()
+    fl.generate(tmp_path / "here" / "100% ou.h5", OU, **RUN, client=client)
+    path, expected = (
+        (tmp_path / "here").rename(tmp_path / "there") / "100% ou.h5",
+        fl.simulate(OU, **RUN).paths,
+    )
+    assert_holds(path, expected)
+    with xarray.open_dataset(path, engine="h5netcdf") as data:
+        np.testing.assert_array_equal(data.paths.isel(time=-1), expected[:, -1])
+    with pytest.raises(ValueError, match="one shard of an ensemble"):
+        fl.open_ensemble(next(path.parent.glob("*/*.h5")))
+
+
+def test_a_users_sde_sweeps_on_workers_that_start_no_thread_pool(tmp_path, client):
+    depth = 1.5
+    process = fl.SDE(OU.noise, drift=lambda x, t, a: a * x - depth * x**3, args=(1.0,))
+    options = {"ranges": {"arg0": (0, 2)}, **RUN, "n_paths": 8000}
+    with fl.open_ensemble(fl.sweep(tmp_path / "local.h5", process, **options)) as local:
+        assert_holds(fl.sweep(tmp_path / "a.h5", process, **options, client=client), local.paths[:])
+
+    def pool_started():
+        from fastlevy._kernel.threads import _pool_started
+
+        return _pool_started()
+
+    assert list(client.run(pool_started).values()) == [False, False]
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_a_missing_shard_is_named_never_served_and_made_again(tmp_path, client, remote):
+    path = fl.generate(tmp_path / "a.h5", OU, **RUN, client=client)
+    shards = sorted(tmp_path.glob("*/*.h5"))
+    shards[1].unlink()
+    shutil.copy(shards[2], shards[3])
+    missing, foreign = fl.verify(path).problems
+    assert "missing shard, with paths 51-101" in missing
+    assert "paths 153-203 cannot be read" in foreign
+    with fl.open_ensemble(path) as ensemble, h5py.File(path) as plain:
+        assert ensemble.complete.sum() == 403 - 102
+        assert np.isnan(plain["paths"][51:102]).all()
+        with pytest.raises(ValueError, match="missing shard"):
+            ensemble.paths[60]
+    fl.generate(path, OU, **RUN, resume=True, client=client if remote else None)
+    assert_holds(path, fl.simulate(OU, **RUN).paths)
+
+
+def test_overwriting_removes_its_own_old_shards_but_not_those_of_a_copys_original(tmp_path, client):
+    path = fl.generate(tmp_path / "a.h5", OU, **RUN, client=client)
+    fl.generate(shutil.copy(path, tmp_path / "copy.h5"), OU, overwrite=True)
+    assert fl.verify(path).ok
+    fl.generate(path, OU, **RUN | {"rng": 8}, overwrite=True, client=client)
+    assert len(list(tmp_path.glob("a.shards-*"))) == 1
+    assert_holds(path, fl.simulate(OU, **RUN | {"rng": 8}).paths)
+
+
+def test_a_worker_killed_mid_run_loses_nothing(tmp_path, client):
+    run, victims = (
+        {"n_paths": 4000, "n_steps": 100_000, "save_every": 500, "rng": 1},
+        list(client.run(os.getpid).values())[:1],
+    )
+
+    def kill_one(done, total):
+        if victims and done < total / 2:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    path = fl.generate(tmp_path / "a.h5", OU, **run, client=client, progress=kill_one)
+    assert not victims
+    assert_holds(path, fl.simulate(OU, **run).paths)
