@@ -59,20 +59,20 @@ def race(benchmark, request):
 
 
 @pytest.fixture
-def record(benchmark, request):
+def record(shrink, request):
     """Report a figure that is not the time of one call. It is left out of an untimed run."""
 
     def add(name, value, unit, at_most=None):
-        if not benchmark.disabled:
+        if shrink == 1:
             request.config.stash[RESULTS].append(harness.Figure(name, value, unit, at_most))
 
     return add
 
 
 @pytest.fixture
-def shrink(benchmark):
+def shrink(request):
     """What the large workloads divide their size by: an untimed run only shows that they work."""
-    return 100 if benchmark.disabled else 1
+    return 100 if request.config.getoption("benchmark_disable") else 1
 
 
 @pytest.hookimpl(trylast=True)

@@ -34,17 +34,17 @@ def test_distribution_function(race, shrink, name, target):
 
 def test_large_pdf(race):
     x = LAW.rvs(10**5, rng=1)
-    peer = Peer("levy-stable", lambda: levy().levy(x, *new_shape()), faster=10, needs="levy")
+    peer = Peer("levy-stable", lambda: levy().pdf(x, alpha=new_shape()[0], beta=0.5), faster=10, needs="levy")
     race("pdf, 10⁵ points, new law", lambda: fl.Stable(*new_shape(), parameterization="S0").pdf(x), peer, units=x.size, unit="point", rounds=60)
 
 
-def test_fit(race, record, request):
+def test_fit(race, record):
     data, theirs = LAW.rvs(10**4, rng=1), []
-    peer = Peer("levy-stable", lambda: theirs.append(levy().fit_levy(data)[0].get("0")), faster=10, needs="levy")
+    peer = Peer("levy-stable", lambda: theirs.append(levy().fit(data).params), faster=10, needs="levy")
     race("fit, 10⁴ points", lambda: fl.fit_stable(data), peer, unit="fit")
     if theirs:
-        alpha, beta, loc, scale = theirs[0]
-        rival = fl.Stable(alpha, beta, scale=scale, loc=loc, parameterization="S0")
+        found = theirs[0]
+        rival = fl.Stable(found.alpha, found.beta, scale=found.sigma, loc=found.mu, parameterization="S0")
         lead = fl.fit_stable(data).loglik - rival.logpdf(data).sum()
         record("its log-likelihood less levy-stable's", lead, "")
         assert lead >= 0

@@ -34,7 +34,7 @@ def well(x, t):
 def diffusionx_well():
     from diffusionx.simulation import GeneralizedLangevin
 
-    process = GeneralizedLangevin(well, lambda x, t: 1.0, start_position=0.0, alpha=1.5)
+    process = GeneralizedLangevin(1.5, well, lambda x, t: 1.0)
     return [process.simulate(STEPS * 0.01, 0.01) for _ in range(PATHS // 16)]
 
 

@@ -117,7 +117,7 @@ def run_tasks(task_kernel: Any, n_tasks: int, *args: Any) -> None:
 @kernel
 def _run_serial(address: int, n_tasks: int, args: Any) -> None:
     for task in range(n_tasks):
-        call(address, (task, *args))
+        call(address, (task,) + args)  # noqa: RUF005 (Numba cannot unpack here)
 
 
 @functools.partial(kernel, parallel=True)
@@ -141,7 +141,7 @@ def _work(address: int, n_tasks: int, pinned: Any, n_threads: int, shared: Any) 
         task = ticket % n_threads * share + ticket // n_threads
         if task < n_tasks:
             try:
-                call(address, (task, *args))
+                call(address, (task,) + args)  # noqa: RUF005 (Numba cannot unpack here)
             except Exception:
                 shared[1] = task
         ticket = claim(shared)

@@ -1,8 +1,8 @@
 """Write blocks into a laid-out file so that a kill at any moment leaves it sound.
 
 A block's bytes go to its reserved place and are flushed. Only then is the chunk index pointed at
-them, and after that its entry in the table is marked done. Writing and flushing have a thread
-each, so both overlap the simulation.
+them, and after that its entry in the table is marked done. Writing and flushing have threads
+of their own, so both overlap the simulation.
 """
 
 import collections
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from fastlevy.storage import disk
 from fastlevy.storage.blocks import ENTRY, Block, block_checksum
 from fastlevy.storage.chunk_index import read_index
+from fastlevy.storage.direct import DirectFile
 from fastlevy.storage.volume import Volume
 
 Piece = tuple[
@@ -25,6 +26,7 @@ Piece = tuple[
 ]  # a block, its values, and the exact value that it ends on
 
 WRITES_IN_FLIGHT = 2
+_CACHED_BYTES = 1 << 27  # a smaller file goes through the page cache, and is there to be read
 _UNFLUSHED = 8  # calls of `put`; this bounds the wait after Ctrl-C, and the work that a kill loses
 
 
@@ -49,18 +51,20 @@ class BlockWriter:
 
     def __enter__(self) -> Self:
         self._fd = os.open(self._path, os.O_WRONLY)
-        self._writer, self._flusher = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        is_large = self._offsets.size * self._blocks.block_bytes > _CACHED_BYTES
+        self._direct = DirectFile(self._path, self._fd, worthwhile=is_large)
+        self._writer, self._flusher = ThreadPoolExecutor(WRITES_IN_FLIGHT), ThreadPoolExecutor(1)
         return self
 
     def __exit__(self, kind: object, *error: object) -> None:
         try:
             if kind is None:
-                _wait(self._writes, 0)
                 _wait(self._commits, 0)
                 disk.sync_data(self._fd)
         finally:
             self._writer.shutdown(cancel_futures=True)
             self._flusher.shutdown(cancel_futures=True)
+            self._direct.close()
             os.close(self._fd)
 
     def retract(self, block: Block) -> None:
@@ -70,22 +74,32 @@ class BlockWriter:
 
     def put(self, pieces: list[Piece]) -> None:
         """Queue blocks. Their arrays are free again after `WRITES_IN_FLIGHT` more calls."""
-        self._writes.append(self._writer.submit(self._write, pieces))
+        written = self._writer.submit(self._write, pieces)
+        self._writes.append(written)
+        self._commits.append(self._flusher.submit(self._commit, written))
         _wait(self._writes, WRITES_IN_FLIGHT)
+        _wait(self._commits, _UNFLUSHED)
 
     def _entry(self, block: Block) -> int:
         return self._table + (block[0] * self._blocks.counts[1] + block[1]) * ENTRY.itemsize
 
     def _write(self, pieces: list[Piece]) -> None:
-        for block, values, state in pieces:
-            data = self._blocks.padded(values)
-            entry = np.array((block_checksum(data, state), state, 1), ENTRY)
-            disk.write_at(self._fd, data, self._offsets[block])
-            self._written.append((block, entry.tobytes()))
-        self._commits.append(self._flusher.submit(self._commit))
-        _wait(self._commits, _UNFLUSHED)
+        stretches: dict[int, list[NDArray[Any]]] = {}  # blocks that follow each other in the file
+        entries, end = [], -1
+        for block, values, state in sorted(pieces, key=lambda piece: piece[0]):
+            data, offset = self._blocks.padded(values), int(self._offsets[block])
+            entries.append((block, np.array((block_checksum(data, state), state, 1), ENTRY).tobytes()))
+            if offset != end:
+                stretch = stretches[offset] = []
+            stretch.append(data)
+            end = offset + data.nbytes
+        for offset, stretch in stretches.items():
+            self._direct.write(stretch, offset)
+        self._written.extend(entries)
 
-    def _commit(self) -> None:
+    def _commit(self, written: Future[None]) -> None:
+        """Once `written` is, flush and mark it, with whatever else has been written by then."""
+        written.result()
         ready = [self._written.popleft() for _ in range(len(self._written))]
         if ready:
             disk.sync_data(self._fd)

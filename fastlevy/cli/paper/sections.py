@@ -19,8 +19,10 @@ _NAMES = {"ou": "Ornstein–Uhlenbeck", "geometric": "Geometric motion"}
 _LETTERS = {"rate": "λ", "volatility": "μ", "alpha": "α"}
 _ALPHAS = (0.5, 0.75, 1.0, 1.25, 1.5, 1.75)
 # (model, λ, μ) of the paper's appendices B and C.
-_PANELS = [("ou", *pair) for pair in ((1, 1.0), (1, 10), (10, 1), (1000, 10))]
-_PANELS += [("geometric", *pair) for pair in ((1, 0.5), (1, 10), (10, 10), (1000, 10))]
+_PANELS: tuple[tuple[str, float, float], ...] = (
+    ("ou", 1, 1), ("ou", 1, 10), ("ou", 10, 1), ("ou", 1000, 10),
+    ("geometric", 1, 0.5), ("geometric", 1, 10), ("geometric", 10, 10), ("geometric", 1000, 10),
+)  # fmt: skip
 _LONGEST = 10  # the largest λ·t in a panel: beyond it OU is a blur and geometric motion a line
 _FRACTION = 0.1
 
