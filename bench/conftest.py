@@ -51,9 +51,14 @@ def race(benchmark, request):
         if mode == "check":
             known = baselines().get(harness.machine_key(), {})
             if name not in known:
-                pytest.fail(f"no baseline for {harness.machine_key()}: run make bench-baseline on unchanged code", pytrace=False)
+                pytest.fail(
+                    f"no baseline for {harness.machine_key()}: run make bench-baseline on unchanged code",
+                    pytrace=False,
+                )
             if not contest.keeps_up_with(known[name], rounds):
-                pytest.fail(f"{name} takes {contest.relative / known[name]:.2f} times its baseline", pytrace=False)
+                pytest.fail(
+                    f"{name} takes {contest.relative / known[name]:.2f} times its baseline", pytrace=False
+                )
 
     return run
 
@@ -82,8 +87,14 @@ def pytest_terminal_summary(terminalreporter, config):
         return
     known = baselines()
     terminalreporter.section(f"{harness.machine_key()}; fastest round of each")
-    rows = [row for result in results for row in result.rows(known.get(harness.machine_key(), {}) if mode else None)]
-    terminalreporter.write_line(harness.table([("workload", "ours", "against", "theirs", "ratio", "target", ""), *rows]))
+    rows = [
+        row
+        for result in results
+        for row in result.rows(known.get(harness.machine_key(), {}) if mode else None)
+    ]
+    terminalreporter.write_line(
+        harness.table([("workload", "ours", "against", "theirs", "ratio", "target", ""), *rows])
+    )
     if mode == "save":
         known[harness.machine_key()] = {result.name: round(result.relative, 4) for result in results}
         BASELINE.write_text(json.dumps(known, indent=2) + "\n")

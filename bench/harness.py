@@ -41,6 +41,7 @@ class Peer:
     within: float | None = None
     units: float | None = None  # if it does another amount of work than we do
     needs: str | None = None  # a module that may be missing
+    only_if_slowest: bool = False  # of the peers, for the target to apply
     times: list = dataclasses.field(default_factory=list)
 
     @property
@@ -90,7 +91,15 @@ class Contest:
         ours = f"{duration(self.seconds / self.units)}/{self.unit}"
         if baseline is not None:
             ratio = self.relative / baseline.get(self.name, math.nan)
-            yield self.name, ours, "baseline", "", f"{ratio:.2f}× the time", f"≤ {SLOWDOWN}", verdict(ratio <= SLOWDOWN)
+            yield (
+                self.name,
+                ours,
+                "baseline",
+                "",
+                f"{ratio:.2f}× the time",
+                f"≤ {SLOWDOWN}",
+                verdict(ratio <= SLOWDOWN),
+            )
         elif not self.peers:
             yield self.name, ours, "", "", "", "", ""
         for k, peer in enumerate(self.peers):
@@ -99,18 +108,31 @@ class Contest:
                 yield *lead, peer.name, "missing", "", "", ""
                 continue
             theirs, speed = self._against(peer)
-            if peer.within:
+            if peer.only_if_slowest and speed < max(self._against(other)[1] for other in self.peers):
+                judged = f"{1 / speed:.2f}× the time", "", ""
+            elif peer.within:
                 judged = f"{1 / speed:.2f}× the time", f"≤ {peer.within:g}", verdict(1 / speed <= peer.within)
             else:
-                judged = f"{speed:,.1f}× as fast", *((f"≥ {peer.faster:g}", verdict(speed >= peer.faster)) if peer.faster else ("", ""))
+                judged = (
+                    f"{speed:,.1f}× as fast",
+                    *((f"≥ {peer.faster:g}", verdict(speed >= peer.faster)) if peer.faster else ("", "")),
+                )
             yield *lead, peer.name, duration(theirs), *judged
 
     def as_json(self):
         peers = {
-            peer.name: None if peer.missing else dict(zip(("seconds_per_unit", "speedup"), self._against(peer), strict=True))
+            peer.name: None
+            if peer.missing
+            else dict(zip(("seconds_per_unit", "speedup"), self._against(peer), strict=True))
             for peer in self.peers
         }
-        return {"name": self.name, "unit": self.unit, "seconds_per_unit": self.seconds / self.units, "relative": self.relative, "peers": peers}
+        return {
+            "name": self.name,
+            "unit": self.unit,
+            "seconds_per_unit": self.seconds / self.units,
+            "relative": self.relative,
+            "peers": peers,
+        }
 
 
 @dataclasses.dataclass
@@ -133,7 +155,9 @@ def verdict(met):
 
 
 def duration(seconds):
-    unit, size = next((pair for pair in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= pair[1]), ("ns", 1e-9))
+    unit, size = next(
+        (pair for pair in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= pair[1]), ("ns", 1e-9)
+    )
     return f"{seconds / size:.3g} {unit}"
 
 

@@ -29,13 +29,27 @@ def levy():
 def test_distribution_function(race, shrink, name, target):
     x = np.random.default_rng(0).random(500) if name == "ppf" else fl.Stable(1.5, 0.5).rvs(500, rng=1)
     scipy = Peer("SciPy", lambda: getattr(levy_stable, name)(x[::shrink], *new_shape()), faster=target)
-    race(f"{name}, 500 points, new law", lambda: getattr(fl.Stable(*new_shape()), name)(x), scipy, units=500, unit="point", rounds=100)
+    race(
+        f"{name}, 500 points, new law",
+        lambda: getattr(fl.Stable(*new_shape()), name)(x),
+        scipy,
+        units=500,
+        unit="point",
+        rounds=100,
+    )
 
 
 def test_large_pdf(race):
     x = LAW.rvs(10**5, rng=1)
     peer = Peer("levy-stable", lambda: levy().pdf(x, alpha=new_shape()[0], beta=0.5), faster=10, needs="levy")
-    race("pdf, 10⁵ points, new law", lambda: fl.Stable(*new_shape(), parameterization="S0").pdf(x), peer, units=x.size, unit="point", rounds=60)
+    race(
+        "pdf, 10⁵ points, new law",
+        lambda: fl.Stable(*new_shape(), parameterization="S0").pdf(x),
+        peer,
+        units=x.size,
+        unit="point",
+        rounds=60,
+    )
 
 
 def test_fit(race, record):
@@ -58,7 +72,10 @@ def test_large_fit(race, shrink):
 
 def test_interpolation(race, shrink):
     generator = np.random.default_rng(0)
-    fit, x = fl.interpolate(generator.random((70, 4)), generator.random(70), 4), generator.random((10**6 // shrink, 4))
+    fit, x = (
+        fl.interpolate(generator.random((70, 4)), generator.random(70), 4),
+        generator.random((10**6 // shrink, 4)),
+    )
 
     def monomial_matrix():
         powers = [np.vander(column, 5, increasing=True) for column in x.T]
@@ -67,4 +84,10 @@ def test_interpolation(race, shrink):
             matrix *= powers[j][:, fit.exponents[:, j]]
         return matrix @ fit.coefficients
 
-    race("interpolant, degree 4 in 4", lambda: fit(x), Peer("NumPy's matrix", monomial_matrix, faster=20), units=len(x), unit="point")
+    race(
+        "interpolant, degree 4 in 4",
+        lambda: fit(x),
+        Peer("NumPy's matrix", monomial_matrix, faster=20),
+        units=len(x),
+        unit="point",
+    )

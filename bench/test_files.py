@@ -43,20 +43,28 @@ def write_with_h5py(path, ensemble):
 
 
 def generator(path, **options):
-    return lambda: fl.generate(path, OU, **{"n_steps": STEPS, "rng": 1, "overwrite": True, "progress": False} | options)
+    return lambda: fl.generate(
+        path, OU, **{"n_steps": STEPS, "rng": 1, "overwrite": True, "progress": False} | options
+    )
 
 
 def test_one_gigabyte(race, path, shrink):
     n_paths = GB_PATHS // shrink
-    in_turn = Peer("simulate, then h5py", lambda: write_with_h5py(path, fl.simulate(OU, n_paths=n_paths)), within=1)
+    in_turn = Peer(
+        "simulate, then h5py", lambda: write_with_h5py(path, fl.simulate(OU, n_paths=n_paths)), within=1
+    )
     race("1 GB file", generator(path, n_paths=n_paths), in_turn, rounds=6, unit="file", before=emptied(path))
 
 
 def test_two_gigabytes(race, path, shrink):
     n_paths = 2 * GB_PATHS // shrink
     ensemble = fl.simulate(OU, n_paths=n_paths)
-    # The target is on the slower of the two, which is the row with the smaller ratio.
-    peers = Peer("simulating it", lambda: fl.simulate(OU, n_paths=n_paths), within=1.4), Peer("writing it with h5py", lambda: write_with_h5py(path, ensemble), within=1.4)
+    peers = (
+        Peer("simulating it", lambda: fl.simulate(OU, n_paths=n_paths), within=1.4, only_if_slowest=True),
+        Peer(
+            "writing it with h5py", lambda: write_with_h5py(path, ensemble), within=1.4, only_if_slowest=True
+        ),
+    )
     race("2 GB file", generator(path, n_paths=n_paths), *peers, rounds=6, unit="file", before=emptied(path))
 
 
@@ -71,7 +79,13 @@ print(time.perf_counter() - start, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/se
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
-@pytest.mark.parametrize(("name", "small", "large"), [("2 to 20 GB", (2 * GB_PATHS, STEPS), (20 * GB_PATHS, STEPS)), ("10⁷ to 10⁸ steps", (1, 10**7), (1, 10**8))])
+@pytest.mark.parametrize(
+    ("name", "small", "large"),
+    [
+        ("2 to 20 GB", (2 * GB_PATHS, STEPS), (20 * GB_PATHS, STEPS)),
+        ("10⁷ to 10⁸ steps", (1, 10**7), (1, 10**8)),
+    ],
+)
 def test_ten_times_the_size(record, path, shrink, name, small, large):
     if shutil.disk_usage(path.parent).free < 25e9 / shrink:
         pytest.skip("needs 25 GB of free disk")
@@ -84,29 +98,88 @@ def test_ten_times_the_size(record, path, shrink, name, small, large):
 
     rounds = [(measure(*small), measure(*large)) for _ in range(3 if shrink == 1 else 1)]
     (short, low), (long, high) = (min(side) for side in zip(*rounds, strict=True))
+    record(f"{name}: time, larger", long, "s")
     record(f"{name}: time", long / short, "×", at_most=11)
     record(f"{name}: peak memory, smaller", low / 1000, "MB", at_most=500)
     record(f"{name}: peak memory, larger", high / 1000, "MB", at_most=500)
 
 
+def test_the_disk_at_ten_times_the_size(record, path, shrink):
+    """A control for the test above: a disk may slow down once its own cache is full."""
+    if shutil.disk_usage(path.parent).free < 25e9 / shrink:
+        pytest.skip("needs 25 GB of free disk")
+    batch = fl.simulate(OU, n_paths=GB_PATHS // 8 // shrink).paths
+
+    def write(gigabytes):
+        with h5py.File(path, "w") as file:
+            paths = file.create_dataset("paths", (8 * gigabytes, *batch.shape), batch.dtype)
+            for k in range(len(paths)):
+                paths[k] = batch
+                os.fsync(file.id.get_vfd_handle())
+
+    def seconds(gigabytes):
+        emptied(path)()
+        return clock(lambda: write(gigabytes))
+
+    short, long = map(min, zip(*((seconds(2), seconds(20)) for _ in range(2)), strict=True))
+    record("2 to 20 GB: time of h5py alone", long / short, "×")
+
+
 def test_parameters_per_path(race, path, shrink):
-    run = {"n_paths": GB_PATHS // 4 // shrink, "n_steps": STEPS, "rng": 1, "overwrite": True, "progress": False}
+    run = {
+        "n_paths": GB_PATHS // 4 // shrink,
+        "n_steps": STEPS,
+        "rng": 1,
+        "overwrite": True,
+        "progress": False,
+    }
     ranges = {"alpha": (0.5, 2), "beta": (-1, 1), "scale": (0.1, 2), "rate": (0.1, 10)}
     fixed = Peer("fixed parameters", generator(path, **run), within=1.5)
-    race("sweep, four ranges", lambda: fl.sweep(path, OU, ranges=ranges, **run), fixed, units=run["n_paths"] * STEPS, unit="step", rounds=8, before=emptied(path))
+    race(
+        "sweep, four ranges",
+        lambda: fl.sweep(path, OU, ranges=ranges, **run),
+        fixed,
+        units=run["n_paths"] * STEPS,
+        unit="step",
+        rounds=8,
+        before=emptied(path),
+    )
 
 
 def test_dask(race, path, shrink):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    }
     n_paths = 4 * GB_PATHS // shrink
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, distributed.Client(cluster) as client, threads(2):
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+        threads(2),
+    ):
         local = Peer("two threads", generator(path, n_paths=n_paths), within=1.25)
-        race("4 GB, two Dask workers", generator(path, n_paths=n_paths, client=client), local, rounds=4, unit="file", before=emptied(path))
+        race(
+            "4 GB, two Dask workers",
+            generator(path, n_paths=n_paths, client=client),
+            local,
+            rounds=4,
+            unit="file",
+            before=emptied(path),
+        )
 
 
 def test_start_up(race, record, path, shrink):
     command = [sys.executable, "-m", "fastlevy", "simulate", "ou", "--paths=100", "--overwrite", "-o", path]
-    imports = Peer("import numba, h5py", lambda: subprocess.check_call([sys.executable, "-c", "import numba, h5py"]), within=3)
+    imports = Peer(
+        "import numba, h5py",
+        lambda: subprocess.check_call([sys.executable, "-c", "import numba, h5py"]),
+        within=3,
+    )
     race("small warm command", lambda: subprocess.check_output(command), imports, rounds=10, unit="run")
     cold = os.environ | {"NUMBA_CACHE_DIR": str(path.parent / "cache")}
-    record("the same with a cold cache", clock(lambda: subprocess.run(command, env=cold, check=True, capture_output=True)), "s")
+    record(
+        "the same with a cold cache",
+        clock(lambda: subprocess.run(command, env=cold, check=True, capture_output=True)),
+        "s",
+    )

@@ -46,7 +46,12 @@ def test_ou(race):
 
 @guarded
 def test_geometric(race):
-    race("geometric, 4,096 × 1,024", paths_of(fl.GeometricLevy(LAW)), Peer("as many draws", draws, within=2.2), **PER_STEP)
+    race(
+        "geometric, 4,096 × 1,024",
+        paths_of(fl.GeometricLevy(LAW)),
+        Peer("as many draws", draws, within=2.2),
+        **PER_STEP,
+    )
 
 
 @guarded
@@ -74,17 +79,30 @@ def test_double_well(race):
         Peer("DiffusionX", diffusionx_well, faster=20, units=N / 16, needs="diffusionx"),
         Peer("SciPy and a NumPy loop", numpy_loop(well, 0.01), faster=15),
     )
-    race("double well, default scheme", paths_of(fl.SDE(LAW, drift=well), t_end=STEPS * 0.01), *peers, **PER_STEP)
+    race(
+        "double well, default scheme",
+        paths_of(fl.SDE(LAW, drift=well), t_end=STEPS * 0.01),
+        *peers,
+        **PER_STEP,
+    )
 
 
 @guarded
 @pytest.mark.parametrize("h", [0.01, 0.001])
 def test_first_passage(race, h):
     def exits():
-        return fl.first_passage(OU, lower=-1, upper=1, t_end=50, n_steps=round(50 / h), n_paths=round(N * h), rng=1)
+        return fl.first_passage(
+            OU, lower=-1, upper=1, t_end=50, n_steps=round(50 / h), n_paths=round(N * h), rng=1
+        )
 
     taken = exits().time.sum() / h
-    race(f"first passage, h={h}", exits, Peer("simulate", paths_of(OU), within=1.5, units=N), units=taken, unit="step")
+    race(
+        f"first passage, h={h}",
+        exits,
+        Peer("simulate", paths_of(OU), within=1.5, units=N),
+        units=taken,
+        unit="step",
+    )
 
 
 def test_compile_time(record):

@@ -38,26 +38,51 @@ def threads(count):
 
 
 def test_draws(race):
-    peers = Peer("SciPy", lambda: scipy_draws(N), faster=40), Peer("DiffusionX", diffusionx_draws, faster=10, needs="diffusionx")
+    peers = (
+        Peer("SciPy", lambda: scipy_draws(N), faster=40),
+        Peer("DiffusionX", diffusionx_draws, faster=10, needs="diffusionx"),
+    )
     race("2²² draws", draws, *peers, units=N, unit="draw", rounds=60)
 
 
 def test_one_thread(race):
     with threads(1):
-        race("2²² draws, one thread", draws, Peer("NumPy's normal", lambda: GENERATOR.standard_normal(N), within=1), units=N, unit="draw")
+        race(
+            "2²² draws, one thread",
+            draws,
+            Peer("NumPy's normal", lambda: GENERATOR.standard_normal(N), within=1),
+            units=N,
+            unit="draw",
+        )
 
 
 def test_one_thread_into_out(race):
     out = np.zeros(N)
     normal = Peer("NumPy's normal", lambda: GENERATOR.standard_normal(out=out), within=0.5)
     with threads(1):
-        race("2²² draws, one thread, into out", lambda: LAW.rvs(out=out, rng=1), normal, units=N, unit="draw", rounds=50)
+        race(
+            "2²² draws, one thread, into out",
+            lambda: LAW.rvs(out=out, rng=1),
+            normal,
+            units=N,
+            unit="draw",
+            rounds=50,
+        )
 
 
-@pytest.mark.parametrize(("alpha", "beta", "form"), [(0.05, 1, "S1"), (0.5, 1, "S1"), (1, 0, "S1"), (1, 0.5, "S1"), (1.001, 0.5, "S0"), (2, 0, "S1")])
+@pytest.mark.parametrize(
+    ("alpha", "beta", "form"),
+    [(0.05, 1, "S1"), (0.5, 1, "S1"), (1, 0, "S1"), (1, 0.5, "S1"), (1.001, 0.5, "S0"), (2, 0, "S1")],
+)
 def test_other_laws(race, alpha, beta, form):
     law = fl.Stable(alpha, beta, parameterization=form)
-    race(f"α={alpha}, β={beta}, {form}", lambda: law.rvs(N, rng=1), Peer("α=1.5, β=0.5", draws, within=1.3), units=N, unit="draw")
+    race(
+        f"α={alpha}, β={beta}, {form}",
+        lambda: law.rvs(N, rng=1),
+        Peer("α=1.5, β=0.5", draws, within=1.3),
+        units=N,
+        unit="draw",
+    )
 
 
 def test_small_call(race):

@@ -61,9 +61,7 @@ def whole(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     """Return `value` if it is one of `options`."""
     if not isinstance(value, str) or value not in options:
-        raise ValueError(
-            f"{name} must be one of {', '.join(map(repr, options))}, got {brief(value)}"
-        )
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {brief(value)}")
     return value
 
 

@@ -24,12 +24,7 @@ class Value:
         return _same(self._fields(), other._fields())
 
     def __hash__(self) -> int:
-        return hash(
-            (
-                type(self),
-                *(f for f in self._fields() if isinstance(f, str | int | float) and f == f),
-            )
-        )
+        return hash((type(self), *(f for f in self._fields() if isinstance(f, str | int | float) and f == f)))
 
 
 def _same(a: Any, b: Any) -> bool:

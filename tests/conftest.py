@@ -18,9 +18,7 @@ def python(tmp_path):
     def run(source, **variables):
         (tmp_path / "script.py").write_text(source)
         command, env = [sys.executable, "script.py"], os.environ | variables
-        done = subprocess.run(
-            command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=900
-        )
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=900)
         assert done.returncode == 0, done.stderr
         return done.stdout
 

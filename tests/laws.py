@@ -17,9 +17,7 @@ def follows(sample, alpha, beta, scale=1.0, loc=0.0):
     """Say whether a sample has the characteristic function of an S1 law."""
     times = np.array([0.1, 0.4, 1.0, 1.8]) ** (1 / min(alpha, 1)) / scale
     empirical = np.array([np.exp(1j * t * sample).mean() for t in times])
-    return np.abs(empirical - s1_cf(times, alpha, beta, scale, loc)).max() < SIGMAS / np.sqrt(
-        sample.size
-    )
+    return np.abs(empirical - s1_cf(times, alpha, beta, scale, loc)).max() < SIGMAS / np.sqrt(sample.size)
 
 
 def happens(events, probability):

@@ -93,9 +93,7 @@ def interleave(typing: Any, count: Any) -> Any:
         # llvmlite's own `add` knows no attributes with values.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
         module, plain_branch = builder.module, builder.branch
-        hint = module.add_metadata(
-            ["llvm.loop.interleave.count", ir.IntType(32)(count.literal_value)]
-        )
+        hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(count.literal_value)])
         loop = ir.MDValue(module, [], name=str(len(module.metadata)))
         loop.operands = (loop, hint)
 

@@ -20,9 +20,7 @@ def _remez(grid: list[Real], target: list[Real], weight: list[Real], powers: ran
     n = len(powers)
     nodes = [(2 * k + 1) * len(grid) // (2 * n + 2) for k in range(n + 1)]
     for _ in range(_EXCHANGES):
-        rows = [
-            [grid[i] ** p for p in powers] + [(-1) ** k / weight[i]] for k, i in enumerate(nodes)
-        ]
+        rows = [[grid[i] ** p for p in powers] + [(-1) ** k / weight[i]] for k, i in enumerate(nodes)]
         coefficients = list(mp.lu_solve(rows, [target[i] for i in nodes]))[:n]
         errors = [
             w * (mp.fdot(coefficients, [x**p for p in powers]) - y)
@@ -81,9 +79,7 @@ def source() -> str:
                 _fit(lambda r: mp.expm1(r) / r, lambda r: mp.mpf(1), -reach, reach, 11),
             ),
         }
-    lines = [
-        '"""Minimax coefficients, lowest power first. Written by `minimax.py`; do not edit."""'
-    ]
+    lines = ['"""Minimax coefficients, lowest power first. Written by `minimax.py`; do not edit."""']
     for name, (meaning, coefficients) in tables.items():
         lines += ["", f"# {meaning}", f"{name} = (", *(f"    {c!r}," for c in coefficients), ")"]
     return "\n".join(lines)

@@ -35,12 +35,7 @@ def _round(words: Words, key0: Any, key1: Any) -> Words:
     """Do one round. The upper half of a lane holds rubbish, which the masks keep out."""
     product0 = (words[0] & _LOW) * _MULTIPLIER_0
     product1 = (words[2] & _LOW) * _MULTIPLIER_1
-    return (
-        (product1 >> _HALF) ^ words[1] ^ key0,
-        product1,
-        (product0 >> _HALF) ^ words[3] ^ key1,
-        product0,
-    )
+    return ((product1 >> _HALF) ^ words[1] ^ key0, product1, (product0 >> _HALF) ^ words[3] ^ key1, product0)
 
 
 @inline

@@ -23,9 +23,7 @@ def seed_from(rng: Rng) -> int:
         return int(rng.integers(1 << _SEED_BITS))
     if isinstance(rng, np.random.SeedSequence):
         return int(rng.generate_state(1, np.uint64)[0]) % (1 << _SEED_BITS)
-    raise TypeError(
-        f"rng must be an int, a SeedSequence, a NumPy Generator or None, got {brief(rng)}"
-    )
+    raise TypeError(f"rng must be an int, a SeedSequence, a NumPy Generator or None, got {brief(rng)}")
 
 
 def key_from(seed: int) -> np.uint64:

@@ -21,6 +21,7 @@ from fastlevy._kernel.jit import kernel, routine
 # The workqueue layer aborts the process when two threads enter it, so one caller at a time
 # gets the pool. The others work alone, without the GIL.
 _pool = threading.Lock()
+_FAILED = 1  # the column in which a thread notes a task that raised, counting from 1
 _alone = contextvars.ContextVar("alone", default=False)
 
 
@@ -103,12 +104,12 @@ def run_tasks(task_kernel: Any, n_tasks: int, *args: Any) -> None:
     if n_threads == 1 or not _pool.acquire(blocking=False):
         _run_serial(address, n_tasks, args)
         return
-    next_and_failed = np.array([0, -1])
+    shares = np.zeros((n_threads, 8), np.int64)  # a cache line each; column 0 counts the tasks taken
     try:
-        _run_parallel(address, n_tasks, args, n_threads, next_and_failed)
+        _run_parallel(address, n_tasks, args, shares)
     finally:
         _pool.release()
-    failed = int(next_and_failed[1])
+    failed = int(shares[:, _FAILED].max()) - 1
     if failed >= 0:
         task_kernel(failed, *args)  # an exception cannot leave `prange`, so raise it again here
         raise RuntimeError(f"{task_kernel.__name__} failed in a worker thread; is memory short?")
@@ -121,27 +122,27 @@ def _run_serial(address: int, n_tasks: int, args: Any) -> None:
 
 
 @functools.partial(kernel, parallel=True)
-def _run_parallel(address: int, n_tasks: int, args: Any, n_threads: int, shared: Any) -> None:
+def _run_parallel(address: int, n_tasks: int, args: Any, shares: Any) -> None:
     pinned = pin(args)
-    for _ in numba.prange(n_threads):
-        _work(address, n_tasks, pinned, n_threads, shared)
+    for thread in numba.prange(len(shares)):
+        _work(address, n_tasks, pinned, shares, np.int64(thread))
 
 
 @routine
-def _work(address: int, n_tasks: int, pinned: Any, n_threads: int, shared: Any) -> None:
-    """Take tasks until none is left.
+def _work(address: int, n_tasks: int, pinned: Any, shares: Any, thread: Any) -> None:
+    """Work through this thread's own share of the tasks, and then help with the others'.
 
-    Tasks that run together lie far apart. Neighbours would fault on the same fresh huge page
+    Shares are contiguous. Threads on neighbouring tasks would fault on the same fresh huge page
     of the output, and the operating system would clear it once for each.
     """
-    args = unpin(pinned)
-    share = -(-n_tasks // n_threads)
-    ticket = claim(shared)
-    while ticket < share * n_threads:
-        task = ticket % n_threads * share + ticket // n_threads
-        if task < n_tasks:
+    args, n_shares = unpin(pinned), len(shares)
+    for turn in range(n_shares):
+        owner = (thread + turn) % n_shares
+        first, end = owner * n_tasks // n_shares, (owner + 1) * n_tasks // n_shares
+        task = first + claim(shares[owner])
+        while task < end:
             try:
                 call(address, (task,) + args)  # noqa: RUF005 (Numba cannot unpack here)
             except Exception:
-                shared[1] = task
-        ticket = claim(shared)
+                shares[thread, _FAILED] = task + 1
+            task = first + claim(shares[owner])

@@ -17,12 +17,9 @@ def _interleaved(builder: Any, rows: list[Any]) -> list[Any]:
     """Transpose by swapping off-diagonal blocks of side 1, 2 and 4."""
     for bit in (1, 2, 4):
         low = [k - bit + SIDE if k & bit else k for k in range(SIDE)]
-        masks = [
-            ir.Constant(ir.VectorType(_INT, SIDE), [k + shift for k in low]) for shift in (0, bit)
-        ]
+        masks = [ir.Constant(ir.VectorType(_INT, SIDE), [k + shift for k in low]) for shift in (0, bit)]
         rows = [
-            builder.shuffle_vector(rows[k & ~bit], rows[k | bit], masks[bool(k & bit)])
-            for k in range(SIDE)
+            builder.shuffle_vector(rows[k & ~bit], rows[k | bit], masks[bool(k & bit)]) for k in range(SIDE)
         ]
     return rows
 
@@ -43,12 +40,8 @@ def _transpose_block(
             first, stride = builder.gep(data, [args[k + 1]]), args[k + 2]
             return [builder.gep(first, [builder.mul(stride, stride.type(i))]) for i in range(SIDE)]
 
-        wide, stored = (
-            ir.VectorType(context.get_data_type(a.dtype), SIDE) for a in (source, target)
-        )
-        rows = [
-            builder.load(builder.bitcast(start, wide.as_pointer()), align=8) for start in starts(0)
-        ]
+        wide, stored = (ir.VectorType(context.get_data_type(a.dtype), SIDE) for a in (source, target))
+        rows = [builder.load(builder.bitcast(start, wide.as_pointer()), align=8) for start in starts(0)]
         for start, column in zip(starts(3), _interleaved(builder, rows), strict=True):
             value = column if stored == wide else builder.fptrunc(column, stored)
             builder.store(value, builder.bitcast(start, stored.as_pointer()), align=4)
@@ -58,9 +51,7 @@ def _transpose_block(
 
 
 @routine
-def transpose(
-    source: Any, source_stride: int, target: Any, target_stride: int, n: int, m: int
-) -> None:
+def transpose(source: Any, source_stride: int, target: Any, target_stride: int, n: int, m: int) -> None:
     """Set target[j·target_stride + i] = source[i·source_stride + j] for i < n and j < m.
 
     The source is float64; the target may be float32. Nothing is checked, and the flat views
@@ -70,12 +61,7 @@ def transpose(
     for j in range(0, m_whole, SIDE):
         for i in range(0, n_whole, SIDE):
             _transpose_block(
-                source,
-                i * source_stride + j,
-                source_stride,
-                target,
-                j * target_stride + i,
-                target_stride,
+                source, i * source_stride + j, source_stride, target, j * target_stride + i, target_stride
             )
     for j in range(m_whole if n_whole == n else 0, m):
         for i in range(n_whole if j < m_whole else 0, n):

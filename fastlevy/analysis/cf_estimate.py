@@ -37,23 +37,17 @@ def _regress(means: Floats, times: Floats, known: list[float | None]) -> Floats:
     height = np.log(-np.log(np.clip(np.abs(phi), 1e-12, 1 - 1e-12)))
     if known[LOG_SCALE] is None:
         alpha = np.clip(
-            _line([np.log(times), np.ones(times.size)], height, [known[ALPHA], None])[0],
-            LEAST_ALPHA,
-            2,
+            _line([np.log(times), np.ones(times.size)], height, [known[ALPHA], None])[0], LEAST_ALPHA, 2
         )
         log_scale = np.mean(height / alpha - np.log(times))
     else:
         log_scale = known[LOG_SCALE]
-        alpha = np.clip(
-            _line([np.log(times) + log_scale], height, [known[ALPHA]])[0], LEAST_ALPHA, 2
-        )
+        alpha = np.clip(_line([np.log(times) + log_scale], height, [known[ALPHA]])[0], LEAST_ALPHA, 2)
     log_size = np.log(times) + log_scale
     weight = 2 / np.pi if alpha == 1 else zeta(alpha, 1.0) * (1 - alpha)
     bend = -weight * np.exp(log_size) * log_size * exprel((alpha - 1) * log_size)
     phase = np.unwrap(np.angle(phi))
-    beta = np.clip(
-        _line([bend, times], phase, [known[BETA], known[LOC]])[0], LOWER[BETA], UPPER[BETA]
-    )
+    beta = np.clip(_line([bend, times], phase, [known[BETA], known[LOC]])[0], LOWER[BETA], UPPER[BETA])
     return np.array([alpha, beta, log_scale, _line([bend, times], phase, [beta, known[LOC]])[1]])
 
 
@@ -69,9 +63,7 @@ def estimate(z: Floats, known: list[float | None], *, quick: bool) -> tuple[Floa
     for _ in range(2):
         theta = _regress(_waves(pilot, times).mean(axis=1), times, known)
         # Aim (σt)^α, rather than σt, at a fixed range: a small α needs t over many decades.
-        times = _TIMES ** (1 / np.clip(theta[ALPHA], 0.25, 1)) * np.exp(
-            -np.clip(theta[LOG_SCALE], -5, 5)
-        )
+        times = _TIMES ** (1 / np.clip(theta[ALPHA], 0.25, 1)) * np.exp(-np.clip(theta[LOG_SCALE], -5, 5))
     if quick:
         return theta, np.full((4, 4), np.nan)
     means, products = np.zeros(2 * times.size), np.zeros((2 * times.size, 2 * times.size))
@@ -80,14 +72,10 @@ def estimate(z: Floats, known: list[float | None], *, quick: bool) -> tuple[Floa
         means, products = means + waves.sum(axis=1) / z.size, products + waves @ waves.T / z.size
     theta, nudge = _regress(means, times, known), 1e-7
     jacobian = (
-        np.column_stack(
-            [_regress(means + nudge * unit, times, known) - theta for unit in np.eye(means.size)]
-        )
+        np.column_stack([_regress(means + nudge * unit, times, known) - theta for unit in np.eye(means.size)])
         / nudge
     )
-    covariance = (
-        jacobian @ (products - np.outer(means, means)) @ jacobian.T / z.size
-    )  # the delta method
+    covariance = jacobian @ (products - np.outer(means, means)) @ jacobian.T / z.size  # the delta method
     clipped = (covariance.diagonal() == 0) & [value is None for value in known]
     covariance[clipped, clipped] = np.nan
     return theta, covariance

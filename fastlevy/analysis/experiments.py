@@ -38,15 +38,11 @@ def paper_process(
     """Return dX = −λX dt + μ dL ("ou", from 0) or dX = λX dt + μX dB + X dL ("geometric", from 1)."""
     if check.choice("model", model, MODELS) == "ou":
         return OrnsteinUhlenbeck(Stable(alpha, scale=volatility), rate=rate, x0=x0 or 0.0)
-    return GeometricLevy(
-        Stable(alpha), drift=rate, volatility=volatility, x0=1.0 if x0 is None else x0
-    )
+    return GeometricLevy(Stable(alpha), drift=rate, volatility=volatility, x0=1.0 if x0 is None else x0)
 
 
 def _grid(*axes: ArrayLike) -> Floats:
-    values = [
-        np.unique(check.finite(name, axis)) for name, axis in zip(PARAMETERS, axes, strict=True)
-    ]
+    values = [np.unique(check.finite(name, axis)) for name, axis in zip(PARAMETERS, axes, strict=True)]
     for name, axis in zip(PARAMETERS, values, strict=True):
         if axis.size < 2:
             raise ValueError(
@@ -107,9 +103,7 @@ def simulated_link(
         process = paper_process(model, *point)
         frequency = jump_rate(process.noise, threshold)
         if frequency == 0:
-            raise ValueError(
-                f"the noise at volatility={point[1]:g} and alpha={point[2]:g} never jumps"
-            )
+            raise ValueError(f"the noise at volatility={point[1]:g} and alpha={point[2]:g} never jumps")
         jumps = first_jumps(
             process,
             threshold=threshold,
@@ -125,9 +119,7 @@ def simulated_link(
         return critical_link(np.hstack([grid, np.median(paths, axis=-1)]), degree)
 
     generator, link = np.random.default_rng(seed), link_of(observed)
-    resampled = (
-        link_of(observed[..., generator.integers(n_paths, size=n_paths)]) for _ in range(_RESAMPLES)
-    )
+    resampled = (link_of(observed[..., generator.integers(n_paths, size=n_paths)]) for _ in range(_RESAMPLES))
     bounds = np.quantile(
         [[*each.coefficients, each.constant] for each in resampled], [0.025, 0.975], axis=0
     ).T
@@ -177,9 +169,7 @@ def similarity_horizon(
 
     @functools.cache
     def excess(log_t: float) -> float:
-        return abs(
-            local_exponent(process, math.exp(log_t), n_paths, seed) - start
-        ) - fraction * abs(start)
+        return abs(local_exponent(process, math.exp(log_t), n_paths, seed) - start) - fraction * abs(start)
 
     for before, after in itertools.pairwise(np.linspace(low, high, math.ceil(high - low) + 1)):
         if excess(after) >= 0:
@@ -228,9 +218,7 @@ def measured_link(
     """
     grid, seed = _grid(rate, volatility, alpha), seed_from(rng)
     if (grid <= 0).any():
-        raise ValueError(
-            "rate, volatility and alpha must all be above 0, since their logarithms are taken"
-        )
+        raise ValueError("rate, volatility and alpha must all be above 0, since their logarithms are taken")
     generator, horizons = np.random.default_rng(seed), []
     for point in grid:
         t_min = 1e-7 / max(point[0], 1)
@@ -245,14 +233,8 @@ def measured_link(
             )
         )
         if horizons[-1] == math.inf:
-            raise ValueError(
-                f"at (λ, μ, α) = {point.tolist()} the exponent never changes by {fraction:g}"
-            )
+            raise ValueError(f"at (λ, μ, α) = {point.tolist()} the exponent never changes by {fraction:g}")
     fit = interpolate(np.log(grid), np.log(horizons))
     return MeasuredLink(
-        fit.coefficients[:-1],
-        math.exp(fit.coefficients[-1]),
-        np.column_stack([grid, horizons]),
-        fit,
-        seed,
+        fit.coefficients[:-1], math.exp(fit.coefficients[-1]), np.column_stack([grid, horizons]), fit, seed
     )

@@ -73,9 +73,7 @@ def checked_sample(name: str, data: Any, least: int) -> Floats:
     if values.ndim != 1:
         raise ValueError(f"{name} must be one-dimensional, got shape {values.shape}")
     if check.finite(name, values).size < least:
-        raise ValueError(
-            f"{name} has too few points: {values.size}, and a fit needs at least {least}"
-        )
+        raise ValueError(f"{name} has too few points: {values.size}, and a fit needs at least {least}")
     if values.min() == values.max():
         raise ValueError(f"{name} is constant ({values[0]:g}), so there is no law to fit")
     return values
@@ -103,9 +101,7 @@ def units_of(name: str, values: Floats) -> Units:
     return Units(centre, spread)
 
 
-def climb(
-    data: Likelihood, start: Floats, free: Any, is_s0: bool, name: str, values: Floats
-) -> Optimum:
+def climb(data: Likelihood, start: Floats, free: Any, is_s0: bool, name: str, values: Floats) -> Optimum:
     """Maximise from a rough start, and say why if that fails; `values` are searched for ties."""
     start = start.copy()
     # A start on a bound could put points outside the support, or in a tail that is far too light.
@@ -121,21 +117,11 @@ def climb(
         best = maximise(data, better, free, is_s0)
     if not best.converged:
         count = _commonest(values)[1]
-        if (
-            count > 1
-            and free[LOG_SCALE]
-            and best.theta[ALPHA] <= count / max(values.size - count, 1)
-        ):
+        if count > 1 and free[LOG_SCALE] and best.theta[ALPHA] <= count / max(values.size - count, 1):
             raise _ties_error(name, values)
         if best.loglik == -math.inf:
-            raise ValueError(
-                f"some {name} lie outside the support of a law with the fixed parameters"
-            )
-        cause = (
-            f": alpha ran to its lower limit, {LEAST_ALPHA}"
-            if best.theta[ALPHA] == LEAST_ALPHA
-            else ""
-        )
+            raise ValueError(f"some {name} lie outside the support of a law with the fixed parameters")
+        cause = f": alpha ran to its lower limit, {LEAST_ALPHA}" if best.theta[ALPHA] == LEAST_ALPHA else ""
         check.warn(
             f"the fit did not converge{cause}; the result is the best point found and has no standard errors"
         )
@@ -200,9 +186,7 @@ def fit_stable(
     working_s0 = is_s0 or bool(free[LOC])
     theta[~free], converged = [value for value in known if value is not None], True
     if method == "mle":
-        theta, covariance, loglik, converged = climb(
-            Likelihood(z), theta, free, working_s0, "values", values
-        )
+        theta, covariance, loglik, converged = climb(Likelihood(z), theta, free, working_s0, "values", values)
     else:
         loglik = Likelihood(z).value(theta, working_s0)
     covariance = propagate(relocated(theta, working_s0, is_s0)[1], covariance)
@@ -217,9 +201,5 @@ def fit_stable(
     errors = np.where(free, np.sqrt(covariance.diagonal()) * [1, 1, law.scale, spread], 0.0)
     stderr = dict(zip(fixed, errors.tolist(), strict=True))
     return StableFit(
-        dataclasses.replace(law, **held),
-        stderr,
-        loglik - z.size * math.log(spread),
-        converged,
-        z.size,
+        dataclasses.replace(law, **held), stderr, loglik - z.size * math.log(spread), converged, z.size
     )

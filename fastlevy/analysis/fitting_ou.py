@@ -93,8 +93,7 @@ def _jacobian(step: Floats, dt: float, is_s0: bool) -> Floats:
     for k, nudge in enumerate(np.diag(sizes)):
         up, down = np.minimum(step + nudge, UPPER), np.maximum(step - nudge, LOWER)
         columns.append(
-            (_process_parameters(up, dt, is_s0) - _process_parameters(down, dt, is_s0))
-            / (up[k] - down[k])
+            (_process_parameters(up, dt, is_s0) - _process_parameters(down, dt, is_s0)) / (up[k] - down[k])
         )
     return np.column_stack(columns)
 
@@ -163,11 +162,7 @@ def fit_ou(
     is_s0 = parameterization == "S0"
     fitted = dict(zip(_NAMES, _process_parameters(step, dt, is_s0).tolist(), strict=True))
     errors = np.sqrt(propagate(_jacobian(step, dt, is_s0) * units, covariance).diagonal())
-    noise = Stable(
-        fitted["alpha"], fitted["beta"], scale=fitted["scale"], parameterization=parameterization
-    )
-    process = OrnsteinUhlenbeck(
-        noise, rate=fitted["rate"], mean=level + fitted["mean"], x0=values[-1]
-    )
+    noise = Stable(fitted["alpha"], fitted["beta"], scale=fitted["scale"], parameterization=parameterization)
+    process = OrnsteinUhlenbeck(noise, rate=fitted["rate"], mean=level + fitted["mean"], x0=values[-1])
     stderr = dict(zip(_NAMES, errors.tolist(), strict=True))
     return OUFit(process, stderr, loglik - past.size * math.log(spread), converged, past.size)

@@ -57,9 +57,7 @@ class Interpolant(Value):
 
     def basis(self, x: ArrayLike) -> Floats:
         """Return lᵢ(x) = Δᵢ(x)/Δ, the weight of each given value, in the shape (..., n_points)."""
-        return (
-            self._monomials.matrix((self._points(x) - self._centre) / self._spread) @ self._inverse
-        )
+        return self._monomials.matrix((self._points(x) - self._centre) / self._spread) @ self._inverse
 
     def _points(self, x: ArrayLike) -> Floats:
         points, n_variables = check.reals("x", x), self._centre.size
@@ -126,18 +124,14 @@ def interpolate(points: ArrayLike, values: ArrayLike, degree: int = 1) -> Interp
 def _check_counts(x: Floats, degree: int) -> None:
     n_points, n_variables = x.shape
     wanted = f"degree {degree} in {n_variables} variable{'s' * (n_variables > 1)}"
-    n_terms = (
-        math.comb(degree + n_variables, degree) if degree + n_variables <= MAX_TERMS else math.inf
-    )
+    n_terms = math.comb(degree + n_variables, degree) if degree + n_variables <= MAX_TERMS else math.inf
     if n_terms > MAX_TERMS:
         raise ValueError(f"{wanted} has too many terms: the limit is {MAX_TERMS:,}")
     if n_points < n_terms:
         raise ValueError(
             f"too few points: {wanted} has {n_terms} terms and needs as many points, got {n_points}"
         )
-    check.fits_in_memory(
-        f"{n_points:,} points at {wanted}", 40 * n_points * n_terms, "use fewer points"
-    )
+    check.fits_in_memory(f"{n_points:,} points at {wanted}", 40 * n_points * n_terms, "use fewer points")
     distinct, first, label = np.unique(x, axis=0, return_index=True, return_inverse=True)
     if len(distinct) < n_terms:
         twins = first[label.ravel()]

@@ -48,9 +48,7 @@ def _stencil(value: float, index: int) -> tuple[Floats, Floats, Floats]:
     """Return two offsets that stay in bounds, and the weights of a first and a second derivative."""
     below, above = value - LOWER[index], UPPER[index] - value
     room = min(below, above)
-    if (
-        room >= 1e-5
-    ):  # next to a bound, a tail's weight and so the likelihood vary on the scale of the room
+    if room >= 1e-5:  # next to a bound, a tail's weight and so the likelihood vary on the scale of the room
         step = min(_STEP, room / 30)
         offsets = np.array([step, -step])
     else:
@@ -74,8 +72,7 @@ class Likelihood:
         """Return the log-likelihood."""
         law = Standard(theta[ALPHA], theta[BETA], is_s0)
         return float(
-            law.log_density(self._residuals(theta, slice(None))).sum()
-            - self.y.size * theta[LOG_SCALE]
+            law.log_density(self._residuals(theta, slice(None))).sum() - self.y.size * theta[LOG_SCALE]
         )
 
     def higher_peak(self, found: Optimum, is_s0: bool) -> Floats | None:
@@ -95,9 +92,7 @@ class Likelihood:
         theta[LOC] += shifts[np.argmax(values)] * math.exp(theta[LOG_SCALE])
         return relocated(theta, False, is_s0)[0] if max(values) > found.loglik + 1e-3 else None
 
-    def expand(
-        self, theta: Floats, is_s0: bool, free: NDArray[np.bool_]
-    ) -> tuple[float, Floats, Floats]:
+    def expand(self, theta: Floats, is_s0: bool, free: NDArray[np.bool_]) -> tuple[float, Floats, Floats]:
         """Return the log-likelihood, its gradient and its Hessian; entries of a fixed α or β are 0."""
         parts = [
             self._expand_rows(theta, is_s0, free, as_slice(rows))
@@ -120,9 +115,7 @@ class Likelihood:
         here, right, left = log_density(np.zeros(2), z, z + dz, z - dz)
         slope, curvature = (right - left) / (2 * dz), (right - 2 * here + left) / dz / dz
         # How fast z falls with ln scale, the location and the slope.
-        pulls = np.array(
-            [z, np.full(z.size, 1 / scale), *([] if self.x is None else [self.x[rows] / scale])]
-        )
+        pulls = np.array([z, np.full(z.size, 1 / scale), *([] if self.x is None else [self.x[rows] / scale])])
         gradient, hessian = np.zeros(theta.size), np.zeros((theta.size, theta.size))
         gradient[LOG_SCALE:] = -np.einsum("in,n->i", pulls, slope)
         hessian[LOG_SCALE:, LOG_SCALE:] = np.einsum("in,jn->ij", pulls * curvature, pulls)
@@ -137,9 +130,7 @@ class Likelihood:
             rises = np.array([(near - here).sum(), (far - here).sum()])
             gradient[index], hessian[index, index] = first @ rises, second @ rises
             twist = (near_right - near - (right - here)) / dz / offsets[0]
-            hessian[index, LOG_SCALE:] = hessian[LOG_SCALE:, index] = -np.einsum(
-                "in,n->i", pulls, twist
-            )
+            hessian[index, LOG_SCALE:] = hessian[LOG_SCALE:, index] = -np.einsum("in,n->i", pulls, twist)
             corner[index], corner_rise = offsets[0], corner_rise + rises[0]
         if corner.all():
             rise = (log_density(corner, z) - here).sum()
@@ -149,20 +140,13 @@ class Likelihood:
 
 def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats]:
     """Move the location between S0 and S1; return the parameters and the move's Jacobian."""
-    alpha, beta, scale, sign = (
-        theta[ALPHA],
-        theta[BETA],
-        math.exp(theta[LOG_SCALE]),
-        to_s0 - from_s0,
-    )
+    alpha, beta, scale, sign = (theta[ALPHA], theta[BETA], math.exp(theta[LOG_SCALE]), to_s0 - from_s0)
     moved, jacobian = theta.copy(), np.eye(theta.size)
     if sign and alpha != 1:  # the standard laws agree at α = 1
         tangent = zeta(alpha, 1.0)
         moved[LOC] += sign * beta * scale * tangent
         jacobian[LOC, :LOC] = (
-            sign
-            * scale
-            * np.array([beta * math.pi / 2 * (1 + tangent**2), tangent, beta * tangent])
+            sign * scale * np.array([beta * math.pi / 2 * (1 + tangent**2), tangent, beta * tangent])
         )
     return moved, jacobian
 
@@ -170,9 +154,7 @@ def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats
 def propagate(jacobian: Floats, covariance: Floats) -> Floats:
     """Return J·C·Jᵀ, taking a parameter on a bound as known; what depends on such alone is NaN."""
     result = jacobian @ np.nan_to_num(covariance) @ jacobian.T
-    unknown = (jacobian[:, np.isnan(covariance.diagonal())] != 0).any(axis=1) & (
-        result.diagonal() == 0
-    )
+    unknown = (jacobian[:, np.isnan(covariance.diagonal())] != 0).any(axis=1) & (result.diagonal() == 0)
     result[unknown, unknown] = np.nan
     return result
 

@@ -57,8 +57,7 @@ class CriticalLink(Value):
         ):
             if any(powers):
                 terms[*powers] = (
-                    terms.get((*powers,), 0.0)
-                    + coefficient * self.records[:, _T].mean() ** time_power
+                    terms.get((*powers,), 0.0) + coefficient * self.records[:, _T].mean() ** time_power
                 )
         return terms
 
@@ -70,11 +69,7 @@ class CriticalLink(Value):
         return f"{' '.join(terms).removeprefix('+ ')} = {self.constant:.6g}"
 
     def roots(
-        self,
-        *,
-        rate: float | None = None,
-        volatility: float | None = None,
-        alpha: float | None = None,
+        self, *, rate: float | None = None, volatility: float | None = None, alpha: float | None = None
     ) -> Floats:
         """Given two of λ, μ and α, return every real value of the third on the link, in rising order.
 
@@ -84,9 +79,7 @@ class CriticalLink(Value):
         missing = [k for k, value in enumerate(given.values()) if value is None]
         if len(missing) != 1:
             raise ValueError(f"give exactly two of {', '.join(PARAMETERS)}, to solve for the third")
-        point = np.array(
-            [1.0 if value is None else check.real(name, value) for name, value in given.items()]
-        )
+        point = np.array([1.0 if value is None else check.real(name, value) for name, value in given.items()])
         series = np.zeros(self.polynomial.exponents.max() + 1)
         series[0] = -self.constant
         for powers, coefficient in self._at_mean_time().items():
@@ -98,18 +91,12 @@ class CriticalLink(Value):
         return np.sort(found.real[found.imag == 0])
 
     def solve(
-        self,
-        *,
-        rate: float | None = None,
-        volatility: float | None = None,
-        alpha: float | None = None,
+        self, *, rate: float | None = None, volatility: float | None = None, alpha: float | None = None
     ) -> float:
         """Given two of λ, μ and α, return the third; for a link of higher degree see `roots`."""
         found = self.roots(rate=rate, volatility=volatility, alpha=alpha)
         if found.size != 1:
-            raise ValueError(
-                f"the link has {found.size} real solutions there, not one; roots() lists them"
-            )
+            raise ValueError(f"the link has {found.size} real solutions there, not one; roots() lists them")
         return float(found[0])
 
     def rounding(self, resolution: ArrayLike | None = None) -> tuple[Floats, float]:
@@ -125,9 +112,7 @@ class CriticalLink(Value):
         else:
             steps = np.abs(check.finite("resolution", resolution)) * np.ones(self.records.shape)
         fit, points = self.polynomial, self.records[:, :-1]
-        weights = (
-            fit._monomials.expansion(fit._centre, fit._spread) @ fit._inverse
-        )  # ∂coefficients/∂X
+        weights = fit._monomials.expansion(fit._centre, fit._spread) @ fit._inverse  # ∂coefficients/∂X
         origin = np.r_[0, 0, 0, points[:, _T].mean()]
         moves, constant_moves = np.zeros(self.coefficients.size), np.zeros(())
         for column in range(self.records.shape[1]):
@@ -136,18 +121,12 @@ class CriticalLink(Value):
                 change = weights @ weights.T @ slopes.T * fit.residuals - weights * (
                     slopes @ self.coefficients
                 )
-                direct = (
-                    -(column == _T)
-                    * _derivatives(fit.exponents, origin, column)
-                    @ self.coefficients
-                )
+                direct = -(column == _T) * _derivatives(fit.exponents, origin, column) @ self.coefficients
             else:
                 change, direct = weights, np.ones(())
             moves += np.abs(change) @ steps[:, column] / 2
             constant_moves += (
-                np.abs(direct / len(points) - fit._monomials.matrix(origin) @ change)
-                @ steps[:, column]
-                / 2
+                np.abs(direct / len(points) - fit._monomials.matrix(origin) @ change) @ steps[:, column] / 2
             )
         return moves, float(constant_moves)
 
@@ -190,8 +169,7 @@ def critical_link(records: ArrayLike, degree: int = 1) -> CriticalLink:
         raise ValueError(f"records must be rows of (λ, μ, α, t, X), got shape {table.shape}")
     fit = interpolate(table[:, :-1], table[:, -1], check.whole("degree", degree, 1))
     constant = (
-        table[:, -1].mean()
-        - fit._monomials.matrix(np.r_[0, 0, 0, table[:, _T].mean()]) @ fit.coefficients
+        table[:, -1].mean() - fit._monomials.matrix(np.r_[0, 0, 0, table[:, _T].mean()]) @ fit.coefficients
     )
     return CriticalLink(fit.coefficients, float(constant), table, fit)
 

@@ -38,9 +38,7 @@ class Monomials:
         )
         # Reverse dictionary order visits every child before its parent.
         visits = sorted(range(len(factors) - 1), key=factors.__getitem__, reverse=True)
-        steps = [
-            (k, factors[k][-1], len(factors[k]), factors[k][-1] < n_variables - 1) for k in visits
-        ]
+        steps = [(k, factors[k][-1], len(factors[k]), factors[k][-1] < n_variables - 1) for k in visits]
         self._program = np.array(steps, np.int64).reshape(-1, 4)
 
     def matrix(self, points: Floats) -> Floats:
@@ -63,33 +61,18 @@ class Monomials:
             )
         return result
 
-    def evaluate(
-        self, coefficients: Floats, centre: Floats, spread: Floats, points: Floats
-    ) -> Floats:
+    def evaluate(self, coefficients: Floats, centre: Floats, spread: Floats, points: Floats) -> Floats:
         """Return a polynomial in (x − centre)/spread at the rows of `points`, which are not copied."""
         out, rows = np.empty(len(points)), points.view()
         rows.flags.writeable = False  # one compiled kernel then serves arrays of both kinds
-        arguments = (
-            self._program,
-            self.degree,
-            coefficients,
-            np.array([centre, 1 / spread]),
-            rows,
-            out,
-        )
+        arguments = (self._program, self.degree, coefficients, np.array([centre, 1 / spread]), rows, out)
         run_tasks(_horner, -(-len(points) // _TASK), *arguments)
         return out
 
 
 @kernel
 def _horner(
-    task: int,
-    program: NDArray[np.int64],
-    degree: int,
-    coefficients: Any,
-    units: Any,
-    points: Any,
-    out: Any,
+    task: int, program: NDArray[np.int64], degree: int, coefficients: Any, units: Any, points: Any, out: Any
 ) -> None:
     """Run the steps (term, variable, depth, whether a sibling came before) of the tree."""
     scratch, n_variables = stack_array(_SCRATCH, np.float64), points.shape[1]
@@ -117,9 +100,7 @@ def _horner(
             interleave(4)
             for i in range(block.size):
                 parent[i] = fma(
-                    variable[i],
-                    coefficient + select(is_leaf, 0.0, own[i]),
-                    select(adds, parent[i], 0.0),
+                    variable[i], coefficient + select(is_leaf, 0.0, own[i]), select(adds, parent[i], 0.0)
                 )
         for i in range(block.size):
             block[i] = coefficients[-1] + select(degree > 0, sums[i], 0.0)

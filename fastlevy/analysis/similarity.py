@@ -19,9 +19,7 @@ MIN_PATHS = 100
 _SIZE_LEVELS = np.linspace(0.2, 0.9, 8)
 _MOST_TIMES = 7
 _MOST_PATHS = 100_000
-_PLAINLY_NOT = (
-    1e-3  # below this p-value the pooled moves, which rely on self-similarity, are not used
-)
+_PLAINLY_NOT = 1e-3  # below this p-value the pooled moves, which rely on self-similarity, are not used
 _MOST_PARTS, _PART_LENGTHS = 16, 4
 _GROUP = 20  # paths, at least, in each of the groups whose scatter gives the interval
 
@@ -94,9 +92,7 @@ def _spreads(times: Floats, moves: Floats) -> Floats:
     if not np.isfinite(spreads).all():
         worst = np.flatnonzero(~np.isfinite(spreads))[0]
         cause = "have not moved" if spreads[worst] == -math.inf else "are NaN or infinite"
-        raise ValueError(
-            f"by time {times[worst]:g} too many paths {cause} for an exponent to be measured"
-        )
+        raise ValueError(f"by time {times[worst]:g} too many paths {cause} for an exponent to be measured")
     return spreads
 
 
@@ -107,9 +103,7 @@ def _exponent(times: Floats, moves: Floats, generator: np.random.Generator) -> t
     slope = float(weights @ _spreads(times, moves))
     groups = np.array_split(generator.permutation(len(moves)), min(len(moves) // _GROUP, 200))
     slopes = [weights @ _spreads(times, moves[group]) for group in groups]
-    return slope, float(
-        stdtrit(len(groups) - 1, 0.975) * np.std(slopes, ddof=1) / math.sqrt(len(groups))
-    )
+    return slope, float(stdtrit(len(groups) - 1, 0.975) * np.std(slopes, ddof=1) / math.sqrt(len(groups)))
 
 
 def _p_value(rescaled: Floats, log_times: Floats) -> float:
@@ -126,19 +120,14 @@ def _p_value(rescaled: Floats, log_times: Floats) -> float:
     contrasts = np.diff(below.astype(np.float32), axis=1).reshape(n_paths, -1)
     mean = contrasts.mean(axis=0, dtype=float)
     sums = sum(
-        part.T @ part
-        for part in (p.astype(float) for p in np.array_split(contrasts, 1 + n_paths // 2**16))
+        part.T @ part for part in (p.astype(float) for p in np.array_split(contrasts, 1 + n_paths // 2**16))
     )
     values, vectors = np.linalg.eigh((sums - n_paths * np.outer(mean, mean)) / (n_paths - 1))
     kept = values > 1e-9
-    if (
-        np.abs(vectors[:, ~kept].T @ mean).max(initial=0) > 1e-6
-    ):  # every path differs in the same way
+    if np.abs(vectors[:, ~kept].T @ mean).max(initial=0) > 1e-6:  # every path differs in the same way
         return 0.0
     whiten = (vectors[:, kept] / np.sqrt(values[kept])).T
-    response = np.array(
-        [np.mean(rescaled <= cut * 1.15) - np.mean(rescaled <= cut / 1.15) for cut in cuts]
-    )
+    response = np.array([np.mean(rescaled <= cut * 1.15) - np.mean(rescaled <= cut / 1.15) for cut in cuts])
     drift, observed = whiten @ np.outer(np.diff(log_times), response).ravel(), whiten @ mean
     residual = observed - drift * (drift @ observed) / max(drift @ drift, 1e-300)
     freedom = kept.sum() - 1
@@ -151,9 +140,7 @@ def _p_value(rescaled: Floats, log_times: Floats) -> float:
 def _paths_and_times(ensemble: Any, times: Any) -> tuple[Any, Floats]:
     if isinstance(ensemble, Ensemble):
         if times is not None:
-            raise ValueError(
-                "an Ensemble has its own times; pass times only with an array of paths"
-            )
+            raise ValueError("an Ensemble has its own times; pass times only with an array of paths")
         mixed = [name for name in ensemble.parameters if name != "x0"]
         if mixed:
             raise ValueError(

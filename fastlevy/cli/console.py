@@ -29,13 +29,9 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 table_options = together(
     click.option(
-        "--decimal",
-        type=click.Choice([".", ","]),
-        help="The decimal mark, if the file leaves it open.",
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open."
     ),
-    click.option(
-        "--separator", help="The separator, such as ';' or 'tab', if it is not recognised."
-    ),
+    click.option("--separator", help="The separator, such as ';' or 'tab', if it is not recognised."),
     click.option("--encoding", help="The text encoding, such as cp1250, if it is not recognised."),
 )
 
@@ -68,9 +64,7 @@ def _plain(value: Any) -> Any:
 
 def print_rows(rows: Sequence[Sequence[Any]]) -> None:
     """Print rows in aligned columns."""
-    cells = [
-        [f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows
-    ]
+    cells = [[f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
@@ -80,9 +74,7 @@ def check_picture(path: Path, source: Path, overwrite: bool) -> None:
     """Refuse, before any work, a picture that cannot be drawn or would replace a file unasked."""
     from fastlevy._checks import optional
 
-    formats = optional(
-        "matplotlib.backend_bases", "plot"
-    ).FigureCanvasBase.get_supported_filetypes()
+    formats = optional("matplotlib.backend_bases", "plot").FigureCanvasBase.get_supported_filetypes()
     if path.suffix[1:].lower() not in formats:
         raise ValueError(f"{path} must end in a picture format, such as .png, .svg or .pdf")
     if not path.parent.is_dir():

@@ -79,15 +79,9 @@ def verify(file: Path) -> int:
 
 @click.command()
 @_file
+@click.option("-o", "--output", type=NEW_FILE, help="The picture to write.  [default: FILE with .png]")
 @click.option(
-    "-o", "--output", type=NEW_FILE, help="The picture to write.  [default: FILE with .png]"
-)
-@click.option(
-    "--paths",
-    "n_paths",
-    type=click.IntRange(0, 100),
-    default=6,
-    help="How many sample paths to draw.",
+    "--paths", "n_paths", type=click.IntRange(0, 100), default=6, help="How many sample paths to draw."
 )
 @overwrite_option
 def plot(file: Path, output: Path | None, n_paths: int, overwrite: bool) -> None:
@@ -115,9 +109,7 @@ def self_similarity(file: Path, seed: int, as_json: bool) -> None:
         if result.p_value < 0.05
         else "not rejected at the 5% level"
     )
-    say(
-        f"hurst    {result.hurst:.4f}  (95% interval {result.interval[0]:.4f} to {result.interval[1]:.4f})"
-    )
+    say(f"hurst    {result.hurst:.4f}  (95% interval {result.interval[0]:.4f} to {result.interval[1]:.4f})")
     say(f"p-value  {result.p_value:.3g}: self-similarity is {verdict}\n")
     print_rows(
         [

@@ -30,8 +30,7 @@ def _shocks(process: "fl.OrnsteinUhlenbeck", values: Any, dt: float) -> tuple[An
 @click.command(short_help="Fit a stable law or an OU process to a column of a table.")
 @click.argument("file", type=EXISTING_FILE)
 @click.option(
-    "--column",
-    help="Its name, in any case, or its number from 1.  [default: the only column of numbers]",
+    "--column", help="Its name, in any case, or its number from 1.  [default: the only column of numbers]"
 )
 @click.option(
     "--transform",
@@ -98,35 +97,22 @@ def fit(
         result = fl.fit_ou(values, dt, parameterization=parameterization)
         law, owner, settings = result.process.noise, result.process, {"loc": 0.0, "dt": dt}
     estimates = {key: getattr(owner if hasattr(owner, key) else law, key) for key in result.stderr}
-    label = {
-        "none": name,
-        "diff": f"differences of {name}",
-        "log-return": f"log returns of {name}",
-    }[transform]
+    label = {"none": name, "diff": f"differences of {name}", "log-return": f"log returns of {name}"}[
+        transform
+    ]
     if picture is not None:
         shown = (values, law) if dt is None else _shocks(result.process, values, dt)
-        fl.plot_fit(
-            *shown, title=label if dt is None else f"one-step residuals of {label}"
-        ).savefig(picture)
+        fl.plot_fit(*shown, title=label if dt is None else f"one-step residuals of {label}").savefig(picture)
     if as_json:
         facts = {key: getattr(result, key) for key in ("n", "stderr", "loglik", "converged")}
         source = {"model": model, "column": name, "transform": transform}
-        print_json(
-            estimates | settings | {"parameterization": law.parameterization} | facts | source
-        )
+        print_json(estimates | settings | {"parameterization": law.parameterization} | facts | source)
         return
     say(f"{model} fit to {label}: n = {result.n:,}, {law.parameterization}")
-    errors = {
-        key: "n/a" if error != error else f"{error:.2g}" for key, error in result.stderr.items()
-    }
+    errors = {key: "n/a" if error != error else f"{error:.2g}" for key, error in result.stderr.items()}
     print_rows(
-        [
-            ("", "estimate", "std. error"),
-            *((key, value, errors[key]) for key, value in estimates.items()),
-        ]
+        [("", "estimate", "std. error"), *((key, value, errors[key]) for key, value in estimates.items())]
     )
-    say(
-        f"log-likelihood {result.loglik:.2f}, {'converged' if result.converged else 'NOT converged'}"
-    )
+    say(f"log-likelihood {result.loglik:.2f}, {'converged' if result.converged else 'NOT converged'}")
     if picture is not None:
         say(f"wrote {picture}")

@@ -6,14 +6,7 @@ from typing import Any
 import click
 
 import fastlevy as fl
-from fastlevy.cli.console import (
-    EXISTING_FILE,
-    json_option,
-    print_json,
-    print_rows,
-    say,
-    table_options,
-)
+from fastlevy.cli.console import EXISTING_FILE, json_option, print_json, print_rows, say, table_options
 
 
 @click.command(short_help="Derive the paper's critical link from a table of records.")
@@ -74,9 +67,7 @@ def link(
     )
     exact = len(records) == len(result.coefficients)
     quality = (
-        "exact interpolation"
-        if exact
-        else f"least squares, largest residual {abs(fit.residuals).max():.3g}"
+        "exact interpolation" if exact else f"least squares, largest residual {abs(fit.residuals).max():.3g}"
     )
     say(f"\n{quality}; condition number {fit.condition:.3g}")
     for name, roots in solved.items():

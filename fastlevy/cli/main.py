@@ -18,11 +18,7 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    context_settings={
-        "help_option_names": ["-h", "--help"],
-        "show_default": True,
-        "max_content_width": 100,
-    }
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100}
 )
 @click.version_option(__version__, prog_name="fastlevy")
 def fastlevy() -> None:
@@ -80,9 +76,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except click.Abort:
         _fail("interrupted", _INTERRUPTED)
     except OSError as error:
-        _fail(
-            f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}", 1
-        )
+        _fail(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}", 1)
     except (ValueError, TypeError, ImportError, MemoryError) as error:
         _fail(f"error: {str(error) or 'out of memory'}", 1)
     finally:

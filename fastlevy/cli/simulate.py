@@ -25,10 +25,7 @@ _options = together(
     click.option("--scale", default=1.0, help="Its scale at time 1."),
     click.option("--loc", default=0.0, help="Its location at time 1."),
     click.option(
-        "--parameterization",
-        type=click.Choice(["S1", "S0"]),
-        default="S1",
-        help="What --loc means.",
+        "--parameterization", type=click.Choice(["S1", "S0"]), default="S1", help="What --loc means."
     ),
     click.option("--rate", type=float, help="ou: the speed of reversion.  [default: 1]"),
     click.option("--mean", type=float, help="ou: the level reverted to.  [default: 0]"),
@@ -36,45 +33,26 @@ _options = together(
     click.option("--volatility", type=float, help="geometric: the Brownian part.  [default: 0.2]"),
     click.option("--x0", type=float, help="The starting value.  [default: 0; geometric: 1]"),
     click.option(
-        "--paths",
-        "n_paths",
-        default=1000,
-        help="The number of paths; in a sweep, at each grid point.",
+        "--paths", "n_paths", default=1000, help="The number of paths; in a sweep, at each grid point."
     ),
     click.option("--steps", "n_steps", default=1024, help="The number of steps."),
     click.option("--t-end", default=1.0, help="The horizon."),
     click.option(
-        "--seed",
-        "rng",
-        type=click.IntRange(0),
-        help="By default a fresh one, recorded in the file.",
+        "--seed", "rng", type=click.IntRange(0), help="By default a fresh one, recorded in the file."
     ),
-    click.option(
-        "--scheme", help="exact, euler, split or jump.  [default: exact; geometric: euler]"
-    ),
+    click.option("--scheme", help="exact, euler, split or jump.  [default: exact; geometric: euler]"),
     click.option("--cutoff", type=float, help="The jump scheme's smallest jump."),
     click.option("--save-every", default=1, help="Keep every so many steps."),
     click.option("--first-path", default=0, help="The number of the first path."),
     click.option(
-        "--dtype",
-        type=click.Choice(["float64", "float32"]),
-        default="float64",
-        help="How values are stored.",
+        "--dtype", type=click.Choice(["float64", "float32"]), default="float64", help="How values are stored."
     ),
     overwrite_option,
+    click.option("--resume", is_flag=True, help="Finish or mend the file; start it if there is none."),
+    click.option("--progress/--no-progress", default=None, help="Show a bar.  [default: on a terminal]"),
+    click.option("--workers", type=click.IntRange(1), help="Write shards with this many local Dask workers."),
     click.option(
-        "--resume", is_flag=True, help="Finish or mend the file; start it if there is none."
-    ),
-    click.option(
-        "--progress/--no-progress", default=None, help="Show a bar.  [default: on a terminal]"
-    ),
-    click.option(
-        "--workers", type=click.IntRange(1), help="Write shards with this many local Dask workers."
-    ),
-    click.option(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="Write shards with the workers of this Dask scheduler.",
+        "--scheduler", metavar="ADDRESS", help="Write shards with the workers of this Dask scheduler."
     ),
 )
 
@@ -151,9 +129,7 @@ def simulate(model: str, output: Path, **options: Any) -> None:
     _write(fl.generate, model, output, options)
 
 
-def _axes(
-    context: click.Context, option: click.Parameter, texts: tuple[str, ...]
-) -> dict[str, list[float]]:
+def _axes(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, list[float]]:
     axes: dict[str, list[float]] = {}
     for text in texts:
         name, _, listed = text.partition("=")
@@ -163,9 +139,7 @@ def _axes(
         try:
             axes[name] = [
                 float(value)
-                for value in listed.split(
-                    "," if option.name == "grid" or ":" not in listed else ":"
-                )
+                for value in listed.split("," if option.name == "grid" or ":" not in listed else ":")
             ]
         except ValueError:
             raise click.BadParameter(f"{text!r} is not of the form {option.metavar}") from None
@@ -174,11 +148,7 @@ def _axes(
 
 @click.command(short_help="Simulate over a grid or ranges of parameters.")
 @click.option(
-    "--grid",
-    multiple=True,
-    callback=_axes,
-    metavar="NAME=A,B,...",
-    help="Values to combine; repeatable.",
+    "--grid", multiple=True, callback=_axes, metavar="NAME=A,B,...", help="Values to combine; repeatable."
 )
 @click.option(
     "--range",
@@ -206,9 +176,6 @@ def sweep(model: str, output: Path, **options: Any) -> None:
     """  # noqa: D301
     source = click.get_current_context().get_parameter_source
     for name in options["grid"] | options["ranges"] | options["log_ranges"]:
-        if (
-            name in _NOISE + _MODEL_OPTIONS
-            and source(name) is click.core.ParameterSource.COMMANDLINE
-        ):
+        if name in _NOISE + _MODEL_OPTIONS and source(name) is click.core.ParameterSource.COMMANDLINE:
             raise click.UsageError(f"{name} is both fixed by --{name} and swept")
     _write(fl.sweep, model, output, options)

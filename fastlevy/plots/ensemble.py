@@ -52,18 +52,11 @@ def plot_ensemble(ensemble: Ensemble, *, n_paths: int = 6) -> Any:
     shown = drawable(values[_spread(len(values), n_paths)])
     left.set_prop_cycle(color=PATH_COLOURS)
     left.plot(times, shown.T, linewidth=0.9)
-    left.set(
-        title=f"{len(shown)} of {len(paths):,} paths",
-        ylabel="X" + fit_scale(left, "y", shown, typical),
-    )
-    for name, low, high, shade in zip(
-        _BANDS, lower, upper, ("#dce8f5", "#b0cbe8", "#76a5d6"), strict=True
-    ):
+    left.set(title=f"{len(shown)} of {len(paths):,} paths", ylabel="X" + fit_scale(left, "y", shown, typical))
+    for name, low, high, shade in zip(_BANDS, lower, upper, ("#dce8f5", "#b0cbe8", "#76a5d6"), strict=True):
         right.fill_between(times, low, high, color=shade, linewidth=0, label=f"central {name}")
     right.plot(times, median, color=BLUE, label="median")
-    omitted = (
-        f", without {len(values) - len(kept):,} that overflowed" if len(kept) < len(values) else ""
-    )
+    omitted = f", without {len(values) - len(kept):,} that overflowed" if len(kept) < len(values) else ""
     right.set(
         title=f"quantiles of {len(values):,} paths{omitted}",
         ylabel="X" + fit_scale(right, "y", bands, typical),

@@ -19,12 +19,12 @@ def plot_fit(data: ArrayLike, law: Stable, *, title: str = "data") -> Any:
     """Return a Matplotlib figure of the density, the log-log tails and a QQ plot, beside a normal fit."""
     ordered = np.sort(checked_sample("data", data, MIN_POINTS))
     if not isinstance(law, Stable):
-        raise TypeError(
-            f"law must be a Stable, such as fit_stable(data).law, got {check.brief(law)}"
-        )
+        raise TypeError(f"law must be a Stable, such as fit_stable(data).law, got {check.brief(law)}")
     normal = Stable(2, scale=ordered.std() / math.sqrt(2), loc=ordered.mean())
     laws = {"stable": (law, BLUE), "normal": (normal, ORANGE)}
-    heading = f"{title} (n = {ordered.size:,}): α = {law.alpha:.3f}, β = {law.beta:.3f}, scale = {law.scale:.3g}"
+    heading = (
+        f"{title} (n = {ordered.size:,}): α = {law.alpha:.3f}, β = {law.beta:.3f}, scale = {law.scale:.3g}"
+    )
     figure, panels = new_figure(heading, 1, 3, (13, 4.4))
     for draw, panel in zip((_density, _tails, _quantiles), panels, strict=True):
         draw(panel, ordered, laws)
@@ -36,12 +36,8 @@ def _density(panel: Any, ordered: Floats, laws: Laws) -> None:
     low, lower, upper, high = np.quantile(ordered, [0.002, 0.25, 0.75, 0.998])
     reach = 4 * (upper - lower or laws["stable"][0].scale)
     n_bins = int(np.clip(2 * ordered.size ** (1 / 2.5), 8, 80))
-    counts, edges = np.histogram(
-        ordered, n_bins, (max(low, lower - reach), min(high, upper + reach))
-    )
-    panel.stairs(
-        counts / ordered.size / np.diff(edges), edges, fill=True, color="#cccccc", label="data"
-    )
+    counts, edges = np.histogram(ordered, n_bins, (max(low, lower - reach), min(high, upper + reach)))
+    panel.stairs(counts / ordered.size / np.diff(edges), edges, fill=True, color="#cccccc", label="data")
     x = np.linspace(edges[0], edges[-1], 399)
     for name, (law, colour) in laws.items():
         panel.plot(x, law.pdf(x), color=colour, label=name)
@@ -73,9 +69,7 @@ def _tails(panel: Any, ordered: Floats, laws: Laws) -> None:
         panel.plot(x, law.sf(median + x), color=colour, label=f"{name}, right")
         panel.plot(x, law.cdf(median - x), "--", color=colour, label=f"{name}, left")
     panel.set(xscale="log", yscale="log", ylim=(0.3 / ordered.size, 1))
-    panel.set(
-        title="tails", xlabel="distance from the median", ylabel="probability of lying further out"
-    )
+    panel.set(title="tails", xlabel="distance from the median", ylabel="probability of lying further out")
 
 
 def _quantiles(panel: Any, ordered: Floats, laws: Laws) -> None:
@@ -94,7 +88,5 @@ def _quantiles(panel: Any, ordered: Floats, laws: Laws) -> None:
         )
     typical = float(np.quantile(np.abs(ordered - median), 0.75))
     for axis, name in (("x", "fitted"), ("y", "observed")):
-        panel.set(
-            **{f"{axis}label": f"{name} − median" + fit_scale(panel, axis, observed, typical)}
-        )
+        panel.set(**{f"{axis}label": f"{name} − median" + fit_scale(panel, axis, observed, typical)})
     panel.set(title="quantiles")

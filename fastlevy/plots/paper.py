@@ -18,20 +18,12 @@ def trajectories(ensemble: Ensemble, title: str, *, logarithmic: bool) -> Any:
     alphas = np.unique(ensemble.parameters["alpha"])
     figure, panels = new_figure(title, 2, -(-alphas.size // 2), (11, 5), sharex=True)
     for alpha, panel in zip(alphas, panels, strict=False):
-        paths = drawable(
-            ensemble.paths[np.flatnonzero(ensemble.parameters["alpha"] == alpha)[:_SHOWN]]
-        )
+        paths = drawable(ensemble.paths[np.flatnonzero(ensemble.parameters["alpha"] == alpha)[:_SHOWN]])
         for path, colour in zip(paths, PATH_COLOURS, strict=False):
             if logarithmic:
+                panel.semilogy(ensemble.times, np.where(path > 0, path, np.nan), color=colour, linewidth=0.9)
                 panel.semilogy(
-                    ensemble.times, np.where(path > 0, path, np.nan), color=colour, linewidth=0.9
-                )
-                panel.semilogy(
-                    ensemble.times,
-                    np.where(path < 0, -path, np.nan),
-                    ":",
-                    color=colour,
-                    linewidth=1.2,
+                    ensemble.times, np.where(path < 0, -path, np.nan), ":", color=colour, linewidth=1.2
                 )
             else:
                 panel.plot(ensemble.times, path, color=colour, linewidth=0.9)
@@ -52,11 +44,7 @@ def collapse(cases: Mapping[str, tuple[Ensemble, SelfSimilarity]]) -> Any:
             panel.plot(column, shares, color=shade, linewidth=1, label=f"t = {t:.2g}")
         reach = np.quantile(np.abs(rescaled), 0.93)
         verdict = "p < 0.001" if test.p_value < 1e-3 else f"p = {test.p_value:.2f}"
-        panel.set(
-            title=f"{name}\nH = {test.hurst:.3f}, {verdict}",
-            xlabel="$X_t/t^H$",
-            xlim=(-reach, reach),
-        )
+        panel.set(title=f"{name}\nH = {test.hurst:.3f}, {verdict}", xlabel="$X_t/t^H$", xlim=(-reach, reach))
     panels[0].set(ylabel="distribution function")
     panels[0].legend(frameon=False, fontsize="small")
     return figure
@@ -70,9 +58,7 @@ def horizons(ou: MeasuredLink, geometric: MeasuredLink, theory: float) -> Any:
     rate, volatility, alpha, horizon = ou.records.T
     span = np.array([(alpha * rate).min() / 1.5, (alpha * rate).max() * 1.5])
     left.loglog(span, theory / span, color=GREY, linewidth=1, label=f"theory: {theory:.4f}/(αλ)")
-    for value, marker, colour in zip(
-        np.unique(volatility), "ox+", (BLUE, ORANGE, "black"), strict=False
-    ):
+    for value, marker, colour in zip(np.unique(volatility), "ox+", (BLUE, ORANGE, "black"), strict=False):
         chosen = volatility == value
         left.loglog(
             (alpha * rate)[chosen],

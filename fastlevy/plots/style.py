@@ -14,9 +14,7 @@ def new_figure(
     title: str, rows: int, columns: int, size: tuple[float, float], **sharing: Any
 ) -> tuple[Any, Any]:
     """Return a figure and a flat array of its axes. It needs no screen, and leaves pyplot alone."""
-    figure = optional("matplotlib.figure", "plot").Figure(
-        figsize=size, dpi=120, layout="constrained"
-    )
+    figure = optional("matplotlib.figure", "plot").Figure(figsize=size, dpi=120, layout="constrained")
     figure.suptitle(title.replace("$", r"\$"), wrap=True)  # a user's dollar signs are not formulas
     axes = figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
     for panel in axes:

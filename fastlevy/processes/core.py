@@ -81,9 +81,7 @@ def _draw_across(recipe: Any, key: Any, streams: Any, step: int, purpose: int, o
 
 
 @routine
-def _draw(
-    recipes: Any, key: Any, tile: Tile, paths: Any, step: int, purpose: int, out: Any
-) -> None:
+def _draw(recipes: Any, key: Any, tile: Tile, paths: Any, step: int, purpose: int, out: Any) -> None:
     """Fill the cells of `out`: across the paths if they share a law and fill the vectors, else along time."""
     width = paths.size
     n_rows = out.size // width
@@ -92,9 +90,7 @@ def _draw(
         return
     for lane, path in enumerate(paths):  # the trail is free until the step is taken
         draws = out if width == 1 else tile.trail[lane * n_rows : (lane + 1) * n_rows]
-        draw_stream(
-            recipes[min(path, recipes.size - 1)], key, tile.streams[lane], step, purpose, draws
-        )
+        draw_stream(recipes[min(path, recipes.size - 1)], key, tile.streams[lane], step, purpose, draws)
     if width > 1:
         transpose(tile.trail, n_rows, out, width, width, n_rows)
 
@@ -106,23 +102,16 @@ def _advance(plan: Plan, tile: Tile, paths: Any, step: int, n_rows: int) -> None
     if plan.noise.size:
         _draw(plan.noise, plan.key, tile, paths, step, NOISE, tile.noise[:n_cells])
     if plan.brownian.size:
-        _draw(
-            plan.brownian, plan.key, tile, paths, step, BROWNIAN, tile.brownian[:n_cells]
-        )
+        _draw(plan.brownian, plan.key, tile, paths, step, BROWNIAN, tile.brownian[:n_cells])
     call(plan.advance, (plan, tile, paths.size, step, n_rows))
 
 
 @routine
-def _store(
-    trail: Any, width: int, step: int, n_rows: int, leg: Leg, out: Any, clipped: Any
-) -> None:
+def _store(trail: Any, width: int, step: int, n_rows: int, leg: Leg, out: Any, clipped: Any) -> None:
     """Copy the saved rows of a trail into the first `width` rows of `out`."""
     first_saved = step // leg.save_every + 1
     n_saved = (step + n_rows) // leg.save_every + 1 - first_saved
-    saved, stride = (
-        trail[(first_saved * leg.save_every - step - 1) * width :],
-        leg.save_every * width,
-    )
+    saved, stride = (trail[(first_saved * leg.save_every - step - 1) * width :], leg.save_every * width)
     transpose(saved, stride, out[0, first_saved - leg.first_column :], out.shape[1], n_saved, width)
     if out.itemsize < trail.itemsize and _any_beyond_float32(trail[: n_rows * width]):
         for lane in range(width):
@@ -139,9 +128,7 @@ def _any_beyond_float32(values: Any) -> bool:
 
 
 @kernel
-def record_paths(
-    task: int, plan: Plan, leg: Leg, x: Any, x_end: Any, out: Any, clipped: Any
-) -> None:
+def record_paths(task: int, plan: Plan, leg: Leg, x: Any, x_end: Any, out: Any, clipped: Any) -> None:
     """Advance one task's paths from `x` to `x_end`, saving into `out` on the way.
 
     `clipped` marks the paths with a value that only float32 could not hold.
@@ -166,15 +153,7 @@ def record_paths(
 
 @kernel
 def relay_paths(
-    task: int,
-    plan: Plan,
-    leg: Leg,
-    x: Any,
-    x_end: Any,
-    out: Any,
-    clipped: Any,
-    ready: Any,
-    coming: Any,
+    task: int, plan: Plan, leg: Leg, x: Any, x_end: Any, out: Any, clipped: Any, ready: Any, coming: Any
 ) -> None:
     """Do `record_paths` for fewer paths than there are threads.
 
@@ -188,14 +167,7 @@ def relay_paths(
         recipe = plan.noise[min(path, plan.noise.size - 1)]
         draw_stream(recipe, plan.key, stream, step, NOISE, coming[0, path, start:stop])
         if plan.brownian.size:
-            draw_stream(
-                plan.brownian[0],
-                plan.key,
-                stream,
-                step,
-                BROWNIAN,
-                coming[-1, path, start:stop],
-            )
+            draw_stream(plan.brownian[0], plan.key, stream, step, BROWNIAN, coming[-1, path, start:stop])
         return
     own, paths = _new_tile(plan), stack_array(1, np.int64)
     paths[0] = task
@@ -219,9 +191,7 @@ def _first_exits(trail: Any, n_rows: int, lower: float, upper: float, exits: Any
     for row in range(n_rows - 1, -1, -1):
         values = trail[row * exits.size :]
         for lane in range(exits.size):
-            exits[lane] = select(
-                (values[lane] <= lower) | (values[lane] >= upper), row, exits[lane]
-            )
+            exits[lane] = select((values[lane] <= lower) | (values[lane] >= upper), row, exits[lane])
 
 
 @kernel
@@ -242,9 +212,7 @@ def stop_paths(
     while n_live and step < leg.end_step:
         # Steps past a path's end are wasted, so tiles start short and grow with the paths' age.
         n_rows = min(
-            _SHORT_ROWS * (1 + step // _ROWS // 2),
-            _CELLS // min(n_live, LANES),
-            leg.end_step - step,
+            _SHORT_ROWS * (1 + step // _ROWS // 2), _CELLS // min(n_live, LANES), leg.end_step - step
         )
         n_kept = 0
         for first in range(0, n_live, LANES):

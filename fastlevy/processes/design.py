@@ -52,12 +52,9 @@ class Design:
         """Return each varying parameter for the given rows."""
         values = {}
         if self.grid:
-            places = np.unravel_index(
-                rows // self.per_point, [len(axis) for axis in self.grid.values()]
-            )
+            places = np.unravel_index(rows // self.per_point, [len(axis) for axis in self.grid.values()])
             values = {
-                name: np.array(axis)[at]
-                for (name, axis), at in zip(self.grid.items(), places, strict=True)
+                name: np.array(axis)[at] for (name, axis), at in zip(self.grid.items(), places, strict=True)
             }
         drawers = first_path + (rows % self.per_point if self.common_noise else rows)
         for name, (low, high) in (self.ranges | self.log_ranges).items():
@@ -68,9 +65,7 @@ class Design:
 
 
 @kernel
-def _draw_between(
-    low: float, high: float, in_log: bool, key: Any, paths: Any, slot: int, out: Any
-) -> None:
+def _draw_between(low: float, high: float, in_log: bool, key: Any, paths: Any, slot: int, out: Any) -> None:
     start, end = (log(low), log(high)) if in_log else (low, high)
     for i in range(out.size):
         u, _ = uniform_pair(key, paths[i], slot, PARAMETERS)
@@ -83,9 +78,7 @@ def make_design(
 ) -> Design:
     """Check the arguments of `sweep` against the process."""
     given = {"grid": grid, "ranges": ranges, "log_ranges": log_ranges}
-    checked = [
-        _checked_axes(process, kind, {} if axes is None else axes) for kind, axes in given.items()
-    ]
+    checked = [_checked_axes(process, kind, {} if axes is None else axes) for kind, axes in given.items()]
     names = [name for axes in checked for name in axes]
     if not names:
         raise ValueError("a sweep needs a parameter to vary: give a grid or ranges")
@@ -105,9 +98,7 @@ def _checked_axes(process: Process, kind: str, axes: Any) -> Axes:
         check.choice(f"a parameter in {kind}", name, process._parameters())
         values = check.finite(f"{kind}[{name!r}]", given)
         if values.ndim != 1 or values.size == 0:
-            raise ValueError(
-                f"{kind}[{name!r}] must be a list of numbers, got {check.brief(given)}"
-            )
+            raise ValueError(f"{kind}[{name!r}] must be a list of numbers, got {check.brief(given)}")
         if kind != "grid" and (values.size != 2 or values[0] > values[1]):
             raise ValueError(
                 f"{kind}[{name!r}] must be (low, high) with low ≤ high, got {check.brief(given)}"

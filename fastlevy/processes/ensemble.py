@@ -78,16 +78,11 @@ class Ensemble(Value):
         """
         levels = check.probabilities("q", q)
         width = max(WORKING_VALUES // len(self.paths), 1)
-        return np.concatenate(
-            [column_quantiles(strip, levels) for strip in self._strips(width)], axis=-1
-        )
+        return np.concatenate([column_quantiles(strip, levels) for strip in self._strips(width)], axis=-1)
 
     def _strips(self, width: int) -> Iterator[NDArray[Any]]:
         """Yield all the paths at `width` times, in order."""
-        return (
-            self.paths[:, as_slice(columns)]
-            for columns in pieces(range(self.paths.shape[1]), width)
-        )
+        return (self.paths[:, as_slice(columns)] for columns in pieces(range(self.paths.shape[1]), width))
 
     def moment(self, order: float) -> Floats:
         """Return the mean of |X|^order across the paths at each saved time, in bounded memory.

@@ -50,9 +50,7 @@ class Process(Value):
 
     def __post_init__(self) -> None:
         if not isinstance(self.noise, Stable):
-            raise TypeError(
-                f"noise must be a Stable, such as Stable(1.5), got {check.brief(self.noise)}"
-            )
+            raise TypeError(f"noise must be a Stable, such as Stable(1.5), got {check.brief(self.noise)}")
         x0 = check.reals("x0", self.x0)
         if x0.ndim > 1 or x0.size == 0:
             raise ValueError(f"x0 must be a number or one number per path, got shape {x0.shape}")
@@ -135,9 +133,7 @@ def _ou_drift(x: float, t: float, args: Any) -> float:
 
 
 @inline
-def _ou_flow(
-    x: float, t: float, dt: float, push: float, variance: float, normal: float, args: Any
-) -> float:
+def _ou_flow(x: float, t: float, dt: float, push: float, variance: float, normal: float, args: Any) -> float:
     rate, mean = args
     pull = (rate * mean + push) * dt * exprel(-rate * dt)
     return x * exp(-rate * dt) + pull + math.sqrt(variance * dt * exprel(-2 * rate * dt)) * normal
@@ -229,15 +225,12 @@ class GeometricLevy(Process):
     x0: ArrayLike = 1.0
 
     _model = "geometric"
-    _largest_cutoff = (
-        0.1  # a jump z acts through ln|1 + z|, which is near z − z²/2 only if z is small
-    )
+    _largest_cutoff = 0.1  # a jump z acts through ln|1 + z|, which is near z − z²/2 only if z is small
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._settle(
-            drift=check.real("drift", self.drift),
-            volatility=check.real("volatility", self.volatility, 0),
+            drift=check.real("drift", self.drift), volatility=check.real("volatility", self.volatility, 0)
         )
 
     def _dynamics(self) -> Dynamics:

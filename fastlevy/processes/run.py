@@ -56,9 +56,7 @@ class Run:
 
     def times(self, columns: range) -> Floats:
         """Return the saved times of some columns."""
-        return time_after(
-            np.arange(columns.start, columns.stop) * self.save_every, self.t_end, self.n_steps
-        )
+        return time_after(np.arange(columns.start, columns.stop) * self.save_every, self.t_end, self.n_steps)
 
     def streams(self, rows: range) -> NDArray[np.int64]:
         """Return the Philox stream of each row."""
@@ -68,12 +66,12 @@ class Run:
 
     def varying(self, rows: range) -> dict[str, Floats]:
         """Return the parameters that differ from path to path, for some rows."""
-        values = {"x0": self.process.x0[rows.start : rows.stop]} if np.ndim(self.process.x0) else {}
+        values = (
+            {"x0": self.process.x0[rows.start : rows.stop]} if isinstance(self.process.x0, np.ndarray) else {}
+        )
         if self.design is not None:
             indices = np.arange(rows.start, rows.stop)
-            values |= self.design.values(
-                self.process, key_from(self.seed), self.first_path, indices
-            )
+            values |= self.design.values(self.process, key_from(self.seed), self.first_path, indices)
         return values
 
     def parameters(self, rows: range) -> Parameters:
@@ -120,12 +118,10 @@ def make_run(
         t_end=check.positive("t_end", t_end),
         n_steps=check.whole("n_steps", n_steps, 1, MAX_STEPS),
         n_paths=check.whole("n_paths", n_paths, 1, MAX_PATHS),
-        scheme=process._default_scheme
-        if scheme is None
-        else check.choice("scheme", scheme, SCHEMES),
+        scheme=process._default_scheme if scheme is None else check.choice("scheme", scheme, SCHEMES),
         save_every=check.whole("save_every", save_every, 1),
         first_path=check.whole("first_path", first_path, 0, MAX_PATHS),
-        dtype=check.float_dtype(dtype).name,
+        dtype=f"float{8 * check.float_dtype(dtype).itemsize}",
         cutoff=None if cutoff is None else check.positive("cutoff", cutoff),
         seed=seed_from(rng),
         design=design,
@@ -137,7 +133,7 @@ def make_run(
         raise ValueError(
             f"save_every must divide n_steps={n_steps}, so that t_end is saved; got {save_every}"
         )
-    if np.ndim(process.x0) and len(process.x0) != run.n_paths:
+    if isinstance(process.x0, np.ndarray) and len(process.x0) != run.n_paths:
         raise ValueError(
             f"x0 has {len(process.x0):,} values for {run.n_paths:,} paths; give one, or one per path"
         )

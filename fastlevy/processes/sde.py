@@ -62,12 +62,8 @@ class SDE(Process):
             raise ValueError(
                 f"args takes at most {MAX_ARGS} items, got {len(self.args)}; pack them in an array"
             )
-        self._settle(
-            args=tuple(_checked_argument(f"args[{k}]", arg) for k, arg in enumerate(self.args))
-        )
-        self._settle(
-            **{role: _checked_coefficient(role, getattr(self, role), self.args) for role in ROLES}
-        )
+        self._settle(args=tuple(_checked_argument(f"args[{k}]", arg) for k, arg in enumerate(self.args)))
+        self._settle(**{role: _checked_coefficient(role, getattr(self, role), self.args) for role in ROLES})
 
     def _own_parameters(self) -> Parameters:
         return {f"arg{k}": arg for k, arg in enumerate(self.args) if np.ndim(arg) == 0}
@@ -87,9 +83,7 @@ class SDE(Process):
 
     def _dynamics(self) -> Dynamics:
         marks = [_mark(role, getattr(self, role)) for role in ROLES]
-        as_given = "".join(
-            "a" if np.ndim(arg) else "i" if isinstance(arg, int) else "f" for arg in self.args
-        )
+        as_given = "".join("a" if np.ndim(arg) else "i" if isinstance(arg, int) else "f" for arg in self.args)
         # Integers go in as floats, so that 1 and 1.5 share a kernel, unless one serves as an index.
         try:
             return _compile(*marks, as_given.replace("i", "f"))
@@ -104,9 +98,7 @@ def _checked_argument(name: str, value: Any) -> Any:
         return int(value)
     array = check.finite(name, value)
     if array.ndim > 1:
-        raise ValueError(
-            f"{name} must be a number or a one-dimensional array, got shape {array.shape}"
-        )
+        raise ValueError(f"{name} must be a number or a one-dimensional array, got shape {array.shape}")
     return frozen_copy(array) if array.ndim else float(array)
 
 
@@ -157,8 +149,6 @@ def _term(index: int, mark: Fingerprint | bool, kinds: str) -> Function:
     """Return a coefficient in the form that `Dynamics` takes."""
     if not isinstance(mark, Fingerprint):
         return inline(lambda x, t, args: args[index])
-    compiled = compile_coefficient(
-        ROLES[index], mark, tuple(ARGUMENT_TYPES[kind] for kind in kinds)
-    )
+    compiled = compile_coefficient(ROLES[index], mark, tuple(ARGUMENT_TYPES[kind] for kind in kinds))
     skipped = len(ROLES)
     return inline(lambda x, t, args: np.float64(compiled(x, t, *args[skipped:])))

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastlevy import _checks as check
+from fastlevy._kernel.memory import fresh
 from fastlevy._kernel.seeds import Rng
 from fastlevy.processes.ensemble import Ensemble
 from fastlevy.processes.models import Process
@@ -76,7 +77,7 @@ def simulate(
         "write them to a file with generate, or raise save_every",
     )
     stepper, rows = Stepper(run), range(run.n_paths)
-    paths = np.empty((run.n_paths, run.n_saved), run.dtype)
+    paths = fresh((run.n_paths, run.n_saved), np.dtype(run.dtype))
     lost = stepper.record(rows, range(run.n_saved), stepper.start(rows), paths)
-    warn_of_overflow(run, int(lost.sum()))
+    warn_of_overflow(run, int(np.count_nonzero(lost)))
     return Ensemble._of(run, paths, run.varying(rows))

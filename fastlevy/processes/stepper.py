@@ -18,7 +18,7 @@ from fastlevy.processes.run import Run
 from fastlevy.processes.schemes import SCHEMES
 from fastlevy.processes.schemes.base import NO_DRAWS
 from fastlevy.processes.tile import LANES, SCHEME_CONSTANTS, Plan, advance_signature, pack_arguments
-from fastlevy.stable.sampling import cached_recipe
+from fastlevy.stable.sampling import make_recipes
 
 # Sizes in Euler steps of one path.
 _LEG = 1 << 25  # between returns to Python, where Ctrl-C is heard: about 0.1 s
@@ -46,13 +46,9 @@ class Stepper:
 
     def start(self, rows: range) -> Floats:
         """Return the values at time 0."""
-        return np.full(
-            len(rows), self.run.varying(rows).get("x0", self.run.process._parameters()["x0"])
-        )
+        return np.full(len(rows), self.run.varying(rows).get("x0", self.run.process.x0), float)
 
-    def record(
-        self, rows: range, columns: range, x: Floats, out: NDArray[Any]
-    ) -> NDArray[np.bool_]:
+    def record(self, rows: range, columns: range, x: Floats, out: NDArray[Any]) -> NDArray[np.bool_]:
         """Fill `out` with some rows and columns of the ensemble, and return which rows overflowed.
 
         `x` holds the exact values at the column before these, or at time 0, and is moved on to
@@ -65,9 +61,7 @@ class Stepper:
             n_paths, n_threads = plan.streams.size, thread_count()
             arrays = x[part], out[part], lost[part]
             if n_paths < n_threads and plan.noise.size and len(steps) > 2 * _RELAY_PIECE:
-                _relay(
-                    plan, Leg(steps.start, steps.stop, _RELAY_PIECE, every, columns.start), *arrays
-                )
+                _relay(plan, Leg(steps.start, steps.stop, _RELAY_PIECE, every, columns.start), *arrays)
                 continue
             for leg in pieces(steps, max(int(_LEG / cost / n_paths), 1)):
                 share = _share(n_paths, len(leg) * cost, n_threads)
@@ -85,22 +79,10 @@ class Stepper:
                 n_steps = min(max(int(_LEG / cost / live.size), 1), self.run.n_steps - step)
                 # Lanes idle only when a task has few paths left, so tasks are made large.
                 n_threads = thread_count()
-                share = max(
-                    _share(live.size, n_steps * cost, n_threads), live.size // (2 * n_threads)
-                )
+                share = max(_share(live.size, n_steps * cost, n_threads), live.size // (2 * n_threads))
                 leg = Leg(step, step + n_steps, min(share, MAX_STOP_TASK), 1, 0)
                 n_tasks = -(-live.size // leg.paths_per_task)
-                run_tasks(
-                    stop_paths,
-                    n_tasks,
-                    plan,
-                    leg,
-                    live,
-                    x[part].copy(),
-                    x[part],
-                    barriers,
-                    when[part],
-                )
+                run_tasks(stop_paths, n_tasks, plan, leg, live, x[part].copy(), x[part], barriers, when[part])
                 step, live = leg.end_step, live[np.isnan(when[part][live])]
         return when, x
 
@@ -110,31 +92,17 @@ class Stepper:
         for batch in pieces(rows, _BATCH):
             parameters = run.parameters(batch)
             inputs = SCHEMES[run.scheme].inputs(run, parameters)
-            arguments, pool = pack_arguments(
-                run.process._arguments(parameters), self._dynamics.kinds
-            )
-            constants = [
-                *inputs.constants,
-                *[0.0] * (SCHEME_CONSTANTS - len(inputs.constants)),
-                *arguments,
-            ]
-            table = np.empty((len(constants), max(map(np.size, constants))))
-            for row, constant in zip(table, constants, strict=True):
-                row[:] = constant
+            arguments, pool = pack_arguments(run.process._arguments(parameters), self._dynamics.kinds)
+            constants = [*inputs.constants, *[0.0] * (SCHEME_CONSTANTS - len(inputs.constants)), *arguments]
+            table = np.empty((len(constants), max(getattr(c, "size", 1) for c in constants)))
+            for row, constant in enumerate(constants):
+                table[row] = constant
             brownian = NO_DRAWS
             if self._dynamics.diffusion is not None and inputs.noise.size:
-                brownian = cached_recipe(2.0, 0.0, math.sqrt(0.5), 0.0, False, run.step_size)
+                brownian = make_recipes(2.0, 0.0, math.sqrt(0.5), 0.0, False, run.step_size)
             key, streams = key_from(run.seed), run.streams(batch)
             plan = Plan(
-                self._address,
-                key,
-                run.step_size,
-                run.threshold,
-                inputs.noise,
-                brownian,
-                table,
-                pool,
-                streams,
+                self._address, key, run.step_size, run.threshold, inputs.noise, brownian, table, pool, streams
             )
             yield slice(batch.start - rows.start, batch.stop - rows.start), plan, inputs.cost
 
@@ -162,9 +130,7 @@ def _relay(plan: Plan, whole: Leg, x: Floats, out: NDArray[Any], lost: NDArray[n
     for k, (steps, coming) in enumerate(zip(legs, [*legs[1:], range(0)], strict=True)):
         leg = whole._replace(first_step=steps.start, end_step=steps.stop)
         n_tasks = x.size * (1 + -(-len(coming) // _RELAY_PIECE))
-        run_tasks(
-            relay_paths, n_tasks, plan, leg, x.copy(), x, out, lost, stock[k % 2], stock[1 - k % 2]
-        )
+        run_tasks(relay_paths, n_tasks, plan, leg, x.copy(), x, out, lost, stock[k % 2], stock[1 - k % 2])
 
 
 def warn_of_overflow(run: Run, n_lost: int) -> None:

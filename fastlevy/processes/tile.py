@@ -51,16 +51,8 @@ def advance_signature() -> tuple[Any, ...]:
     floats, integers = numba.float64[::1], numba.int64[::1]
     recipes = numba.from_dtype(RECIPE)[::1]
     scalars = (numba.int64, numba.uint64, numba.float64, numba.float64)
-    plan = types.NamedTuple(
-        (*scalars, recipes, recipes, numba.float64[:, ::1], floats, integers), Plan
-    )
-    return (
-        plan,
-        types.NamedTuple((integers, *[floats] * 6), Tile),
-        numba.int64,
-        numba.int64,
-        numba.int64,
-    )
+    plan = types.NamedTuple((*scalars, recipes, recipes, numba.float64[:, ::1], floats, integers), Plan)
+    return (plan, types.NamedTuple((integers, *[floats] * 6), Tile), numba.int64, numba.int64, numba.int64)
 
 
 def pack_arguments(arguments: tuple[Any, ...], kinds: str) -> tuple[list[Any], Any]:
@@ -93,9 +85,7 @@ def argument_reader(kinds: str) -> Any:
     result = types.Tuple([ARGUMENT_TYPES[kind] for kind in kinds])
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        table, pool = (
-            context.make_array(signature.args[k])(context, builder, args[k]) for k in (0, 2)
-        )
+        table, pool = (context.make_array(signature.args[k])(context, builder, args[k]) for k in (0, 2))
         column = builder.gep(table.data, [args[1]])
         rows = iter(range(SCHEME_CONSTANTS, MAX_CONSTANTS))
 

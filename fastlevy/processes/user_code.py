@@ -78,17 +78,13 @@ def _essence(value: Any, seen: list[Any], names: frozenset[str] = frozenset()) -
 
 
 def _names(code: types.CodeType) -> frozenset[str]:
-    inner = (
-        _names(constant) for constant in code.co_consts if isinstance(constant, types.CodeType)
-    )
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
     return frozenset(code.co_names).union(*inner)
 
 
 def compile_coefficient(role: str, mark: Fingerprint, argument_types: tuple[Any, ...]) -> Any:
     """Compile f(x, t, *args) for inlining, or raise a short TypeError."""
-    compiled = numba.njit(
-        mark.function, forceinline=True, error_model="numpy", no_cfunc_wrapper=True
-    )
+    compiled = numba.njit(mark.function, forceinline=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
         compiled.get_call_template((numba.float64, numba.float64, *argument_types), {})
     except Exception as error:  # Numba's failures share no base class
@@ -97,9 +93,7 @@ def compile_coefficient(role: str, mark: Fingerprint, argument_types: tuple[Any,
         ) from None
     result = compiled.nopython_signatures[-1].return_type
     if not isinstance(result, numba.types.Float | numba.types.Integer | numba.types.Boolean):
-        raise TypeError(
-            f"the {role} {mark.name!r} must always return a real number, but returns {result}"
-        )
+        raise TypeError(f"the {role} {mark.name!r} must always return a real number, but returns {result}")
     return compiled
 
 
@@ -111,9 +105,7 @@ def _explain(error: Exception, function: Function) -> str:
     number = int(found[1]) if found else code.co_firstlineno
     line = linecache.getline(code.co_filename, number).strip()
     reasons = (
-        text.strip()
-        for text in report.splitlines()
-        if text.strip() and not text.startswith("Failed in")
+        text.strip() for text in report.splitlines() if text.strip() and not text.startswith("Failed in")
     )
     reason = next(reasons, type(error).__name__)
     helper = re.match(r"Untyped global name '(\w+)'.*'function'", reason)

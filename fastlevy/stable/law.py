@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
+from fastlevy._kernel.memory import fresh
 from fastlevy._kernel.seeds import Rng, key_from, seed_from
 from fastlevy._value import Value
 from fastlevy.stable import sampling
@@ -82,7 +83,7 @@ class Stable(Value):
         """
         result = _new_array(size, dtype) if out is None else _given_array(out, size, dtype)
         is_s0 = self.parameterization == "S0"
-        recipe = sampling.cached_recipe(self.alpha, self.beta, self.scale, self.loc, is_s0)
+        recipe = sampling.make_recipes(self.alpha, self.beta, self.scale, self.loc, is_s0)
         sampling.fill(recipe, key_from(seed_from(rng)), np.asarray(result).reshape(-1))
         return result.item() if size is None and out is None else result
 
@@ -143,14 +144,10 @@ class Stable(Value):
                     * np.log(size if self.parameterization == "S0" else np.abs(times))
                 )
             elif self.parameterization == "S0":
-                skew = (
-                    -zeta(self.alpha, self.beta) * decay * np.expm1((1 - self.alpha) * np.log(size))
-                )
+                skew = -zeta(self.alpha, self.beta) * decay * np.expm1((1 - self.alpha) * np.log(size))
             else:
                 skew = zeta(self.alpha, self.beta) * decay
-            value = np.exp(
-                -decay + 1j * (np.sign(times) * np.where(size == 0, 0, skew) + self.loc * times)
-            )
+            value = np.exp(-decay + 1j * (np.sign(times) * np.where(size == 0, 0, skew) + self.loc * times))
             return np.where(np.exp(-decay) == 0, 0, value)[()]
 
     def mean(self) -> float:
@@ -211,9 +208,7 @@ class Stable(Value):
 
 def zeta(alpha: float, beta: float) -> float:
     """Return β·tan(πα/2) for α ≠ 1, with all its digits next to 1 and 2."""
-    return (
-        beta * math.sin(math.pi * min(alpha, 2 - alpha) / 2) / math.sin(math.pi * (1 - alpha) / 2)
-    )
+    return beta * math.sin(math.pi * min(alpha, 2 - alpha) / 2) / math.sin(math.pi * (1 - alpha) / 2)
 
 
 def s0_offset(alpha: float, beta: float, scale: float) -> float:
@@ -257,7 +252,7 @@ def _new_array(size: Any, dtype: Any) -> NDArray[Any]:
     shape, dtype = _shape(size), check.float_dtype(dtype)
     n_bytes = math.prod(shape) * dtype.itemsize
     check.fits_in_memory(f"size {size}", n_bytes, "draw in batches from one Generator")
-    return np.empty(shape, dtype)
+    return fresh(shape, dtype)
 
 
 def _given_array(out: Any, size: Any, dtype: Any) -> NDArray[Any]:

@@ -38,14 +38,9 @@ def _one_side(side: Any, x1: float, x0: float) -> tuple[float, float]:
     if side.rest > 0 and (-alpha * log_x < _LOG_SERIES or log_x > -_LOG_ORIGIN):
         power, tail, density = math.exp(-alpha * log_x), 0.0, 0.0
         for k in range(TAIL_TERMS, 0, -1):
-            tail, density = (
-                tail * power + side.tail[k - 1],
-                density * power + k * alpha * side.tail[k - 1],
-            )
+            tail, density = (tail * power + side.tail[k - 1], density * power + k * alpha * side.tail[k - 1])
         log_above = math.log(tail) - alpha * log_x
-        return math.log(density) - alpha * log_x - math.log(x1), math.log1p(
-            -math.exp(log_above)
-        ) - log_above
+        return math.log(density) - alpha * log_x - math.log(x1), math.log1p(-math.exp(log_above)) - log_above
     near_one = abs(side.gap) < _NEAR_ONE_GAP and side.zeta > _NEAR_ONE_ZETA and 2 * x1 > side.zeta
     log_density, log_below, log_above = integrals(side, Point(x1, x0, log_x, near_one))
     return log_density, log_below - log_above
@@ -122,7 +117,5 @@ def evaluate(sides: Any, is_s0: bool, x: Floats) -> Floats:
 def invert(sides: Any, is_s0: bool, width: float, one_sided: float, odds: Floats) -> Floats:
     """Return the points with the given finite log odds; `one_sided` is the sign of a half-line's points, or 0."""
     out = np.empty(odds.size)
-    run_tasks(
-        _invert_task, -(-odds.size // _TASK), sides, is_s0, math.log(width), one_sided, odds, out
-    )
+    run_tasks(_invert_task, -(-odds.size // _TASK), sides, is_s0, math.log(width), one_sided, odds, out)
     return out

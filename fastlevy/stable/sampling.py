@@ -27,14 +27,20 @@ def make_recipes(
     rate: ArrayLike = 0.0,
 ) -> NDArray[np.void]:
     """Return recipes for ∫ e^(−rate·s) dL(s) over `duration`: one, or one per array element."""
-    laws = np.array(np.broadcast_arrays(alpha, beta, scale, loc, rate), dtype=float).reshape(5, -1)
+    law: tuple[Any, ...] = alpha, beta, scale, loc, rate
+    # Digesting a law takes longer than a hundred draws, so a single one is remembered.
+    digest = _digest if np.ndarray in map(type, law) else _remembered_digest
+    return digest(is_s0, duration, *law)
+
+
+def _digest(is_s0: bool, duration: float, *law: Any) -> NDArray[np.void]:
+    laws = np.array(np.broadcast_arrays(*law), dtype=float).reshape(len(law), -1)
     recipes = np.zeros(laws.shape[1], RECIPE)
     write_recipes(laws, is_s0, duration, recipes)
     return link_transforms(recipes)
 
 
-# Digesting a law takes longer than a hundred draws.
-cached_recipe = functools.lru_cache(maxsize=256)(make_recipes)
+_remembered_digest = functools.lru_cache(maxsize=256)(_digest)
 
 
 @routine

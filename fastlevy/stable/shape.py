@@ -47,10 +47,7 @@ def _write_sides(alpha: float, gap: float, beta: float, sides: Any) -> None:
         angle, side.rest = end_angles(alpha, gap, skew)
         side.alpha, side.gap, side.zeta = alpha, gap, skew * sine / cosine
         side.mass, sides[1 - index].other_mass = min(angle / alpha, 1.0), min(angle / alpha, 1.0)
-        side.secant, side.co_angle = (
-            math.hypot(1.0, side.zeta),
-            math.atan2(1.0, abs(side.zeta)) / math.pi,
-        )
+        side.secant, side.co_angle = (math.hypot(1.0, side.zeta), math.atan2(1.0, abs(side.zeta)) / math.pi)
         side.log_stretch = math.log1p(side.zeta**2) / (2 * alpha)
         for k in range(1, TAIL_TERMS + 1):  # Bergström's series
             wave = (
@@ -65,9 +62,7 @@ def _write_sides(alpha: float, gap: float, beta: float, sides: Any) -> None:
 def make_sides(alpha: float, beta: float) -> NDArray[np.void]:
     """Return the records for x ≥ 0 and for x < 0."""
     if alpha < _LEAST_ALPHA:
-        raise ValueError(
-            f"the distribution functions need alpha of at least {_LEAST_ALPHA:g}, got {alpha!r}"
-        )
+        raise ValueError(f"the distribution functions need alpha of at least {_LEAST_ALPHA:g}, got {alpha!r}")
     sides, gap = np.zeros(2, SIDE), 1 - alpha or _GAP_AT_ONE
     _write_sides(alpha, gap, beta, sides)
     if 0 < abs(1 - alpha) < 1e-3:

@@ -9,9 +9,7 @@ from fastlevy.stable import pointwise
 from fastlevy.stable.shape import make_sides
 from fastlevy.stable.tabulation import tabulated
 
-_PEAKED = (
-    0.9  # below this α the law's fine structure is at the S1 origin, and above it at the S0 one
-)
+_PEAKED = 0.9  # below this α the law's fine structure is at the S1 origin, and above it at the S0 one
 
 
 class Standard:
@@ -56,15 +54,11 @@ class Standard:
         """Return the points with the given finite log odds."""
 
         def direct(values: Floats) -> Floats:
-            return pointwise.invert(
-                self._sides, self._centred_s0, self.width, self._one_sided, values
-            )
+            return pointwise.invert(self._sides, self._centred_s0, self.width, self._one_sided, values)
 
         def warped(values: Floats) -> Floats:
             return (
-                np.log(np.abs(direct(values)))
-                if self._one_sided
-                else np.arcsinh(direct(values) / self.width)
+                np.log(np.abs(direct(values))) if self._one_sided else np.arcsinh(direct(values) / self.width)
             )
 
         with np.errstate(divide="ignore", over="ignore"):

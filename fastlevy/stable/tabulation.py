@@ -18,9 +18,7 @@ from fastlevy._kernel.threads import run_tasks
 _TERMS = 16
 _ANGLES = np.pi * (np.arange(_TERMS) + 0.5) / _TERMS
 _NODES = np.cos(_ANGLES)
-_TO_COEFFICIENTS = (
-    np.cos(np.outer(_ANGLES, np.arange(_TERMS))) * np.r_[1, [2] * (_TERMS - 1)] / _TERMS
-)
+_TO_COEFFICIENTS = np.cos(np.outer(_ANGLES, np.arange(_TERMS))) * np.r_[1, [2] * (_TERMS - 1)] / _TERMS
 
 _SPLIT_BITS = 5  # an octave has 32 cells, the smallest pieces
 _PER_OCTAVE = 1 << _SPLIT_BITS
@@ -78,13 +76,11 @@ def tabulated(function: Callable[[Floats], Floats], x: Floats, width: float) -> 
         values = function((centre[:, None] + half[:, None] * _NODES).ravel()).reshape(-1, _TERMS)
         with np.errstate(all="ignore"):
             coefficients = np.einsum("pn,nk->pk", values, _TO_COEFFICIENTS)
-            good = np.abs(coefficients[:, -2:]).sum(axis=1) <= _ABSOLUTE + _RELATIVE * np.abs(
-                values
-            ).min(axis=1)
+            good = np.abs(coefficients[:, -2:]).sum(axis=1) <= _ABSOLUTE + _RELATIVE * np.abs(values).min(
+                axis=1
+            )
         good &= np.isfinite(coefficients).all(axis=1)
-        piece_of[starts[good, None] + np.arange(size)] = (
-            len(pieces) + np.arange(good.sum())[:, None]
-        )
+        piece_of[starts[good, None] + np.arange(size)] = len(pieces) + np.arange(good.sum())[:, None]
         pieces = np.vstack([pieces, np.column_stack([coefficients, centre, 1 / half])[good]])
         size //= 2
         starts = np.r_[starts[~good], starts[~good] + size]

@@ -138,12 +138,7 @@ def cauchy_draws(recipe: Any, u: Any, w: Any, out: Any) -> None:
         out[i] = fma(scale, sinpi(u[i] - 0.5) / sinpi(_fold(u[i])[1]), shift)
 
 
-_TRANSFORMS = {
-    GENERAL: general_draws,
-    NEAR_ONE: near_one_draws,
-    NORMAL: normal_draws,
-    CAUCHY: cauchy_draws,
-}
+_TRANSFORMS = {GENERAL: general_draws, NEAR_ONE: near_one_draws, NORMAL: normal_draws, CAUCHY: cauchy_draws}
 _SIGNATURE = (numba.from_dtype(RECIPE), *[numba.float64[::1]] * 3)
 
 

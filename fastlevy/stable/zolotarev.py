@@ -92,9 +92,7 @@ def _near_one_level(side: Any, point: Point, d: float, e: float) -> float:
     """Return y from the D of `transforms.near_one_draws`; the power's base is 1 + (D − x0)/x1."""
     c, _, t = _sines(side, d, e)
     half_turn = side.gap * (0.5 - d) / 2
-    lead = side.secant * (
-        t * sinpi(0.5 - d) / c - 2 * sinpi(side.co_angle + half_turn) * sinpi(half_turn)
-    )
+    lead = side.secant * (t * sinpi(0.5 - d) / c - 2 * sinpi(side.co_angle + half_turn) * sinpi(half_turn))
     excess = lesser(greater((lead - point.x0) / point.x1, 2.0**-53 - 1), 1e300)
     base = 1.0 + excess
     log_base = log(base) + (excess - (base - 1.0)) / base
@@ -180,9 +178,7 @@ def _march(
     rising = (width > 0) != (side.gap > 0)
     tolerance, mass = _ROUGHNESS + 1e-12 * floor, 0.0
     for _ in range(_MOST_PANELS):
-        more_density, more_mass, roughness, g = _panel(
-            side, point, s, width, floor, rising or floor > 0
-        )
+        more_density, more_mass, roughness, g = _panel(side, point, s, width, floor, rising or floor > 0)
         allowed = tolerance * (density + more_density)
         if roughness <= allowed and density + more_density > 0:
             density, mass, s = density + more_density, mass + more_mass, s + width
@@ -190,9 +186,7 @@ def _march(
             rest = (e if width > 0 else d) * (g * math.exp(floor - g) if rising else g)
             if rest <= _NEGLIGIBLE * density or abs(s) > _REACH:
                 return density, mass
-            width *= (
-                min(3.0, max(1.0, 0.9 * (allowed / roughness) ** 0.07)) if roughness > 0 else 3.0
-            )
+            width *= min(3.0, max(1.0, 0.9 * (allowed / roughness) ** 0.07)) if roughness > 0 else 3.0
             width = min(max(width, -_WIDEST), _WIDEST)
         else:
             width /= 2
@@ -232,11 +226,7 @@ def integrals(side: Any, point: Point) -> tuple[float, float, float]:
     if floor > 0:
         return _light(side, log_factor + math.log(density) - floor, math.log(high + low) - floor)
     moved = (low - high) * math.copysign(1.0, side.gap)  # from a sharp cut at the peak
-    return (
-        log_factor + math.log(density),
-        math.log(side.other_mass + e - moved),
-        math.log(d + moved),
-    )
+    return (log_factor + math.log(density), math.log(side.other_mass + e - moved), math.log(d + moved))
 
 
 @inline

@@ -38,9 +38,7 @@ class Blocks:
         width = even_size(run.n_saved, min(capacity, _BLOCK_STEPS // run.save_every + 2))
         limit = min(capacity // width, _BLOCK_STEPS // run.n_steps, -(-n_rows // _MIN_BLOCKS))
         return cls(
-            (n_rows, run.n_saved),
-            (even_size(n_rows, limit) if width == run.n_saved else 1, width),
-            dtype,
+            (n_rows, run.n_saved), (even_size(n_rows, limit) if width == run.n_saved else 1, width), dtype
         )
 
     @property
@@ -61,9 +59,7 @@ class Blocks:
     def window(self, block: Block, origin: Block = (0, 0)) -> tuple[slice, ...]:
         """Return where a block lies in an array that starts at the block `origin`."""
         sides = zip(block, origin, self.block_shape, strict=True)
-        return tuple(
-            slice((at - start) * size, (at - start + 1) * size) for at, start, size in sides
-        )
+        return tuple(slice((at - start) * size, (at - start + 1) * size) for at, start, size in sides)
 
     def padded(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return a block as stored: contiguous, and filled up with NaN at the edge."""

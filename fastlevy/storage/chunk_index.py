@@ -35,9 +35,7 @@ def _tree_root(fd: int, header: int) -> int:
     raise ValueError("/paths is not laid out as fastlevy lays it out")
 
 
-def _leaves(
-    fd: int, node: int, above: int = 256
-) -> Iterator[tuple[NDArray[np.void], NDArray[np.int64]]]:
+def _leaves(fd: int, node: int, above: int = 256) -> Iterator[tuple[NDArray[np.void], NDArray[np.int64]]]:
     signature, kind, level, count = _NODE_HEAD.unpack(os.pread(fd, _NODE_HEAD.size, node))
     if signature != b"TREE" or kind != 1 or level >= above:
         raise ValueError("the index of /paths is damaged")
@@ -54,11 +52,6 @@ def read_index(fd: int, header: int, blocks: Blocks) -> tuple[NDArray[np.int64],
     """Return each block's address and the place where that is written, from /paths' object header."""
     children, places = map(np.concatenate, zip(*_leaves(fd, _tree_root(fd, header)), strict=True))
     starts = np.indices(blocks.counts).reshape(2, -1).T * blocks.block_shape
-    if (
-        not np.array_equal(children["start"][:, :2], starts)
-        or (children["size"] != blocks.block_bytes).any()
-    ):
+    if not np.array_equal(children["start"][:, :2], starts) or (children["size"] != blocks.block_bytes).any():
         raise ValueError("the index of /paths does not match its blocks")
-    return children["address"].astype(np.int64).reshape(blocks.counts), places.reshape(
-        blocks.counts
-    )
+    return children["address"].astype(np.int64).reshape(blocks.counts), places.reshape(blocks.counts)

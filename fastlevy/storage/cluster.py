@@ -35,8 +35,7 @@ def plan_shards(path: Path, run: Run, client: Any) -> Shards:
     by_work = min(run.n_paths * run.n_steps // _SHARD_STEPS, _MAX_SHARDS)
     count = max(_SHARDS_PER_THREAD * sum(client.nthreads().values()), _MIN_SHARDS, by_work)
     return Shards(
-        f"{path.stem}.shards-{secrets.token_hex(4)}",
-        even_size(run.n_paths, -(-run.n_paths // count)),
+        f"{path.stem}.shards-{secrets.token_hex(4)}", even_size(run.n_paths, -(-run.n_paths // count))
     )
 
 
@@ -47,10 +46,7 @@ def fill_on_cluster(
     distributed = optional("distributed", "dask")
     # Sent once, as a task's result: Dask can make that again if the worker that holds it dies.
     parcel = client.submit(bytes, optional("cloudpickle", "dask").dumps((header, run)), pure=False)
-    sizes = {
-        client.submit(_write_shard, parcel, path, rows, pure=False): len(rows)
-        for path, rows in parts
-    }
+    sizes = {client.submit(_write_shard, parcel, path, rows, pure=False): len(rows) for path, rows in parts}
     n_lost = 0
     try:
         for future in distributed.as_completed(sizes, loop=client.loop):

@@ -40,7 +40,9 @@ class DirectFile:
         size = sum(part.nbytes for part in parts)
         head, tail = -offset % _PAGE, size - (offset + size) % _PAGE
         if self._direct is not None and head < tail:
-            staged = np.concatenate([part.reshape(-1).view(np.uint8) for part in parts], out=self._stage(offset, size))
+            staged = np.concatenate(
+                [part.reshape(-1).view(np.uint8) for part in parts], out=self._stage(offset, size)
+            )
             try:
                 disk.write_at(self._direct, staged[head:tail], offset + head)
             except OSError as error:

@@ -49,9 +49,7 @@ def sole_writer(path: Path) -> Iterator[None]:
                     f"another run is writing {path}; wait for it, or stop it and resume"
                 ) from None
             except OSError:
-                warn(
-                    f"the file system of {path} has no locks: make sure that no other run writes it"
-                )
+                warn(f"the file system of {path} has no locks: make sure that no other run writes it")
             if os.fstat(fd).st_nlink == 0:  # the last holder removed it while we were opening it
                 continue
             try:

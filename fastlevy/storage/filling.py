@@ -33,20 +33,14 @@ def fill(path: Path, header: Header, stepper: Stepper, shard: range | None, repo
         if writer is None:
             _rebuild(volume, sound, header, stepper, shard)
             return fill(path, header, stepper, shard, report)
-        blocks, states, damaged = (
-            volume.blocks,
-            volume.table["state"],
-            (volume.table["done"] != 0) & ~sound,
-        )
+        blocks, states, damaged = (volume.blocks, volume.table["state"], (volume.table["done"] != 0) & ~sound)
     if sound.all():
         report(blocks.shape[0])
         return 0
     with writer:
         for block in each(damaged):
             writer.retract(block)
-        return _simulate(
-            stepper, shard.start if shard else 0, blocks, sound, states, writer, report
-        )
+        return _simulate(stepper, shard.start if shard else 0, blocks, sound, states, writer, report)
 
 
 def fill_shard(path: Path, header: Header, stepper: Stepper, rows: range, report: Report) -> int:
@@ -113,11 +107,7 @@ def _simulate(
         rows = range(first_row + own.start, first_row + own.stop)
         # A path that spans several blocks goes on from the state stored with the last sound one.
         lacking = np.flatnonzero(~sound[band.start : band.stop].all(axis=0)).tolist()
-        x = (
-            states[band.start : band.stop, lacking[0] - 1].copy()
-            if lacking[0]
-            else stepper.start(rows)
-        )
+        x = states[band.start : band.stop, lacking[0] - 1].copy() if lacking[0] else stepper.start(rows)
         lost, reported = np.zeros(len(rows), bool), 0.0
         width = max(_BATCH_BYTES // (blocks.block_bytes * len(band)), 1)
         for stretch in pieces(range(lacking[0], lacking[-1] + 1), width):

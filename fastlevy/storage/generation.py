@@ -64,13 +64,7 @@ def generate(
         cutoff=cutoff,
     )
     return write(
-        path,
-        run,
-        any_seed=rng is None,
-        overwrite=overwrite,
-        resume=resume,
-        progress=progress,
-        client=client,
+        path, run, any_seed=rng is None, overwrite=overwrite, resume=resume, progress=progress, client=client
     )
 
 
@@ -128,11 +122,5 @@ def sweep(
         design=design,
     )
     return write(
-        path,
-        run,
-        any_seed=rng is None,
-        overwrite=overwrite,
-        resume=resume,
-        progress=progress,
-        client=client,
+        path, run, any_seed=rng is None, overwrite=overwrite, resume=resume, progress=progress, client=client
     )

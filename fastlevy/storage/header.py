@@ -29,17 +29,7 @@ Header = dict[str, Any]
 _MODELS: dict[str, Any] = {
     model._model: model for model in (LevyMotion, OrnsteinUhlenbeck, GeometricLevy, SDE)
 }
-_SETTINGS = (
-    "t_end",
-    "n_steps",
-    "n_paths",
-    "seed",
-    "scheme",
-    "save_every",
-    "first_path",
-    "dtype",
-    "cutoff",
-)
+_SETTINGS = ("t_end", "n_steps", "n_paths", "seed", "scheme", "save_every", "first_path", "dtype", "cutoff")
 _LABELS = ("name", "source")  # of a function; they do not change its results
 
 
@@ -78,18 +68,13 @@ def summary(run: Run) -> Header:
         "model": run.process._model,
         "parameterization": run.process.noise.parameterization,
         **{name: value for name, value in run.process._parameters().items() if name not in varying},
-        **{
-            name: getattr(run, name)
-            for name in ("scheme", "t_end", "n_steps", "save_every", "first_path")
-        },
+        **{name: getattr(run, name) for name in ("scheme", "t_end", "n_steps", "save_every", "first_path")},
         "seed": str(run.seed) if run.seed >> 63 else run.seed,
     }
 
 
 def _encode_process(process: Any) -> dict[str, Any]:
-    fields = {
-        field.name: _encode(getattr(process, field.name)) for field in dataclasses.fields(process)
-    }
+    fields = {field.name: _encode(getattr(process, field.name)) for field in dataclasses.fields(process)}
     if np.ndim(process.x0):  # too long for an attribute; it is the dataset /x0
         fields["x0"] = {"checksum": checksum(process.x0)}
     return fields
@@ -138,8 +123,7 @@ def decode_run(header: Header, file: h5py.File) -> Run:
 def differences(stored: Header, wanted: Header) -> list[str]:
     """Name each way in which a file's run is not the one asked for."""
     theirs, ours = (
-        json.loads(h["run"]) | {"stream_version": int(h["stream_version"])}
-        for h in (stored, wanted)
+        json.loads(h["run"]) | {"stream_version": int(h["stream_version"])} for h in (stored, wanted)
     )
     if theirs["model"] != ours["model"]:
         theirs["process"] = ours["process"]

@@ -50,9 +50,7 @@ def data_bytes(run: Run, n_rows: int) -> int:
     """Return the size of the blocks for `n_rows` paths, with their bookkeeping."""
     blocks = Blocks.plan(run, n_rows)
     n_blocks = blocks.counts[0] * blocks.counts[1]
-    return (n_blocks + 1) * (
-        blocks.block_bytes + _METADATA_PER_BLOCK + ENTRY.itemsize + 8
-    ) + _FIXED_METADATA
+    return (n_blocks + 1) * (blocks.block_bytes + _METADATA_PER_BLOCK + ENTRY.itemsize + 8) + _FIXED_METADATA
 
 
 def lay_out(path: Path, header: Header, run: Run, shard: range | None = None) -> None:
@@ -72,9 +70,7 @@ def lay_out(path: Path, header: Header, run: Run, shard: range | None = None) ->
             if shard is None:
                 _label(paths, run)
             file.flush()
-            addresses, places = read_index(
-                file.id.get_vfd_handle(), h5py.h5o.get_info(paths.id).addr, blocks
-            )
+            addresses, places = read_index(file.id.get_vfd_handle(), h5py.h5o.get_info(paths.id).addr, blocks)
             offsets[...], offsets.attrs["checksum"] = addresses, checksum(addresses)
             pointer = np.int64(unwritten.id.get_offset()).tobytes()
         with disk.opened(scratch) as fd:

@@ -35,18 +35,14 @@ def write(
 ) -> Path:
     """Do the work of `generate` and `sweep`. With `any_seed`, a resumed file keeps its own."""
     if overwrite and resume:
-        raise ValueError(
-            "overwrite and resume exclude each other: one starts afresh, the other goes on"
-        )
+        raise ValueError("overwrite and resume exclude each other: one starts afresh, the other goes on")
     if client is not None:
         cluster.check_client(client)
     target = _checked_target(name)
     partial = disk.beside(target, _REPLACEMENT)
     with disk.sole_writer(target):
         if target.exists() and not (overwrite or resume):
-            raise FileExistsError(
-                f"{name} exists; use overwrite to replace it, or resume to finish it"
-            )
+            raise FileExistsError(f"{name} exists; use overwrite to replace it, or resume to finish it")
         path, run = _resumable(target, partial, run, any_seed) if resume else (None, run)
         if path is None:
             disk.check_room(target, data_bytes(run, run.n_paths) + coordinate_bytes(run))
@@ -70,9 +66,7 @@ def write(
 
 def _checked_target(name: disk.StrPath) -> Path:
     if not isinstance(name, str | os.PathLike):
-        raise TypeError(
-            f"the first argument must be the name of the file to write, got {brief(name)}"
-        )
+        raise TypeError(f"the first argument must be the name of the file to write, got {brief(name)}")
     target = Path(name).resolve()
     if target.exists() and not target.is_file():
         raise ValueError(f"{name} is not a regular file; give the name of a file to write")
@@ -118,9 +112,7 @@ def _own_shards(path: Path, target: Path) -> Path | None:
     with contextlib.suppress(OSError, ValueError), Volume(path) as volume:
         shards = volume.shards
     return (
-        path.parent / shards.folder
-        if shards and shards.folder.startswith(f"{target.stem}.shards-")
-        else None
+        path.parent / shards.folder if shards and shards.folder.startswith(f"{target.stem}.shards-") else None
     )
 
 

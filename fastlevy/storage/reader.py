@@ -55,9 +55,7 @@ class StoredEnsemble(Ensemble):
                 for strip in strips:
                     piece = np.ascontiguousarray(batch[:, strip.start : strip.stop])
                     write_at(
-                        scratch.fileno(),
-                        piece,
-                        (strip.start * n_paths + k * height * len(strip)) * itemsize,
+                        scratch.fileno(), piece, (strip.start * n_paths + k * height * len(strip)) * itemsize
                     )
             for strip in strips:
                 yield np.fromfile(scratch, paths.dtype, n_paths * len(strip)).reshape(n_paths, -1)

@@ -28,16 +28,8 @@ class StoredPaths:
 
     def __init__(self, volume: Volume) -> None:
         run = volume.run
-        self.path, self.shape, self.dtype = (
-            volume.path,
-            (run.n_paths, run.n_saved),
-            np.dtype(run.dtype),
-        )
-        self._header, self._parts, self._sharded = (
-            volume.header,
-            volume.parts(),
-            volume.shards is not None,
-        )
+        self.path, self.shape, self.dtype = (volume.path, (run.n_paths, run.n_saved), np.dtype(run.dtype))
+        self._header, self._parts, self._sharded = (volume.header, volume.parts(), volume.shards is not None)
         self._open: dict[int, Volume] | None = {}
         self.complete = np.concatenate([self._survey(k) for k in range(len(self._parts))])
         self.complete.flags.writeable = False
@@ -136,15 +128,10 @@ class StoredPaths:
         """Fill `out` from consecutive rows, a bounded piece at a time."""
         ends = (columns[0], columns[-1]) if isinstance(columns, range) else columns
         window = (
-            range(self.shape[1])
-            if self.shape[1] <= _SHORT_ROW
-            else range(np.min(ends), np.max(ends) + 1)
+            range(self.shape[1]) if self.shape[1] <= _SHORT_ROW else range(np.min(ends), np.max(ends) + 1)
         )
         if len(window) > _READ_VALUES:
-            half, flat = (
-                out.shape[1] // 2,
-                columns if isinstance(columns, range) else columns.ravel(),
-            )
+            half, flat = (out.shape[1] // 2, columns if isinstance(columns, range) else columns.ravel())
             self._read(rows, flat[:half], out[:, :half])
             self._read(rows, flat[half:], out[:, half:])
             return
@@ -186,9 +173,7 @@ def _select(key: Any, length: int) -> range | NDArray[np.int64]:
             f"an index must be an integer, a slice, integers or a mask of length {length}; got {check.brief(key)}"
         )
     if ((index < -length) | (index >= length)).any():
-        raise IndexError(
-            f"index {check.brief(key)} is out of bounds for an axis of length {length}"
-        )
+        raise IndexError(f"index {check.brief(key)} is out of bounds for an axis of length {length}")
     return np.asarray(index.astype(np.int64) % length)
 
 

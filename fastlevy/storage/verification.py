@@ -51,17 +51,11 @@ def verify(path: StrPath) -> Verification:
     return Verification(tuple(problems), sound)
 
 
-def _verify_part(
-    path: Path, rows: range, header: Header
-) -> tuple[NDArray[np.bool_] | bool, list[str]]:
+def _verify_part(path: Path, rows: range, header: Header) -> tuple[NDArray[np.bool_] | bool, list[str]]:
     everything = f"paths {rows.start}-{rows.stop - 1}"
     try:
         with open_part(path, rows, header) as volume:
-            sound, faults, rows_with = (
-                volume.sound_blocks(),
-                volume.faults(),
-                volume.blocks.rows_with,
-            )
+            sound, faults, rows_with = (volume.sound_blocks(), volume.faults(), volume.blocks.rows_with)
             unwritten = volume.table["done"] == 0
             lost = "lost or damaged" if volume.missing_bytes else "damaged"
     except FileNotFoundError:
@@ -70,7 +64,5 @@ def _verify_part(
         return False, [f"{everything} cannot be read: {error}"]
     for state, marked in (("unfinished", unwritten), (lost, ~sound & ~unwritten)):
         if marked.any():
-            faults.append(
-                f"paths {runs_text(rows.start + np.flatnonzero(rows_with(marked)))} are {state}"
-            )
+            faults.append(f"paths {runs_text(rows.start + np.flatnonzero(rows_with(marked)))} are {state}")
     return ~rows_with(~sound), faults

@@ -22,16 +22,7 @@ from fastlevy.storage.header import Header, decode_run, read_header, summary
 from fastlevy.storage.layout import PIECE, Shards
 
 # What h5py and our own parsing raise on damaged metadata.
-DAMAGE = (
-    OSError,
-    KeyError,
-    RuntimeError,
-    TypeError,
-    ValueError,
-    OverflowError,
-    MemoryError,
-    struct.error,
-)
+DAMAGE = (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError, MemoryError, struct.error)
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SUPERBLOCK = struct.Struct("<8sB31xQ")  # signature, version and, in version 0, the file's size
@@ -69,9 +60,7 @@ class _Source(io.RawIOBase):
         while view:
             count = os.preadv(self.fileno(), [view], self._position)
             if count == 0:
-                if (
-                    self._position >= self.size
-                ):  # known to be truncated: let HDF5 get as far as it can
+                if self._position >= self.size:  # known to be truncated: let HDF5 get as far as it can
                     view[:] = bytes(len(view))
                     break
                 raise OSError(f"{self._file.name} has shrunk since it was opened")
@@ -117,18 +106,14 @@ class Volume:
         except DAMAGE as error:
             if str(error).startswith(str(self.path)):  # one of ours
                 raise
-            cause = (
-                f"truncated by {self.missing_bytes:,} bytes" if self.missing_bytes else "damaged"
-            )
+            cause = f"truncated by {self.missing_bytes:,} bytes" if self.missing_bytes else "damaged"
             raise ValueError(f"{self.path} is {cause} and cannot be read ({error})") from error
 
     @functools.cached_property
     def run(self) -> Run:
         """The run of a main file."""
         if "first_row" in self.header:
-            raise ValueError(
-                f"{self.path} is one shard of an ensemble; open the file beside its folder"
-            )
+            raise ValueError(f"{self.path} is one shard of an ensemble; open the file beside its folder")
         with self.reading():
             return decode_run(self.header, self.file)
 
@@ -206,9 +191,7 @@ class Volume:
                 for n, value in repeated
                 if not np.array_equal(self.header.get(n, ()), value)
             ]
-        return faults + [
-            f"/{name} is damaged" for name in names if not self._matches_checksum(name)
-        ]
+        return faults + [f"/{name} is damaged" for name in names if not self._matches_checksum(name)]
 
     def _matches_checksum(self, name: str) -> bool:
         try:
@@ -223,9 +206,7 @@ class Volume:
         """Return the files that hold the paths, with the rows of each."""
         if self.shards is None:
             return [(self.path, range(self.run.n_paths))]
-        return [
-            (self.path.parent / name, rows) for name, rows in self.shards.split(self.run.n_paths)
-        ]
+        return [(self.path.parent / name, rows) for name, rows in self.shards.split(self.run.n_paths)]
 
 
 def open_part(path: Path, rows: range, header: Header) -> Volume:

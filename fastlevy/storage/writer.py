@@ -21,9 +21,7 @@ from fastlevy.storage.chunk_index import read_index
 from fastlevy.storage.direct import DirectFile
 from fastlevy.storage.volume import Volume
 
-Piece = tuple[
-    Block, NDArray[Any], float
-]  # a block, its values, and the exact value that it ends on
+Piece = tuple[Block, NDArray[Any], float]  # a block, its values, and the exact value that it ends on
 
 WRITES_IN_FLIGHT = 2
 _CACHED_BYTES = 1 << 27  # a smaller file goes through the page cache, and is there to be read

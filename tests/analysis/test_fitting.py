@@ -25,9 +25,7 @@ def errors(fit):
 
 @pytest.mark.parametrize("method", ["mle", "cf"])
 @pytest.mark.parametrize(
-    "law",
-    [s0(0.2, 0.5), s0(0.4), s0(0.8, -0.6, 3, 5), s0(1, 0.5, 1e4), s0(1.5, 0.5), s0(1.9, -0.3)],
-    ids=str,
+    "law", [s0(0.2, 0.5), s0(0.4), s0(0.8, -0.6, 3, 5), s0(1, 0.5, 1e4), s0(1.5, 0.5), s0(1.9, -0.3)], ids=str
 )
 def test_simulate_fit_and_recover(law, method):
     data = law.rvs(5000, rng=2)
@@ -54,9 +52,7 @@ def test_an_independent_optimiser_finds_the_same_maximum():
 @pytest.mark.parametrize(("law", "form"), [(s0(1.5, 0.3, 2, 1), "S1"), (s0(0.7, -0.4), "S0")])
 def test_the_95_percent_intervals_cover(law, form):
     fits = [fl.fit_stable(law.rvs(1000, rng=seed), parameterization=form) for seed in range(500)]
-    misses = np.array(
-        [np.abs(values(fit.law) - values(law.convert(form))) / errors(fit) for fit in fits]
-    )
+    misses = np.array([np.abs(values(fit.law) - values(law.convert(form))) / errors(fit) for fit in fits])
     assert (np.abs((misses < 1.96).mean(axis=0) - 0.95) <= 0.03).all()
     assert ((misses < 1.96 * 0.7).mean(axis=0) < 0.92).all()
 
@@ -64,25 +60,20 @@ def test_the_95_percent_intervals_cover(law, form):
 @pytest.mark.parametrize("method", ["mle", "cf"])
 def test_the_fit_transforms_with_the_data(method):
     x = s0(1.4, 0.5, 2, 1).rvs(3000, rng=1)
-    base, negated, moved = (
-        values(fl.fit_stable(data, method=method).law) for data in (x, -x, 1e-6 * x + 5)
-    )
+    base, negated, moved = (values(fl.fit_stable(data, method=method).law) for data in (x, -x, 1e-6 * x + 5))
     np.testing.assert_allclose(negated, base * [1, -1, 1, -1], atol=1e-5)
     np.testing.assert_allclose((moved - [0, 0, 0, 5]) * [1, 1, 1e6, 1e6], base, atol=1e-5)
 
 
 def test_a_small_scale_never_sends_alpha_to_a_bound():
     alphas = [
-        fl.fit_stable(fl.Stable(1.6, scale=0.005).rvs(10_000, rng=seed)).law.alpha
-        for seed in range(20)
+        fl.fit_stable(fl.Stable(1.6, scale=0.005).rvs(10_000, rng=seed)).law.alpha for seed in range(20)
     ]
     np.testing.assert_allclose(alphas, 1.6, atol=0.06)
 
 
 @pytest.mark.parametrize("form", ["S0", "S1"])
-@pytest.mark.parametrize(
-    "names", [("alpha",), ("beta",), ("scale",), ("loc",), ("alpha", "beta"), NAMES]
-)
+@pytest.mark.parametrize("names", [("alpha",), ("beta",), ("scale",), ("loc",), ("alpha", "beta"), NAMES])
 def test_any_parameter_can_be_held_fixed(names, form):
     law = s0(1.4, 0.5, 2, 1).convert(form)
     data, held = law.rvs(2000, rng=1), {name: getattr(law, name) for name in names}
@@ -96,9 +87,7 @@ def test_any_parameter_can_be_held_fixed(names, form):
 def test_on_a_bound_the_fit_is_right_and_the_error_is_nan():
     data = np.random.default_rng(0).uniform(size=500)
     normal = fl.fit_stable(data)
-    assert values(normal.law) == pytest.approx(
-        [2, 0, data.std() / math.sqrt(2), data.mean()], abs=1e-5
-    )
+    assert values(normal.law) == pytest.approx([2, 0, data.std() / math.sqrt(2), data.mean()], abs=1e-5)
     assert np.isnan(errors(normal)).tolist() == [True, True, False, False]
     assert normal.stderr["loc"] == pytest.approx(data.std() / math.sqrt(500), rel=1e-3)
     for held in ({}, {"beta": 1}):
@@ -142,14 +131,7 @@ def ou_values(process):
 
 @pytest.mark.parametrize(
     ("alpha", "beta", "form"),
-    [
-        (0.7, 0.3, "S1"),
-        (1, 0, "S0"),
-        (1, 0.5, "S0"),
-        (1.3, -0.5, "S1"),
-        (1.8, 0, "S1"),
-        (2, 0, "S1"),
-    ],
+    [(0.7, 0.3, "S1"), (1, 0, "S0"), (1, 0.5, "S0"), (1.3, -0.5, "S1"), (1.8, 0, "S1"), (2, 0, "S1")],
 )
 def test_an_ou_process_is_recovered(alpha, beta, form):
     truth = fl.OrnsteinUhlenbeck(
@@ -184,9 +166,7 @@ def test_the_ou_intervals_cover():
         fl.fit_ou(series, dt=0.1)
         for series in fl.simulate(truth, t_end=200, n_steps=2000, n_paths=300, rng=1).paths
     ]
-    covered = [
-        np.abs(ou_values(fit.process) - ou_values(truth)) < 1.96 * errors(fit) for fit in fits
-    ]
+    covered = [np.abs(ou_values(fit.process) - ou_values(truth)) < 1.96 * errors(fit) for fit in fits]
     assert (np.abs(np.mean(covered, axis=0) - 0.95) <= 0.03).all()
 
 

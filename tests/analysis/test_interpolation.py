@@ -15,9 +15,7 @@ def monomials(points, exponents):
 
 
 def solve_exactly(matrix, values):
-    rows = [
-        [*map(Fraction, row), Fraction(value)] for row, value in zip(matrix, values, strict=True)
-    ]
+    rows = [[*map(Fraction, row), Fraction(value)] for row, value in zip(matrix, values, strict=True)]
     for k in range(len(rows)):
         rows[k:] = sorted(rows[k:], key=lambda row: row[k] == 0)
         rows[k] = [entry / rows[k][k] for entry in rows[k]]
@@ -42,9 +40,7 @@ def test_a_random_polynomial_is_recovered(n_variables, degree, spare, seed):
     fit = fl.interpolate(points, monomials(points, exponents) @ coefficients, degree)
     assert len({*map(tuple, exponents)}) == n_terms
     np.testing.assert_allclose(fit.coefficients, coefficients, atol=1e-7)
-    np.testing.assert_allclose(
-        fit(elsewhere), monomials(elsewhere, exponents) @ coefficients, atol=1e-6
-    )
+    np.testing.assert_allclose(fit(elsewhere), monomials(elsewhere, exponents) @ coefficients, atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -53,13 +49,8 @@ def test_the_basis_and_the_determinant_are_the_papers_literal_ones(seed):
     points, x = generator.normal(3, [1, 5, 0.1], (10, 3)), generator.normal(3, 1, 3)
     fit = fl.interpolate(points, generator.normal(size=10), degree=2)
     matrix = monomials(points, fit.exponents)
-    replaced = [
-        np.where(np.arange(10)[:, None] == i, monomials(x, fit.exponents), matrix)
-        for i in range(10)
-    ]
-    np.testing.assert_allclose(
-        fit.basis(x), np.linalg.det(replaced) / np.linalg.det(matrix), rtol=1e-7
-    )
+    replaced = [np.where(np.arange(10)[:, None] == i, monomials(x, fit.exponents), matrix) for i in range(10)]
+    np.testing.assert_allclose(fit.basis(x), np.linalg.det(replaced) / np.linalg.det(matrix), rtol=1e-7)
     np.testing.assert_allclose(fit.basis(points), np.eye(10), atol=1e-10)
     assert fit.slogdet == pytest.approx(tuple(np.linalg.slogdet(matrix)))
 
@@ -67,9 +58,7 @@ def test_the_basis_and_the_determinant_are_the_papers_literal_ones(seed):
 def test_badly_scaled_points_agree_with_rational_arithmetic():
     generator = np.random.default_rng(1)
     points, values = (
-        np.column_stack(
-            [generator.integers(10**4, 2 * 10**4, 10), generator.integers(1, 99, 10) / 2**20]
-        ),
+        np.column_stack([generator.integers(10**4, 2 * 10**4, 10), generator.integers(1, 99, 10) / 2**20]),
         generator.normal(size=10),
     )
     fit = fl.interpolate(points, values, degree=3)
@@ -98,9 +87,7 @@ def test_evaluation_takes_no_memory_beyond_its_output():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < out.nbytes + 50_000
-    np.testing.assert_allclose(
-        out[::999], monomials(x[::999], fit.exponents) @ fit.coefficients, atol=1e-7
-    )
+    np.testing.assert_allclose(out[::999], monomials(x[::999], fit.exponents) @ fit.coefficients, atol=1e-7)
 
 
 CIRCLE = [(math.cos(k), math.sin(k)) for k in range(6)]

@@ -35,10 +35,7 @@ def test_the_papers_links_are_those_of_rational_arithmetic(model):
 
 @pytest.mark.parametrize("unknown", ["rate", "volatility", "alpha"])
 def test_the_link_is_solved_for_any_one_parameter(unknown):
-    link, point = (
-        fl.critical_link(fl.paper_records("ou")),
-        {"rate": 10, "volatility": 20, "alpha": 1.5},
-    )
+    link, point = (fl.critical_link(fl.paper_records("ou")), {"rate": 10, "volatility": 20, "alpha": 1.5})
     point[unknown] = link.solve(**point | {unknown: None})
     assert link.coefficients[:3] @ list(point.values()) == pytest.approx(link.constant)
     with pytest.raises(ValueError, match="exactly two"):
@@ -58,8 +55,7 @@ def test_a_higher_degree_gives_a_curved_link():
 
 
 @pytest.mark.parametrize(
-    ("records", "degree"),
-    [(fl.paper_records("ou"), 1), (np.random.default_rng(0).random((22, 5)), 2)],
+    ("records", "degree"), [(fl.paper_records("ou"), 1), (np.random.default_rng(0).random((22, 5)), 2)]
 )
 def test_the_rounding_bound_is_the_sum_of_each_entrys_effect(records, degree):
     def summary(table):
@@ -67,12 +63,8 @@ def test_the_rounding_bound_is_the_sum_of_each_entrys_effect(records, degree):
         return np.r_[link.coefficients, link.constant]
 
     nudges = np.eye(records.size).reshape(-1, *records.shape) * 1e-7
-    expected = sum(
-        np.abs(summary(records + nudge) - summary(records - nudge)) / 2 for nudge in nudges
-    )
-    np.testing.assert_allclose(
-        np.r_[fl.critical_link(records, degree).rounding(2e-7)], expected, rtol=1e-4
-    )
+    expected = sum(np.abs(summary(records + nudge) - summary(records - nudge)) / 2 for nudge in nudges)
+    np.testing.assert_allclose(np.r_[fl.critical_link(records, degree).rounding(2e-7)], expected, rtol=1e-4)
 
 
 def test_the_default_resolution_is_the_last_digit_of_t_and_x():
@@ -98,9 +90,7 @@ def test_the_local_exponent_of_ou_is_the_closed_form(t):
 
 
 def test_the_measured_link_of_ou_recovers_its_exponents():
-    link = fl.measured_link(
-        "ou", rate=[0.5, 100], volatility=[0.25, 10], alpha=[0.7, 1.2, 1.9], rng=1
-    )
+    link = fl.measured_link("ou", rate=[0.5, 100], volatility=[0.25, 10], alpha=[0.7, 1.2, 1.9], rng=1)
     np.testing.assert_allclose(link.exponents, [-1, 0, -1], atol=0.1)
     assert link.factor == pytest.approx(0.2071, rel=0.06)
 
@@ -109,7 +99,6 @@ def test_levy_motion_has_no_horizon_and_geometric_brownian_motion_has_that_of_it
     assert fl.similarity_horizon(fl.LevyMotion(fl.Stable(1.2)), n_paths=500, rng=1) == np.inf
     quiet = fl.Stable(1, scale=0)
     slow, fast = (
-        fl.similarity_horizon(fl.GeometricLevy(quiet, drift, 0.1), t_min=1e-9, rng=1)
-        for drift in (1, 10)
+        fl.similarity_horizon(fl.GeometricLevy(quiet, drift, 0.1), t_min=1e-9, rng=1) for drift in (1, 10)
     )
     assert slow / fast == pytest.approx(100, rel=0.2)  # the drift shows at t ~ (volatility/drift)²

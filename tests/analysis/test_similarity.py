@@ -8,9 +8,7 @@ RUN = {"n_paths": 2000, "n_steps": 256}
 
 
 def results(process, count):
-    return [
-        fl.self_similarity(fl.simulate(process, **RUN, rng=seed), rng=1) for seed in range(count)
-    ]
+    return [fl.self_similarity(fl.simulate(process, **RUN, rng=seed), rng=1) for seed in range(count)]
 
 
 @pytest.mark.parametrize(("alpha", "beta"), [(0.6, 0), (1, 0), (1.5, 0.7), (2, 0)])
@@ -35,9 +33,7 @@ def test_what_is_not_self_similar_is_rejected(process):
 
 def test_increments_need_not_be_stationary_nor_times_even():
     for times in (np.linspace(0, 1, 129), np.r_[0, np.geomspace(1e-3, 1, 12)]):
-        steps = np.random.default_rng(1).normal(size=(3000, times.size - 1)) * np.sqrt(
-            np.diff(times**0.6)
-        )
+        steps = np.random.default_rng(1).normal(size=(3000, times.size - 1)) * np.sqrt(np.diff(times**0.6))
         result = fl.self_similarity(np.c_[np.zeros(3000), steps.cumsum(axis=1)], times=times, rng=1)
         assert result.hurst == pytest.approx(0.3, abs=0.02)
         assert result.p_value > 0.01
@@ -52,14 +48,10 @@ def test_a_stored_ensemble_gives_the_same_from_a_few_columns(tmp_path, monkeypat
     process, run = fl.LevyMotion(fl.Stable(1.5)), {"n_paths": 500, "n_steps": 2000, "rng": 1}
     sizes, read = [], StoredPaths.__getitem__
     monkeypatch.setattr(
-        StoredPaths,
-        "__getitem__",
-        lambda self, key: [part := read(self, key), sizes.append(part.size)][0],
+        StoredPaths, "__getitem__", lambda self, key: [part := read(self, key), sizes.append(part.size)][0]
     )
     with fl.open_ensemble(fl.generate(tmp_path / "a.h5", process, **run)) as ensemble:
-        assert fl.self_similarity(ensemble, rng=1) == fl.self_similarity(
-            fl.simulate(process, **run), rng=1
-        )
+        assert fl.self_similarity(ensemble, rng=1) == fl.self_similarity(fl.simulate(process, **run), rng=1)
     assert 0 < sum(sizes) < 500 * 100
 
 

@@ -15,9 +15,7 @@ import fastlevy as fl
 from fastlevy.cli.paper.sections import output_names
 from tests.storage.test_damage import flip, offset_of
 
-SMALL = (
-    "simulate ou --alpha 1.2 --beta -0.5 --rate 3 --paths 300 --steps 64 --t-end 2 --seed 1 -o a.h5"
-)
+SMALL = "simulate ou --alpha 1.2 --beta -0.5 --rate 3 --paths 300 --steps 64 --t-end 2 --seed 1 -o a.h5"
 PNG = b"\x89PNG"
 
 
@@ -57,11 +55,7 @@ def test_verify_fails_on_damage_and_resume_mends(cli):
 def test_a_sweep_on_local_workers_equals_the_function(cli):
     line = "sweep geometric --grid alpha=1,1.5 --range drift=-1:1 --log-range volatility=0.1:1 --paths 20 --seed 1 --workers 2 -o a.h5"
     assert cli(line)[0] == 0
-    axes = {
-        "grid": {"alpha": [1, 1.5]},
-        "ranges": {"drift": (-1, 1)},
-        "log_ranges": {"volatility": (0.1, 1)},
-    }
+    axes = {"grid": {"alpha": [1, 1.5]}, "ranges": {"drift": (-1, 1)}, "log_ranges": {"volatility": (0.1, 1)}}
     fl.sweep("b.h5", fl.GeometricLevy(fl.Stable(1.5)), **axes, n_paths=20, rng=1)
     np.testing.assert_array_equal(stored_paths("a.h5"), stored_paths("b.h5"))
     assert re.search(r"alpha +1 to 1.5, by path(.|\n)*shards +8 in", cli("info a.h5")[1])
@@ -136,9 +130,9 @@ def test_a_missing_extra_names_its_install_command(cli, monkeypatch):
 
 
 def test_fit_prints_json_and_draws_a_name_with_dollars_as_text(cli):
-    series = fl.simulate(
-        fl.OrnsteinUhlenbeck(fl.Stable(1.5), rate=2), t_end=200, n_steps=2000, rng=1
-    ).paths[0]
+    series = fl.simulate(fl.OrnsteinUhlenbeck(fl.Stable(1.5), rate=2), t_end=200, n_steps=2000, rng=1).paths[
+        0
+    ]
     np.savetxt("a.csv", series, header=r"$\nosuch$", comments="")
     stable = json.loads(cli("fit a.csv --transform diff --json --plot")[1])
     assert (stable["n"], stable["alpha"]) == (2000, fl.fit_stable(np.diff(series)).law.alpha)
@@ -154,10 +148,7 @@ def test_link_reads_a_table_and_solves(cli):
         "X;T;Α;Μ;Λ\n".encode("cp1253")
         + "\n".join(";".join(map(str, row[::-1])) for row in records).replace(".", ",").encode()
     )
-    found, link = (
-        json.loads(cli("link a.csv --json --rate 1 --alpha 1.5")[1]),
-        fl.critical_link(records),
-    )
+    found, link = (json.loads(cli("link a.csv --json --rate 1 --alpha 1.5")[1]), fl.critical_link(records))
     assert found["coefficients"] == link.coefficients.tolist()
     assert found["solved"] == {"volatility": [link.solve(rate=1, alpha=1.5)]}
     assert "-0.39498645924 " in cli("link a.csv")[1]
@@ -172,9 +163,9 @@ def test_paper_writes_everything_and_one_self_contained_report(cli):
         json.loads(Path("out/results.json").read_text()),
     )
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
-    assert [
-        base64.b64decode(source.removeprefix("data:image/png;base64,"))[:4] for source in sources
-    ] == [PNG] * 10
+    assert [base64.b64decode(source.removeprefix("data:image/png;base64,"))[:4] for source in sources] == [
+        PNG
+    ] * 10
     assert all(text in page for text in ("3.23744203238", "3.24", "-0.3949911"))
     assert [row["holds"] for row in results["observations"]] == [True] * 8
     np.testing.assert_allclose(results["measured_link"]["ou"]["exponents"], [-1, 0, -1], atol=0.1)

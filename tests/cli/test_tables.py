@@ -15,30 +15,21 @@ EUROPEAN = str.maketrans(",.", ".,")
 
 def table(row="{d},{p}", header="Date,Price", swap=False, order=1):
     rows = [row.format(d=day, p=price) for day, price in zip(DAYS, PRICES, strict=True)][::order]
-    return (
-        "\n".join([header, *(text.translate(EUROPEAN) if swap else text for text in rows)]) + "\n"
-    )
+    return "\n".join([header, *(text.translate(EUROPEAN) if swap else text for text in rows)]) + "\n"
 
 
 @pytest.fixture
 def read(tmp_path):
     def run(content, column="price", transform="diff", order=None, **dialect):
-        (tmp_path / "a.csv").write_bytes(
-            content if isinstance(content, bytes) else content.encode()
-        )
+        (tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
         dialect = {"encoding": None, "separator": None, "decimal": None} | dialect
-        return read_series(tmp_path / "a.csv", column, transform, order, in_order=False, **dialect)[
-            1
-        ]
+        return read_series(tmp_path / "a.csv", column, transform, order, in_order=False, **dialect)[1]
 
     return run
 
 
 SAVED_AS = {
-    **{
-        name: table().encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-    },
+    **{name: table().encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
     "code page": table("{d},{p} €,café", "Date,Price (€),Note").encode("cp1252"),
     "line ends": table().replace("\n", "\r"),
     "semicolons": table("{d};{p}", "DATE;PRICE", swap=True),
@@ -77,28 +68,19 @@ def test_the_column_need_not_be_named(read):
 
 def test_dropped_and_reversed_rows_are_counted_aloud(read, capsys):
     text = (
-        table(order=-1)
-        .replace("998.75", "#N/A")
-        .replace("1250.0", "")
-        .replace("1187.9\n", "1187.9\n\n,\n")
+        table(order=-1).replace("998.75", "#N/A").replace("1250.0", "").replace("1187.9\n", "1187.9\n\n,\n")
     )
-    np.testing.assert_allclose(
-        read(text, transform="log-return"), np.diff(np.log(PRICES[:2] + PRICES[4:]))
-    )
+    np.testing.assert_allclose(read(text, transform="log-return"), np.diff(np.log(PRICES[:2] + PRICES[4:])))
     notes = capsys.readouterr().err
     assert all(
-        part in notes
-        for part in ("dropped 2 rows", "lines 8, 9", "skipped 2 blank rows", "newest first")
+        part in notes for part in ("dropped 2 rows", "lines 8, 9", "skipped 2 blank rows", "newest first")
     )
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (
-            "Day;Price\n1;1.234\n2;2.500\n",
-            "line 2: '1.234' in 'Price' is ambiguous: it is 1.234 or 1234",
-        ),
+        ("Day;Price\n1;1.234\n2;2.500\n", "line 2: '1.234' in 'Price' is ambiguous: it is 1.234 or 1234"),
         ('Day,Price\n1,"1,234"\n2,"2,500"\n', "ambiguous.*--decimal"),
         ("1,5\n2,25\n3,75\n", "commas are ambiguous"),
         ("Day;Price\n1;1.5\n2;2,5\n", "line 3: '2,5' .* decimal point"),
@@ -126,9 +108,7 @@ def test_options_settle_an_ambiguity(read):
 
 
 def test_log_returns_of_a_negative_price_name_its_day_and_offer_differences(read):
-    with pytest.raises(
-        ValueError, match=r"negative \(-36.98\) on 2020-01-18, line 4; use --transform diff"
-    ):
+    with pytest.raises(ValueError, match=r"negative \(-36.98\) on 2020-01-18, line 4; use --transform diff"):
         read(table().replace("998.75", "-36.98"), transform="log-return")
 
 
@@ -136,8 +116,7 @@ def test_log_returns_of_a_negative_price_name_its_day_and_offer_differences(read
 def test_a_formatted_number_reads_back(cents, group, european):
     text = f"{cents / 100:,.2f}".replace(",", group)
     assert (
-        numbers.parse(text.translate(EUROPEAN) if european else text, "," if european else ".")
-        == cents / 100
+        numbers.parse(text.translate(EUROPEAN) if european else text, "," if european else ".") == cents / 100
     )
 
 

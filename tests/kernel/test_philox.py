@@ -33,9 +33,7 @@ def test_uniforms_never_touch_the_ends():
 
 def test_the_counter_is_laid_out_as_documented():
     path, second = 0x05A308D3243F6A88, 0x0370734413198A2E
-    words = tuple(
-        np.uint64(w) for w in (path & 0xFFFFFFFF, path >> 32, second & 0xFFFFFFFF, second >> 32)
-    )
+    words = tuple(np.uint64(w) for w in (path & 0xFFFFFFFF, path >> 32, second & 0xFFFFFFFF, second >> 32))
     expected = tuple((bits % 2**52 + 0.5) / 2**52 for bits in generate(words, np.uint64(7)))
     assert pair(np.uint64(7), path, second % 2**40, second >> 40) == expected
 

@@ -20,9 +20,7 @@ def work(_=None):
 
 @pytest.mark.parametrize("layer", ["omp", "workqueue", "tbb"])
 def test_forked_children_and_python_threads_get_the_same_numbers(python, layer):
-    pytest.importorskip(
-        f"numba.np.ufunc.{layer}" + "pool" * (layer != "workqueue"), exc_type=ImportError
-    )
+    pytest.importorskip(f"numba.np.ufunc.{layer}" + "pool" * (layer != "workqueue"), exc_type=ImportError)
     script = f"""{WORK}
 expected = work()
 with multiprocessing.get_context("fork").Pool(2) as pool:
@@ -32,10 +30,7 @@ with concurrent.futures.ThreadPoolExecutor(4) as threads:
 import numba
 print(numba.threading_layer(), set(results) == {{expected}})
 """
-    assert python(script, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="3").split() == [
-        layer,
-        "True",
-    ]
+    assert python(script, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="3").split() == [layer, "True"]
 
 
 def test_a_child_may_first_import_it_after_its_parent_used_numbas_pool(python):
@@ -52,9 +47,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 def installed(tmp_path):
     """A copy of the package that a script in `tmp_path` imports, with no cache."""
     copy = tmp_path / "fastlevy"
-    shutil.copytree(
-        Path(fastlevy.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__")
-    )
+    shutil.copytree(Path(fastlevy.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
     return copy
 
 
@@ -100,12 +93,7 @@ x86_only = pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 
 def test_one_seed_gives_the_same_bits_on_avx512_avx2_and_a_generic_cpu(python, tmp_path):
     native, cache = python(EVERYTHING), str(tmp_path / "cache")
     assert (
-        python(
-            EVERYTHING,
-            NUMBA_CACHE_DIR=cache,
-            NUMBA_CPU_NAME="haswell",
-            NUMBA_CPU_FEATURES="+avx2,+fma",
-        )
+        python(EVERYTHING, NUMBA_CACHE_DIR=cache, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma")
         == native
     )
     assert python(EVERYTHING, NUMBA_CACHE_DIR=cache, NUMBA_CPU_NAME="generic") == native
@@ -134,9 +122,7 @@ for kernel in kernels:
 
 @x86_only
 @pytest.mark.parametrize(("switch", "expected"), [("1", "True"), ("0", "False")])
-def test_hot_loops_are_vector_code_without_libm_unless_that_is_turned_off(
-    python, tmp_path, switch, expected
-):
+def test_hot_loops_are_vector_code_without_libm_unless_that_is_turned_off(python, tmp_path, switch, expected):
     variables = {
         "NUMBA_CPU_NAME": "haswell",
         "NUMBA_CPU_FEATURES": "+avx2,+fma",

@@ -21,9 +21,7 @@ def final(process, n_steps=32, n_paths=200_000, rng=1, **options):
 @pytest.mark.parametrize("scheme", ["exact", "euler", "split", "jump"])
 @pytest.mark.parametrize(("alpha", "beta"), SHAPES)
 def test_levy_motion_has_the_law_of_an_increment(alpha, beta, scheme):
-    x = final(
-        fl.LevyMotion(fl.Stable(alpha, beta, scale=3, loc=-1), x0=2), t_end=0.3, scheme=scheme
-    )
+    x = final(fl.LevyMotion(fl.Stable(alpha, beta, scale=3, loc=-1), x0=2), t_end=0.3, scheme=scheme)
     assert follows(x, alpha, beta, 3 * 0.3 ** (1 / alpha), 2 - 0.3)
     assert not follows(x, alpha, beta, 3 * 0.33 ** (1 / alpha), 2 - 0.3)
 
@@ -33,9 +31,7 @@ def test_at_alpha_one_an_increment_is_not_a_plain_rescaling():
     assert not follows(0.3 * noise.rvs(200_000, rng=1), 1, 0.7, 0.9)
 
 
-@pytest.mark.parametrize(
-    ("scheme", "n_steps"), [("exact", 1), ("exact", 7), ("jump", 64), ("split", 64)]
-)
+@pytest.mark.parametrize(("scheme", "n_steps"), [("exact", 1), ("exact", 7), ("jump", 64), ("split", 64)])
 @pytest.mark.parametrize("form", ["S1", "S0"])
 @pytest.mark.parametrize(("alpha", "beta"), SHAPES)
 def test_ou_has_its_transition_law(alpha, beta, form, scheme, n_steps):
@@ -66,22 +62,15 @@ def test_the_exact_step_holds_at_a_huge_rate():
 
 @pytest.mark.parametrize(("scheme", "n_steps"), [("euler", 1024), ("jump", 32)])
 @pytest.mark.parametrize("alpha", [0.7, 1, 1.5])
-def test_geometric_motion_has_its_mean_logarithm_and_its_chance_of_a_negative_sign(
-    alpha, scheme, n_steps
-):
+def test_geometric_motion_has_its_mean_logarithm_and_its_chance_of_a_negative_sign(alpha, scheme, n_steps):
     logs = np.log(
-        np.abs(
-            final(fl.GeometricLevy(fl.Stable(alpha, scale=0.8), 0.4, 0.5), n_steps, scheme=scheme)
-        )
+        np.abs(final(fl.GeometricLevy(fl.Stable(alpha, scale=0.8), 0.4, 0.5), n_steps, scheme=scheme))
     )
     expected = 0.4 - 0.5**2 / 2 + 0.8**alpha * special.gamma(alpha) * math.cos(math.pi * alpha / 2)
     assert abs(logs.mean() - expected) < SIGMAS * stats.sem(logs) < 0.5**2 / 4
     for beta in (-0.6, 0.4):
         x = final(
-            fl.GeometricLevy(fl.Stable(alpha, beta, scale=0.8), 0.4, 0.5),
-            n_steps,
-            100_000,
-            scheme=scheme,
+            fl.GeometricLevy(fl.Stable(alpha, beta, scale=0.8), 0.4, 0.5), n_steps, 100_000, scheme=scheme
         )
         chance = -math.expm1(-(1 - beta) * jump_rate(alpha, 0.8, 1)) / 2
         assert happens(x < 0, chance)
@@ -89,9 +78,7 @@ def test_geometric_motion_has_its_mean_logarithm_and_its_chance_of_a_negative_si
 
 
 def test_without_jumps_the_jump_scheme_is_exact_for_geometric_brownian_motion():
-    x = final(
-        fl.GeometricLevy(fl.Stable(1.5, scale=0), drift=3, volatility=2), n_steps=1, scheme="jump"
-    )
+    x = final(fl.GeometricLevy(fl.Stable(1.5, scale=0), drift=3, volatility=2), n_steps=1, scheme="jump")
     assert stats.kstest(np.log(x), stats.norm(1, 2).cdf).pvalue > 1e-3
 
 
@@ -109,25 +96,20 @@ def test_the_order_of_convergence_in_the_drift(scheme, order):
 def test_euler_converges_to_the_exact_scheme_on_shared_noise():
     process, steps = fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.5), rate=2), [16, 64, 256, 1024]
     errors = [
-        np.median(np.abs(final(process, n, 2000, scheme="euler") - final(process, n, 2000)))
-        for n in steps
+        np.median(np.abs(final(process, n, 2000, scheme="euler") - final(process, n, 2000))) for n in steps
     ]
     assert -np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("scheme", [None, "jump"])
 def test_a_cubic_well_under_cauchy_noise_stays_finite_and_stationary(scheme):
-    x = final(
-        fl.SDE(fl.Stable(1), drift=lambda x, t: -(x**3)), 1000, 100_000, t_end=10, scheme=scheme
-    )
+    x = final(fl.SDE(fl.Stable(1), drift=lambda x, t: -(x**3)), 1000, 100_000, t_end=10, scheme=scheme)
 
     def cdf(v):
         root = math.sqrt(3)
         turns = np.arctan(2 * v + root) + np.arctan(2 * v - root)
         return (
-            0.5
-            + (turns / 2 + np.log((v * v + root * v + 1) / (v * v - root * v + 1)) / (4 * root))
-            / math.pi
+            0.5 + (turns / 2 + np.log((v * v + root * v + 1) / (v * v - root * v + 1)) / (4 * root)) / math.pi
         )
 
     assert cdf(0.7) - 0.5 == pytest.approx(
@@ -141,9 +123,7 @@ def test_a_cubic_well_under_cauchy_noise_stays_finite_and_stationary(scheme):
 
 def test_plain_euler_explodes_there_and_says_so():
     with pytest.warns(RuntimeWarning, match="overflowed.*scheme='split'") as caught:
-        final(
-            fl.SDE(fl.Stable(1), drift=lambda x, t: -(x**3)), 1000, 1000, t_end=10, scheme="euler"
-        )
+        final(fl.SDE(fl.Stable(1), drift=lambda x, t: -(x**3)), 1000, 1000, t_end=10, scheme="euler")
     assert len(caught) == 1
 
 
@@ -165,12 +145,8 @@ def test_the_split_scheme_copes_with_stiff_discontinuous_and_exploding_drifts():
 
 
 def test_neighbouring_paths_and_the_two_noises_are_independent():
-    steps = np.diff(
-        fl.simulate(fl.LevyMotion(fl.Stable(1.2)), n_steps=50_000, n_paths=8, rng=1).paths
-    )
-    brownian = np.diff(
-        fl.simulate(fl.SDE(fl.Stable(1.2), diffusion=1, jump=0), n_steps=50_000, rng=1).paths
-    )
+    steps = np.diff(fl.simulate(fl.LevyMotion(fl.Stable(1.2)), n_steps=50_000, n_paths=8, rng=1).paths)
+    brownian = np.diff(fl.simulate(fl.SDE(fl.Stable(1.2), diffusion=1, jump=0), n_steps=50_000, rng=1).paths)
     correlations = stats.spearmanr(np.vstack([steps, brownian]).T).statistic - np.eye(9)
     assert np.abs(correlations).max() < SIGMAS / math.sqrt(50_000)
     assert brownian.std() == pytest.approx(50_000**-0.5, rel=0.02)

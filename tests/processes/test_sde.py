@@ -35,13 +35,9 @@ def test_a_written_geometric_motion_does_too():
 
 def test_the_jump_scheme_gives_a_written_ou_its_law_and_the_built_in_jumps():
     process = fl.SDE(NOISE, drift=pull, args=(2.0, 1.0))
-    x = fl.simulate(
-        process, scheme="jump", n_steps=64, save_every=64, n_paths=100_000, rng=1
-    ).paths[:, -1]
+    x = fl.simulate(process, scheme="jump", n_steps=64, save_every=64, n_paths=100_000, rng=1).paths[:, -1]
     assert follows(x, *ou_law(1.5, 0.5, 1, 0, 2, 1, 0, 1))
-    written, built_in = (
-        fl.first_jumps(p, **RUN) for p in (process, fl.OrnsteinUhlenbeck(NOISE, 2, 1))
-    )
+    written, built_in = (fl.first_jumps(p, **RUN) for p in (process, fl.OrnsteinUhlenbeck(NOISE, 2, 1)))
     np.testing.assert_array_equal(written.time, built_in.time)
     np.testing.assert_allclose(written.value, built_in.value, atol=1e-3)
 
@@ -54,9 +50,7 @@ def test_omitted_coefficients_give_levy_motion():
 
 def test_a_hundred_values_and_a_hundred_equal_lambdas_compile_once():
     def last(rate):
-        return fl.simulate(fl.SDE(NOISE, drift=lambda x, t, k: -k * x, args=(rate,)), **RUN).paths[
-            0, -1
-        ]
+        return fl.simulate(fl.SDE(NOISE, drift=lambda x, t, k: -k * x, args=(rate,)), **RUN).paths[0, -1]
 
     last(0.5)
     with event.install_recorder("numba:compile") as recorder:

@@ -25,9 +25,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("process", "scheme"), CASES)
-@given(
-    first=st.integers(0, 60), count=st.integers(1, 90), every=st.sampled_from([1, 2, 7, 30, 420])
-)
+@given(first=st.integers(0, 60), count=st.integers(1, 90), every=st.sampled_from([1, 2, 7, 30, 420]))
 def test_a_path_does_not_depend_on_how_the_run_is_cut(process, scheme, first, count, every):
     run = {"t_end": 5, "n_steps": 420, "rng": 3, "scheme": scheme}
     whole = fl.simulate(process, n_paths=150, **run)
@@ -50,10 +48,7 @@ for n_paths, n_steps, every in [(500, 300, 1), (1, 600_000, 1), (3, 300_001, 1),
 def test_legs_and_batches_leave_no_seam(monkeypatch):
     run = {"n_paths": 70, "n_steps": 300, "save_every": 3, "rng": 1}
     process = dataclasses.replace(OU, x0=np.arange(70))
-    whole, exits = (
-        fl.simulate(process, **run),
-        fl.first_passage(process, lower=5, n_paths=70, rng=1),
-    )
+    whole, exits = (fl.simulate(process, **run), fl.first_passage(process, lower=5, n_paths=70, rng=1))
     monkeypatch.setattr(stepper, "_LEG", 1000)
     monkeypatch.setattr(stepper, "_BATCH", 33)
     assert fl.simulate(process, **run) == whole
@@ -65,9 +60,7 @@ def test_euler_is_the_textbook_recursion_on_the_shared_noise():
     dl = np.diff(fl.simulate(fl.LevyMotion(NOISE), **run).paths)
     db = np.diff(fl.simulate(fl.SDE(NOISE, diffusion=1, jump=0), **run).paths)
     paths = fl.simulate(fl.GeometricLevy(NOISE, drift=0.3, volatility=0.4, x0=2), **run).paths
-    np.testing.assert_allclose(
-        paths[:, 1:], 2 * np.cumprod(1 + 0.003 + 0.4 * db + dl, axis=1), rtol=1e-9
-    )
+    np.testing.assert_allclose(paths[:, 1:], 2 * np.cumprod(1 + 0.003 + 0.4 * db + dl, axis=1), rtol=1e-9)
     np.testing.assert_allclose(dl[0], NOISE.rvs(100, rng=1) * 0.01 ** (1 / 1.5), atol=1e-14)
 
 
@@ -77,12 +70,7 @@ def test_an_ensemble_can_make_itself_again():
     assert ensemble.paths[:, 0].tolist() == [1, 2, 3]
     assert ensemble.times[[0, -1]].tolist() == [0, 0.7]
     again = fl.simulate(
-        ensemble.process,
-        n_paths=3,
-        n_steps=49,
-        t_end=0.7,
-        rng=ensemble.seed,
-        scheme=ensemble.scheme,
+        ensemble.process, n_paths=3, n_steps=49, t_end=0.7, rng=ensemble.seed, scheme=ensemble.scheme
     )
     assert again == ensemble == pickle.loads(pickle.dumps(ensemble))
     assert ensemble != fl.simulate(process, n_paths=3, n_steps=49, t_end=0.7)
@@ -98,9 +86,7 @@ def test_float32_rounds_only_what_is_stored():
 
 def test_a_tiny_alpha_and_step_do_not_underflow_to_nan():
     with pytest.warns(RuntimeWarning, match="overflowed"):
-        paths = fl.simulate(
-            fl.LevyMotion(fl.Stable(0.005)), n_paths=2000, n_steps=1000, rng=1
-        ).paths
+        paths = fl.simulate(fl.LevyMotion(fl.Stable(0.005)), n_paths=2000, n_steps=1000, rng=1).paths
     assert not np.isnan(paths[:, 1]).any()
     assert np.mean(np.abs(paths[:, -1]) > 1) == pytest.approx(1 - math.exp(-1), abs=0.05)
 
@@ -158,8 +144,7 @@ def test_summaries_agree_with_numpy_when_taken_in_pieces(monkeypatch):
     ensemble = fl.simulate(OU, n_paths=501, n_steps=40, rng=1)
     monkeypatch.setattr(ensemble_module, "WORKING_VALUES", 2000)
     np.testing.assert_allclose(
-        ensemble.quantiles([0, 0.033, 0.5, 1]),
-        np.quantile(ensemble.paths, [0, 0.033, 0.5, 1], axis=0),
+        ensemble.quantiles([0, 0.033, 0.5, 1]), np.quantile(ensemble.paths, [0, 0.033, 0.5, 1], axis=0)
     )
     np.testing.assert_allclose(ensemble.quantiles(0.5), np.median(ensemble.paths, axis=0))
     np.testing.assert_allclose(ensemble.moment(0.5), np.sqrt(np.abs(ensemble.paths)).mean(axis=0))
@@ -170,6 +155,5 @@ def test_summaries_agree_with_numpy_when_taken_in_pieces(monkeypatch):
 def test_quantiles_ignore_infinities_further_out_and_show_nan():
     values = np.array([[1, 1], [2, np.nan], [np.inf, 3]])
     np.testing.assert_array_equal(
-        ensemble_module.column_quantiles(values, np.array([0.5, 1])),
-        [[2, np.nan], [np.inf, np.nan]],
+        ensemble_module.column_quantiles(values, np.array([0.5, 1])), [[2, np.nan], [np.inf, np.nan]]
     )

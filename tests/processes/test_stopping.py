@@ -28,9 +28,7 @@ def test_first_passage_is_a_scan_of_simulate(process, scheme, lower, upper):
     left, first = outside.any(axis=1), outside.argmax(axis=1)
     assert 0 < left.mean() < 1
     np.testing.assert_array_equal(found.time, np.where(left, ensemble.times[first], np.nan))
-    np.testing.assert_array_equal(
-        found.value, np.where(left, ensemble.paths[np.arange(1500), first], np.nan)
-    )
+    np.testing.assert_array_equal(found.value, np.where(left, ensemble.paths[np.arange(1500), first], np.nan))
 
 
 @pytest.mark.parametrize(("alpha", "x0"), [(0.8, 0.0), (1.5, 0.0), (1.5, 0.5)])
@@ -40,9 +38,7 @@ def test_the_mean_exit_time_converges_from_above(alpha, x0):
         fl.LevyMotion(fl.Stable(alpha), x0=x0),
     )
     coarse, fine = (
-        fl.first_passage(
-            process, lower=-1, upper=1, t_end=40, n_steps=40 * n, n_paths=30_000, rng=1
-        )
+        fl.first_passage(process, lower=-1, upper=1, t_end=40, n_steps=40 * n, n_paths=30_000, rng=1)
         for n in (10, 10_000)
     )
     assert coarse.mean() > exact + 0.03
@@ -73,9 +69,7 @@ def test_summaries_allow_for_censoring():
 def test_first_jump_times_are_exponential(model, alpha, beta, threshold):
     rate = jump_rate(alpha, 1.3, threshold)
     process = model(fl.Stable(alpha, beta, scale=1.3))
-    found = fl.first_jumps(
-        process, threshold=threshold, t_end=2 / rate, n_steps=16, n_paths=100_000, rng=1
-    )
+    found = fl.first_jumps(process, threshold=threshold, t_end=2 / rate, n_steps=16, n_paths=100_000, rng=1)
     times = found.time[~found.censored]
     assert happens(found.censored, math.exp(-2))
     assert stats.kstest(times * rate, stats.truncexpon(2).cdf).pvalue > 1e-4
@@ -96,10 +90,7 @@ def test_first_jumps_are_those_of_the_simulated_paths():
         fl.LevyMotion(fl.Stable(0.7)),
         {"n_steps": 5000, "n_paths": 200, "rng": 1, "scheme": "jump"},
     )
-    found, large = (
-        fl.first_jumps(process, **run),
-        np.abs(np.diff(fl.simulate(process, **run).paths)) > 1,
-    )
+    found, large = (fl.first_jumps(process, **run), np.abs(np.diff(fl.simulate(process, **run).paths)) > 1)
     np.testing.assert_array_equal(
         np.floor(found.time * 5000), np.where(large.any(axis=1), large.argmax(axis=1), np.nan)
     )

@@ -69,8 +69,4 @@ def _positive_side(x, alpha, beta):
 
     peak, decayed, grown = _integrals(log_g, -theta0, half)
     below, above = (decayed, grown) if alpha < 1 else (grown, decayed)
-    return (
-        alpha * peak / (mp.pi * abs(alpha - 1) * x),
-        (half - theta0 + below) / mp.pi,
-        above / mp.pi,
-    )
+    return (alpha * peak / (mp.pi * abs(alpha - 1) * x), (half - theta0 + below) / mp.pi, above / mp.pi)

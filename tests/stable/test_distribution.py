@@ -57,9 +57,7 @@ def test_hard_points_against_mpmath(alpha, beta, x, s0):
     np.testing.assert_allclose(found, reference(x, alpha, beta, s0), rtol=1e-13, atol=1e-11)
 
 
-@pytest.mark.parametrize(
-    "x", [GRID, np.sinh(np.linspace(-28, 28, 50_001))], ids=["direct", "tabulated"]
-)
+@pytest.mark.parametrize("x", [GRID, np.sinh(np.linspace(-28, 28, 50_001))], ids=["direct", "tabulated"])
 def test_the_closed_forms_in_both_tails(x):
     positive = np.abs(x[x != 0])
     pairs = [
@@ -102,9 +100,7 @@ def test_the_cdf_rises_and_reflects(law):
 @given(s0_laws, st.floats(-6, 6))
 def test_the_density_integrates_to_the_cdf(law, start):
     nodes, weights = np.polynomial.legendre.leggauss(60)
-    start = (
-        law.convert("S1").loc + math.copysign(abs(start) + 0.3, start) if law.alpha < 0.9 else start
-    )
+    start = law.convert("S1").loc + math.copysign(abs(start) + 0.3, start) if law.alpha < 0.9 else start
     mass = weights @ law.pdf(start + 0.1 * nodes) * 0.1
     assert mass == pytest.approx(np.diff(law.cdf([start - 0.1, start + 0.1]))[0], abs=1e-13)
 
@@ -144,8 +140,7 @@ def test_scale_location_and_form_follow_scipy(alpha):
 
 def test_the_s0_characteristic_function_is_continuous_at_alpha_one():
     near, at = (
-        Stable(a, 0.5, scale=2, parameterization="S0").cf([-2, 0, 0.3, np.inf])
-        for a in (1 + 1e-12, 1)
+        Stable(a, 0.5, scale=2, parameterization="S0").cf([-2, 0, 0.3, np.inf]) for a in (1 + 1e-12, 1)
     )
     np.testing.assert_allclose(near, at, rtol=1e-10)
     assert at[[1, 3]].tolist() == [1, 0]
@@ -170,11 +165,7 @@ def test_scipys_conventions_for_odd_input():
 def test_moments_and_support():
     assert Stable(1.5, 1, loc=2, parameterization="S0").mean() == pytest.approx(3)
     assert math.isnan(Stable(1).mean())
-    assert [Stable(0.5, -1).mean(), Stable(1.9).var(), Stable(2, scale=3).var()] == [
-        -np.inf,
-        np.inf,
-        18,
-    ]
+    assert [Stable(0.5, -1).mean(), Stable(1.9).var(), Stable(2, scale=3).var()] == [-np.inf, np.inf, 18]
     assert Stable(0.5, 1, parameterization="S0").support() == pytest.approx((-1, np.inf))
     assert Stable(1, 1).support() == (-np.inf, np.inf)
     assert Stable(1.5, scale=0, loc=1).cdf([0.9, 1]).tolist() == [0, 1]

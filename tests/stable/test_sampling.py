@@ -23,23 +23,18 @@ def textbook(u, w, alpha, beta, s0):
     v, big_w = mp.pi * (mp.mpf(u) - 0.5), -mp.log(w)
     if alpha == 1:
         arm = mp.pi / 2 + beta * v
-        return 2 / mp.pi * (
-            arm * mp.tan(v) - beta * mp.log(mp.pi / 2 * big_w * mp.cos(v) / arm)
-        ), 0.5
+        return 2 / mp.pi * (arm * mp.tan(v) - beta * mp.log(mp.pi / 2 * big_w * mp.cos(v) / arm)), 0.5
     zeta = beta * mp.tan(mp.pi * alpha / 2)
     t = alpha * v + mp.atan(zeta)
     size = (
-        (1 + zeta**2) ** (0.5 / alpha)
-        / mp.cos(v) ** (1 / alpha)
-        * (mp.cos(v - t) / big_w) ** (1 / alpha - 1)
+        (1 + zeta**2) ** (0.5 / alpha) / mp.cos(v) ** (1 / alpha) * (mp.cos(v - t) / big_w) ** (1 / alpha - 1)
     )
     return size * mp.sin(t) - s0 * zeta, max(0.5 * bool(s0 and beta), 1e-3 * size * min(u, 1 - u))
 
 
 @pytest.mark.parametrize("s0", [False, True])
 @pytest.mark.parametrize(
-    "alpha",
-    [0.1, 0.3, 0.5, 0.9, 0.995, 0.996, 1 - 1e-9, 1, 1 + 1e-12, 1.004, 1.005, 1.5, 1.9, 2 - 1e-9, 2],
+    "alpha", [0.1, 0.3, 0.5, 0.9, 0.995, 0.996, 1 - 1e-9, 1, 1 + 1e-12, 1.004, 1.005, 1.5, 1.9, 2 - 1e-9, 2]
 )
 def test_a_draw_is_the_formula_even_for_extreme_uniforms(alpha, s0):
     u, w = (axis.ravel() for axis in np.meshgrid(UNIFORMS, UNIFORMS[::2] + UNIFORMS[7:8]))
@@ -66,11 +61,7 @@ def test_a_million_draws_match_the_characteristic_function_and_the_tails(alpha, 
 
 @pytest.mark.parametrize(
     ("law", "peer"),
-    [
-        (Stable(2), stats.norm(0, math.sqrt(2))),
-        (Stable(1), stats.cauchy()),
-        (Stable(0.5, 1), stats.levy()),
-    ],
+    [(Stable(2), stats.norm(0, math.sqrt(2))), (Stable(1), stats.cauchy()), (Stable(0.5, 1), stats.levy())],
 )
 def test_the_closed_form_cases(law, peer):
     draws = law.rvs(200_000, rng=1)
@@ -80,26 +71,19 @@ def test_the_closed_form_cases(law, peer):
 
 def test_at_alpha_one_the_scale_shifts_s1_but_not_s0():
     standard = Stable(1, 1).rvs(1000, rng=1)
-    s0, s1 = (
-        Stable(1, 1, scale=3, loc=1, parameterization=form).rvs(1000, rng=1)
-        for form in ("S0", "S1")
-    )
+    s0, s1 = (Stable(1, 1, scale=3, loc=1, parameterization=form).rvs(1000, rng=1) for form in ("S0", "S1"))
     np.testing.assert_allclose(s0, 3 * standard + 1, atol=1e-12)
     np.testing.assert_allclose(s1 - s0, 2 / math.pi * 3 * math.log(3), atol=1e-10)
 
 
 def test_s0_and_s1_differ_by_beta_tan():
-    gap = Stable(1.9, 0.1).rvs(1000, rng=1) - Stable(1.9, 0.1, parameterization="S0").rvs(
-        1000, rng=1
-    )
+    gap = Stable(1.9, 0.1).rvs(1000, rng=1) - Stable(1.9, 0.1, parameterization="S0").rvs(1000, rng=1)
     np.testing.assert_allclose(gap, 0.1 * math.tan(0.95 * math.pi), atol=1e-13)
 
 
 @pytest.mark.parametrize("alpha", [1 - 1e-9, 1 + 1e-9])
 def test_s0_is_continuous_through_alpha_one(alpha):
-    near, at = (
-        Stable(a, 0.5, scale=3, parameterization="S0").rvs(10_000, rng=1) for a in (alpha, 1)
-    )
+    near, at = (Stable(a, 0.5, scale=3, parameterization="S0").rvs(10_000, rng=1) for a in (alpha, 1))
     np.testing.assert_allclose(near, at, rtol=1e-7, atol=1e-7)
 
 
@@ -115,9 +99,7 @@ def test_a_tiny_alpha_overflows_to_infinity():
 
 @given(st.floats(5e-324, 2), st.floats(-1, 1), st.floats(0, 1e100), st.sampled_from(["S0", "S1"]))
 def test_no_law_gives_nan(alpha, beta, scale, form):
-    assert not np.isnan(
-        Stable(alpha, beta, scale=scale, parameterization=form).rvs(2000, rng=1)
-    ).any()
+    assert not np.isnan(Stable(alpha, beta, scale=scale, parameterization=form).rvs(2000, rng=1)).any()
 
 
 @pytest.mark.parametrize("alpha", [0.01, 1, 1.5])
@@ -136,9 +118,7 @@ def test_a_longer_sample_extends_a_shorter_one_and_float32_only_rounds(size):
     law = Stable(1.3, -0.4)
     whole = law.rvs(70_000, rng=5)
     np.testing.assert_array_equal(law.rvs(size, rng=5), whole[:size])
-    np.testing.assert_array_equal(
-        law.rvs(size, rng=5, dtype=np.float32), whole[:size].astype(np.float32)
-    )
+    np.testing.assert_array_equal(law.rvs(size, rng=5, dtype=np.float32), whole[:size].astype(np.float32))
 
 
 def test_shapes_and_out():

@@ -22,9 +22,7 @@ def client():
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
     }
     with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, processes=True, **options
-        ) as cluster,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
         yield client

@@ -72,9 +72,7 @@ def test_unwritten_paths_are_never_served_and_are_nan_to_h5py(unfinished):
     with fl.open_ensemble(unfinished) as ensemble, h5py.File(unfinished) as plain:
         assert ensemble.complete.tolist() == [True] * 200 + [False] * 117
         np.testing.assert_array_equal(ensemble.paths[ensemble.complete], expected[:200])
-        np.testing.assert_array_equal(
-            plain["paths"], np.where(ensemble.complete[:, None], expected, np.nan)
-        )
+        np.testing.assert_array_equal(plain["paths"], np.where(ensemble.complete[:, None], expected, np.nan))
         for use in (
             lambda: ensemble.paths[200],
             lambda: ensemble.quantiles(0.5),
@@ -87,9 +85,7 @@ def test_unwritten_paths_are_never_served_and_are_nan_to_h5py(unfinished):
 
 def test_resuming_does_only_the_rest_and_takes_the_files_seed(unfinished, simulated):
     seen = []
-    fl.generate(
-        unfinished, OU, **RUN | {"rng": None}, resume=True, progress=lambda *pair: seen.append(pair)
-    )
+    fl.generate(unfinished, OU, **RUN | {"rng": None}, resume=True, progress=lambda *pair: seen.append(pair))
     assert simulated == [(range(200, 317), range(501))]
     assert seen == [(200, 317), (317, 317)]
     assert_mends(unfinished, RUN)
@@ -163,17 +159,13 @@ def test_a_truncated_file_is_named_refused_and_mended(tmp_path, share):
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["time", "path", "x0", "blocks/offset", "blocks/table", "blocks/unwritten", "index", "end"],
+    "name", ["time", "path", "x0", "blocks/offset", "blocks/table", "blocks/unwritten", "index", "end"]
 )
 def test_damage_beside_the_paths_is_found_and_mended(tmp_path, name):
     process = dataclasses.replace(OU, x0=np.linspace(0, 1, 317))
     path = fl.generate(tmp_path / "a.h5", process, **RUN)
     with h5py.File(path) as file:
-        special = {
-            "index": path.read_bytes().index(b"TREE\x01") + 57,
-            "end": path.stat().st_size - 1,
-        }
+        special = {"index": path.read_bytes().index(b"TREE\x01") + 57, "end": path.stat().st_size - 1}
         offset = special.get(name) or file[name].id.get_offset() + 9
     flip(path, offset)
     assert not fl.verify(path)

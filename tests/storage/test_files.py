@@ -23,9 +23,7 @@ RUN = {"n_paths": 203, "n_steps": 60, "rng": 7}
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
-    with fl.open_ensemble(
-        fl.generate(tmp_path_factory.mktemp("files") / "ou.h5", OU, **RUN)
-    ) as ensemble:
+    with fl.open_ensemble(fl.generate(tmp_path_factory.mktemp("files") / "ou.h5", OU, **RUN)) as ensemble:
         yield ensemble
 
 
@@ -36,10 +34,7 @@ def stored(tmp_path_factory):
         (OU, {"n_paths": 1, "n_steps": 1}),
         (OU, {"n_paths": 3, "n_steps": 300_000, "dtype": "float32"}),
         (OU, {"n_paths": 1, "n_steps": 900_000, "save_every": 3}),
-        (
-            fl.GeometricLevy(NOISE, x0=np.arange(203.0)),
-            {"first_path": 2**40, "save_every": 5, "rng": 2**70},
-        ),
+        (fl.GeometricLevy(NOISE, x0=np.arange(203.0)), {"first_path": 2**40, "save_every": 5, "rng": 2**70}),
         (fl.LevyMotion(NOISE), {"scheme": "jump", "cutoff": 0.05}),
     ],
 )
@@ -48,9 +43,7 @@ def test_a_file_holds_what_simulate_returns(tmp_path, monkeypatch, process, opti
     expected = fl.simulate(process, **RUN | options)
     path = fl.generate(tmp_path / "a.h5", process, **RUN | options)
     with fl.open_ensemble(path) as ensemble, h5py.File(path) as plain:
-        fields = {
-            field.name: getattr(ensemble, field.name) for field in dataclasses.fields(ensemble)
-        }
+        fields = {field.name: getattr(ensemble, field.name) for field in dataclasses.fields(ensemble)}
         assert fl.Ensemble(**fields | {"paths": ensemble.paths[:]}) == expected
         assert plain["paths"].dtype == expected.paths.dtype
         np.testing.assert_array_equal(plain["paths"], expected.paths)
@@ -81,9 +74,7 @@ def test_to_xarray_reads_only_what_is_used(stored, monkeypatch):
     assert asked == [range(5, 8)]
 
 
-@given(
-    arrays.basic_indices((203, 61)) | st.lists(st.integers(-203, 202)) | arrays.arrays(bool, 203)
-)
+@given(arrays.basic_indices((203, 61)) | st.lists(st.integers(-203, 202)) | arrays.arrays(bool, 203))
 def test_indexing_is_numpys(stored, key):
     expected = fl.simulate(OU, **RUN).paths[key]
     np.testing.assert_array_equal(stored.paths[key], expected, strict=True)
@@ -171,9 +162,7 @@ def test_a_stored_sde_is_described_and_never_run(tmp_path):
             fl.simulate(ensemble.process)
     fl.generate(path, process, **RUN, resume=True)
     with pytest.raises(ValueError, match="drift is not the same function"):
-        fl.generate(
-            path, dataclasses.replace(process, drift=lambda x, t, k, table: -x), **RUN, resume=True
-        )
+        fl.generate(path, dataclasses.replace(process, drift=lambda x, t, k, table: -x), **RUN, resume=True)
 
 
 def test_a_file_system_without_locks_works_with_a_warning(tmp_path, monkeypatch):

@@ -22,18 +22,7 @@ def start(path, n_paths, n_steps, *more):
     """Start a writer, and return once it has taken the lock, just before it lays the file out."""
     lock = path.with_name(path.name + ".lock")
     lock.unlink(missing_ok=True)
-    command = [
-        sys.executable,
-        "-m",
-        "fastlevy",
-        "simulate",
-        "ou",
-        "--seed",
-        "1",
-        "--resume",
-        "-o",
-        path,
-    ]
+    command = [sys.executable, "-m", "fastlevy", "simulate", "ou", "--seed", "1", "--resume", "-o", path]
     writer = subprocess.Popen(
         [*command, f"--paths={n_paths}", f"--steps={n_steps}", *more],
         stdout=subprocess.DEVNULL,
@@ -60,11 +49,7 @@ def inspect(path, expected):
 @pytest.mark.parametrize(("n_paths", "n_steps"), [(25_000, 1000), (3, 6_000_000)])
 def test_a_writer_killed_at_random_moments_resumes_to_the_same_bytes(tmp_path, n_paths, n_steps):
     path, run = tmp_path / "a.h5", {"n_paths": n_paths, "n_steps": n_steps, "rng": 1}
-    expected, moments, outcomes = (
-        fl.simulate(OU, **run).paths,
-        random.Random(0),
-        collections.Counter(),
-    )
+    expected, moments, outcomes = (fl.simulate(OU, **run).paths, random.Random(0), collections.Counter())
     writer, lock = start(path, n_paths, n_steps)
     began = time.monotonic()
     while lock.exists() and writer.poll() is None:

@@ -31,9 +31,7 @@ def test_each_path_is_the_one_that_its_own_parameters_give(tmp_path, process, sc
         "ranges": {"beta": (-1, 1)},
         "log_ranges": {name: (0.1, 3)},
     }
-    path = fl.sweep(
-        tmp_path / "a.h5", process, **axes, n_paths=7, common_noise=common, scheme=scheme, **RUN
-    )
+    path = fl.sweep(tmp_path / "a.h5", process, **axes, n_paths=7, common_noise=common, scheme=scheme, **RUN)
     with fl.open_ensemble(path) as ensemble:
         assert ensemble.parameters["alpha"].tolist() == [0.7] * 14 + [1] * 14 + [2] * 14
         assert ensemble.parameters["x0"].tolist() == ([1] * 7 + [2] * 7) * 3
@@ -56,12 +54,7 @@ def test_drawn_parameters_are_uniform_independent_and_labelled_for_xarray(tmp_pa
 
 
 def test_a_sweep_resumes_like_any_run(tmp_path):
-    options = {
-        "grid": {"rate": [1, 2], "mean": [0, 1]},
-        "ranges": {"alpha": (1, 2)},
-        "n_paths": 50,
-        **RUN,
-    }
+    options = {"grid": {"rate": [1, 2], "mean": [0, 1]}, "ranges": {"alpha": (1, 2)}, "n_paths": 50, **RUN}
     path = fl.sweep(tmp_path / "a.h5", OU, **options)
     whole = path.read_bytes()
     flip(path, offset_of(path, 9))

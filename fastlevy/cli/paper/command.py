@@ -26,8 +26,6 @@ def paper(output: Path, seed: int, overwrite: bool) -> None:
 
     taken = [name for name in output_names() if (output / name).exists()]
     if taken and not overwrite:
-        raise FileExistsError(
-            f"{output / taken[0]} exists; use --overwrite to replace the paper's files"
-        )
+        raise FileExistsError(f"{output / taken[0]} exists; use --overwrite to replace the paper's files")
     output.mkdir(parents=True, exist_ok=True)
     say(f"wrote {write_paper(output, seed)}")

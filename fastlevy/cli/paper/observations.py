@@ -44,9 +44,7 @@ class Observation(NamedTuple):
         for value in self.values:
             settings = BASE | {self.parameter: value}
             process = paper_process(model, **settings, x0=1.0)
-            ensemble = simulate(
-                process, n_steps=N_STEPS, n_paths=N_PATHS, rng=seed, scheme=scheme_for(model)
-            )
+            ensemble = simulate(process, n_steps=N_STEPS, n_paths=N_PATHS, rng=seed, scheme=scheme_for(model))
             growth = settings["rate"] * ensemble.times
             pair = (
                 (ensemble.paths, np.exp(-growth))
@@ -68,9 +66,7 @@ def scheme_for(model: str) -> str:
 
 _ALPHAS = (0.75, 1.0, 1.25, 1.5, 1.75)
 OBSERVATIONS = (
-    Observation(
-        "1. A larger α gives smaller jumps", "largest step", _largest_step, "alpha", _ALPHAS, False
-    ),
+    Observation("1. A larger α gives smaller jumps", "largest step", _largest_step, "alpha", _ALPHAS, False),
     Observation(
         "2. A larger λ gives a more nearly exponential path",
         "departure",
@@ -79,15 +75,8 @@ OBSERVATIONS = (
         (1, 10, 100),
         False,
     ),
+    Observation("2. A larger α gives sharper jitter", "typical step", _typical_step, "alpha", _ALPHAS, True),
     Observation(
-        "2. A larger α gives sharper jitter", "typical step", _typical_step, "alpha", _ALPHAS, True
-    ),
-    Observation(
-        "3. A larger μ gives a rougher path",
-        "typical step",
-        _typical_step,
-        "volatility",
-        (0.5, 1, 10),
-        True,
+        "3. A larger μ gives a rougher path", "typical step", _typical_step, "volatility", (0.5, 1, 10), True
     ),
 )

@@ -37,18 +37,14 @@ class Report:
     def table(self, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         """Add a table; floats get four digits."""
         lines = [("th", header), *(("td", row) for row in rows)]
-        body = "".join(
-            f"<tr>{''.join(_element(tag, cell) for cell in cells)}</tr>" for tag, cells in lines
-        )
+        body = "".join(f"<tr>{''.join(_element(tag, cell) for cell in cells)}</tr>" for tag, cells in lines)
         self._parts.append(f"<div><table>{body}</table></div>")
 
     def figure(self, figure: Any, name: str) -> None:
         """Save a figure under `name`, and add it."""
         figure.savefig(self.folder / name, dpi=100)
         data = base64.b64encode((self.folder / name).read_bytes()).decode()
-        self._parts.append(
-            f'<img alt="{escape(figure.get_suptitle())}" src="data:image/png;base64,{data}">'
-        )
+        self._parts.append(f'<img alt="{escape(figure.get_suptitle())}" src="data:image/png;base64,{data}">')
 
     def save(self, name: str) -> Path:
         """Write the page."""
@@ -57,6 +53,4 @@ class Report:
 
 
 def _element(tag: str, content: Any) -> str:
-    return (
-        f"<{tag}>{escape(f'{content:.4g}' if isinstance(content, float) else str(content))}</{tag}>"
-    )
+    return f"<{tag}>{escape(f'{content:.4g}' if isinstance(content, float) else str(content))}</{tag}>"

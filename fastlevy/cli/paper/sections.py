@@ -79,13 +79,10 @@ def _trajectories(report: Report, seed: int) -> Any:
             progress=False,
         )
         title = f"{_NAMES[model]}, λ = {rate:g}, μ = {volatility:g}"
-        title += (
-            f" (horizon shortened to t = {t_end:g}, which is {_LONGEST}/λ)" if t_end < 1 else ""
-        )
+        title += f" (horizon shortened to t = {t_end:g}, which is {_LONGEST}/λ)" if t_end < 1 else ""
         with fl.open_ensemble(file) as ensemble:
             report.figure(
-                figures.trajectories(ensemble, title, logarithmic=model == "geometric"),
-                f"{stem}.png",
+                figures.trajectories(ensemble, title, logarithmic=model == "geometric"), f"{stem}.png"
             )
     return [f"{_stem(*panel)}.h5" for panel in _PANELS]
 
@@ -105,9 +102,7 @@ def _observations(report: Report, seed: int) -> Any:
                 observation.holds(measured),
                 ", ".join(f"{value:g}" for value in observation.values),
             )
-            numbers = (
-                f"{observation.measure_name} {', '.join(f'{value:.3g}' for value in measured)}"
-            )
+            numbers = f"{observation.measure_name} {', '.join(f'{value:.3g}' for value in measured)}"
             rows.append(
                 (
                     observation.claim,
@@ -138,19 +133,14 @@ def _links(report: Report, seed: int) -> Results:
     )
     results = {}
     for model, name in _NAMES.items():
-        link, (printed, printed_constant) = (
-            fl.critical_link(fl.paper_records(model)),
-            PRINTED[model],
-        )
+        link, (printed, printed_constant) = (fl.critical_link(fl.paper_records(model)), PRINTED[model])
         moves, constant_move = link.rounding()
         report.text(f"{name}: {link}", "h3")
         report.table(("λ", "μ", "α", "t", "X"), link.records.tolist())
         exact = (f"{value:.12g}" for value in (*link.coefficients, link.constant))
         shifts = (f"± {move:.2g}" for move in (*moves, constant_move))
         rows = zip(_terms(link), exact, map(str, (*printed, printed_constant)), shifts, strict=True)
-        report.table(
-            ("Term", "Exact", "Printed in the paper", "Under rounding of t and X"), list(rows)
-        )
+        report.table(("Term", "Exact", "Printed in the paper", "Under rounding of t and X"), list(rows))
         results[model] = {"coefficients": link.coefficients.tolist(), "constant": link.constant}
     return results
 
@@ -198,13 +188,10 @@ def _self_similarity(report: Report, seed: int) -> Results:
         "OU, λT = 10": fl.OrnsteinUhlenbeck(noise, rate=10),
     }
     ensembles = {
-        name: fl.simulate(process, n_steps=512, n_paths=4000, rng=seed)
-        for name, process in processes.items()
+        name: fl.simulate(process, n_steps=512, n_paths=4000, rng=seed) for name, process in processes.items()
     }
     tests = {name: fl.self_similarity(ensemble, rng=seed) for name, ensemble in ensembles.items()}
-    report.figure(
-        figures.collapse({name: (ensembles[name], tests[name]) for name in tests}), "collapse.png"
-    )
+    report.figure(figures.collapse({name: (ensembles[name], tests[name]) for name in tests}), "collapse.png")
     return {
         name: {"hurst": test.hurst, "interval": test.interval, "p_value": test.p_value}
         for name, test in tests.items()
@@ -257,11 +244,7 @@ def _measured_link(report: Report, seed: int) -> Results:
     )
     report.table(header, [(f"{_NAMES['ou']}, theory", theory, -1, 0, -1, ""), *rows])
     return {
-        model: {
-            "exponents": link.exponents.tolist(),
-            "factor": link.factor,
-            "records": link.records.tolist(),
-        }
+        model: {"exponents": link.exponents.tolist(), "factor": link.factor, "records": link.records.tolist()}
         for model, link in links.items()
     }
 

@@ -64,9 +64,7 @@ def readings(cells: Sequence[str], lines: Sequence[int], name: str) -> list[list
     return found
 
 
-def time_order(
-    candidates: list[list[Any]], lines: Sequence[int], name: str, *, may_sort: bool
-) -> list[int]:
+def time_order(candidates: list[list[Any]], lines: Sequence[int], name: str, *, may_sort: bool) -> list[int]:
     """Return the rows' positions from oldest to newest, and say so if that is not the file's order."""
     rows = list(range(len(lines)))
     rising = any(all(a <= b for a, b in itertools.pairwise(keys)) for keys in candidates)
@@ -84,9 +82,7 @@ def time_order(
         sign = 2 * sum(a < b for a, b in itertools.pairwise(keys)) >= sum(
             a != b for a, b in itertools.pairwise(keys)
         )
-        turn = next(
-            k for k in rows[1:] if keys[k] != keys[k - 1] and (keys[k] > keys[k - 1]) != sign
-        )
+        turn = next(k for k in rows[1:] if keys[k] != keys[k - 1] and (keys[k] > keys[k - 1]) != sign)
         raise ValueError(
             f"line {lines[turn]}: the dates in column {name!r} are out of order, and repeated or ambiguous; sort the file, or {_REMEDY}"
         )

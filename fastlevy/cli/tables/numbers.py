@@ -29,14 +29,10 @@ _MISSING = frozenset(
     }
     | {"#n/a", "#na", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "missing"}
 )
-_PLAIN = {
-    mark: re.compile(rf"[+-]?(?:\d+\{mark}?\d*|\{mark}\d+)(?:[eE][+-]?\d+)?") for mark in MARKS
-}
+_PLAIN = {mark: re.compile(rf"[+-]?(?:\d+\{mark}?\d*|\{mark}\d+)(?:[eE][+-]?\d+)?") for mark in MARKS}
 # Groups of three digits, or the Indian 1,23,456.
 _GROUPED = {
-    mark: re.compile(
-        rf"[1-9]\d{{0,2}}([{other} '_])(?:(?:\d{{3}}\1)*|(?:\d\d\1)+)\d{{3}}(?:\{mark}\d*)?"
-    )
+    mark: re.compile(rf"[1-9]\d{{0,2}}([{other} '_])(?:(?:\d{{3}}\1)*|(?:\d\d\1)+)\d{{3}}(?:\{mark}\d*)?")
     for mark, other in zip(MARKS, reversed(MARKS), strict=True)
 }
 _CURRENCY = re.compile(r"(?:US|R|A|C)?\$|[€£¥₹₽₩]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč")
@@ -66,11 +62,7 @@ def parse(cell: str, mark: str) -> float | None:
         body = body.replace(grouped[1], "")
     if not _PLAIN[mark].fullmatch(body) or body[0] in "+-":
         return None
-    return (
-        float(body.replace(",", "."))
-        * (1 if signed.lastindex == 4 else -1)
-        / (100 if percent else 1)
-    )
+    return float(body.replace(",", ".")) * (1 if signed.lastindex == 4 else -1) / (100 if percent else 1)
 
 
 def is_number(cell: str) -> bool:

@@ -35,9 +35,7 @@ def _choose(table: Table, name: str | None) -> int:
         if column is None and name.isdecimal() and 1 <= int(name) <= len(table.names):
             column = int(name) - 1
         if column is None:
-            raise ValueError(
-                f"{table.path} has no column {name!r}; its columns are {table.listing()}"
-            )
+            raise ValueError(f"{table.path} has no column {name!r}; its columns are {table.listing()}")
         return column
     numeric = [j for j, kind in enumerate(table.kinds) if kind == NUMBER]
     is_index = any(table.names) and not table.names[0]
@@ -64,22 +62,14 @@ def _in_time_order(table: Table, column: int | None) -> list[int]:
         if is_numeric
         else dates.readings([cells[k] for k in dated], lines, name)
     )
-    order = dates.time_order(
-        readings, lines, name, may_sort=not is_numeric and len(dated) == len(cells)
-    )
+    order = dates.time_order(readings, lines, name, may_sort=not is_numeric and len(dated) == len(cells))
     if len(dated) == len(cells):
         return order
     return everything if order[0] == 0 else everything[::-1]
 
 
 def read_series(
-    path: Path,
-    name: str | None,
-    transform: str,
-    order: str | None,
-    *,
-    in_order: bool,
-    **dialect: Any,
+    path: Path, name: str | None, transform: str, order: str | None, *, in_order: bool, **dialect: Any
 ) -> tuple[str, Floats]:
     """Return a column's name and its transformed values. The order matters to a transform, or if `in_order`."""
     table = Table(path, [name] if name else [], **dialect)
@@ -91,9 +81,7 @@ def read_series(
         f"no value in {label!r}" + ("; the series runs on across the gaps" if in_order else ""),
     )
     values = values[~np.isnan(values)]
-    varying = (
-        j for j in _time_columns(table) if j != column and len(set(table.cells(j)) - {""}) > 1
-    )
+    varying = (j for j in _time_columns(table) if j != column and len(set(table.cells(j)) - {""}) > 1)
     clock = next(varying, None)
     if transform == "log-return" and (values <= 0).any():
         k = int(np.argmax(values <= 0))

@@ -38,15 +38,7 @@ class Structure(NamedTuple):
 
 def kind_of(cell: str) -> str:
     """Classify a cell."""
-    return (
-        MISSING
-        if is_missing(cell)
-        else NUMBER
-        if is_number(cell)
-        else DATE
-        if is_date(cell)
-        else TEXT
-    )
+    return MISSING if is_missing(cell) else NUMBER if is_number(cell) else DATE if is_date(cell) else TEXT
 
 
 def is_comment(row: Row) -> bool:
@@ -57,10 +49,7 @@ def is_comment(row: Row) -> bool:
 def split(text: str, separator: str) -> Iterator[Row]:
     """Yield the rows that are not blank."""
     # A stray quote in a comment must not swallow the lines that follow.
-    lines = (
-        line.replace('"', "") if line[0] in "#%" else line
-        for line in io.StringIO(text, newline=None)
-    )
+    lines = (line.replace('"', "") if line[0] in "#%" else line for line in io.StringIO(text, newline=None))
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -96,9 +85,7 @@ def analyse(rows: list[Row]) -> Structure | None:
 
     def fits(found: list[str]) -> bool:
         return (
-            len(found) >= width
-            and matches(found) > 0
-            and all(found[j] in (kinds[j], MISSING) for j in typed)
+            len(found) >= width and matches(found) > 0 and all(found[j] in (kinds[j], MISSING) for j in typed)
         )
 
     fitting = [k for k, cells, found in sample if fits(found) and not _is_default_header(cells)]
@@ -152,15 +139,10 @@ def find_separator(text: str, given: str | None) -> tuple[str, str]:
     if given is not None:
         given = _SEPARATOR_NAMES.get(given.lower(), given)
         if len(given) != 1 or given in '"\r\n':
-            raise ValueError(
-                f"--separator takes one character, 'tab', 'space' or 'none', got {given!r}"
-            )
+            raise ValueError(f"--separator takes one character, 'tab', 'space' or 'none', got {given!r}")
         return given, text
     head = "".join(itertools.islice(io.StringIO(text[:1_000_000], newline=None), _SAMPLE))
-    found = {
-        separator: analyse(list(split(head, separator)))
-        for separator in (*_SEPARATORS, _ONE_COLUMN)
-    }
+    found = {separator: analyse(list(split(head, separator))) for separator in (*_SEPARATORS, _ONE_COLUMN)}
     single = found.pop(_ONE_COLUMN)
     tables = {s: t for s, t in found.items() if t is not None and len(t.kinds) > 1}
     if single is not None and single.support > 0.5 and len(single.kinds) == 1:
@@ -170,18 +152,10 @@ def find_separator(text: str, given: str | None) -> tuple[str, str]:
             raise ValueError(
                 "the commas are ambiguous: they may part columns or be inside numbers; give --separator , or --separator none"
             )
-        named = [
-            s
-            for s, t in tables.items()
-            if t.headers and t.support >= single.support - 0.1 and s != " "
-        ]
+        named = [s for s, t in tables.items() if t.headers and t.support >= single.support - 0.1 and s != " "]
         return next(iter(named), _ONE_COLUMN), text
     best = max((table.support for table in tables.values()), default=0)
     good = [s for s, table in tables.items() if table.support >= best / 2]
-    if (
-        " " in good
-        and len(good) > 1
-        and (good[0] != "," or tables[","].headers or not tables[" "].headers)
-    ):
+    if " " in good and len(good) > 1 and (good[0] != "," or tables[","].headers or not tables[" "].headers):
         good.remove(" ")
     return (" " if " " in good else next(iter(good), _ONE_COLUMN)), text

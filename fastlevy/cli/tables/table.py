@@ -47,9 +47,7 @@ class Table:
         width = max(map(len, [self.kinds, *self._headers]))
         # Of names and a row of units, the names have more distinct words.
         header = max(
-            self._headers,
-            key=lambda cells: len({cell for cell in cells if cell[:1].isalpha()}),
-            default=[],
+            self._headers, key=lambda cells: len({cell for cell in cells if cell[:1].isalpha()}), default=[]
         )
         self.names = [*header, *[""] * (width - len(header))]
         self.rows = self._data(rows[structure.first :])
@@ -77,15 +75,9 @@ class Table:
     def _is_footer(self, row: Row) -> bool:
         """Recognise 'Total' or a line on the source: words where a number or a date should begin the row."""
         first = row.cells[0]
-        is_words = (
-            first[:1].isalpha()
-            and kind_of(first) == TEXT
-            and fold(first) not in ("inf", "infinity")
-        )
+        is_words = first[:1].isalpha() and kind_of(first) == TEXT and fold(first) not in ("inf", "infinity")
         return is_words and (
-            self.kinds[0] in (NUMBER, DATE)
-            or len(row.cells) == 1
-            or fold(first) in ("total", "sum")
+            self.kinds[0] in (NUMBER, DATE) or len(row.cells) == 1 or fold(first) in ("total", "sum")
         )
 
     def label(self, column: int) -> str:
@@ -134,9 +126,7 @@ class Table:
                     if numbers.only_mark(cell)
                     else "is not a finite number"
                 )
-                raise ValueError(
-                    f"line {self.rows[k].line}: {cell!r} in {self.label(column)!r} {why}"
-                )
+                raise ValueError(f"line {self.rows[k].line}: {cell!r} in {self.label(column)!r} {why}")
         if any(cell.endswith("%") for cell in self.cells(column)):
             note(f"the percentages in {self.label(column)!r} were divided by 100")
         return values
@@ -149,19 +139,14 @@ class Table:
         if mark := next(filter(None, map(numbers.only_mark, cells)), None):
             return mark
         doubtful = next(
-            (
-                k
-                for k, cell in enumerate(cells)
-                if numbers.parse(cell, ".") != numbers.parse(cell, ",")
-            ),
-            None,
+            (k for k, cell in enumerate(cells) if numbers.parse(cell, ".") != numbers.parse(cell, ",")), None
         )
         if doubtful is None:
             return "."
         others = [j for j, kind in enumerate(self.kinds) if kind == NUMBER]
-        marks = {
-            numbers.only_mark(row.cells[j]) for row in self.rows[:_EVIDENCE_ROWS] for j in others
-        } - {None}
+        marks = {numbers.only_mark(row.cells[j]) for row in self.rows[:_EVIDENCE_ROWS] for j in others} - {
+            None
+        }
         if len(marks) == 1:
             return marks.pop() or "."
         cell = cells[doubtful]

@@ -84,9 +84,7 @@ def _decode_legacy(path: Path, data: bytes, expected: Sequence[str]) -> str:
     wanted = [fold(name) for name in expected]
     page = max(
         _CODE_PAGES,
-        key=lambda page: sum(
-            name in fold(data[:10_000].decode(page, "replace")) for name in wanted
-        ),
+        key=lambda page: sum(name in fold(data[:10_000].decode(page, "replace")) for name in wanted),
     )
     note(f"{path} is not UTF-8; reading it as {page}")
     return data.decode(page, "replace")

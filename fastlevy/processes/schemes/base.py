@@ -54,9 +54,7 @@ def grid_kick(dynamics: Dynamics) -> Function:
     has_brownian = dynamics.diffusion is not None
 
     @inline
-    def kick(
-        x: float, t: float, h: float, dl: float, db: float, constant: float, args: Any
-    ) -> float:
+    def kick(x: float, t: float, h: float, dl: float, db: float, constant: float, args: Any) -> float:
         jolt = jump(x, t, args) * dl
         return fma(diffusion(x, t, args), db, jolt) if has_brownian else jolt
 
@@ -107,9 +105,7 @@ def grid_kernel(
             doubts = 0
             interleave(2)
             for lane in range(width):
-                value = step(
-                    x[lane], t, h, dl[lane], db[lane], table[lane], read(table, lane, pool)
-                )
+                value = step(x[lane], t, h, dl[lane], db[lane], table[lane], read(table, lane, pool))
                 doubt = guarded & math.isnan(value)
                 trail[lane], x[lane] = value, select(doubt, x[lane], value)
                 doubts += doubt
@@ -117,8 +113,6 @@ def grid_kernel(
                 for lane in range(width):
                     if math.isnan(trail[lane]):
                         args = read(table, lane, pool)
-                        trail[lane] = x[lane] = redo(
-                            x[lane], t, h, dl[lane], db[lane], table[lane], args
-                        )
+                        trail[lane] = x[lane] = redo(x[lane], t, h, dl[lane], db[lane], table[lane], args)
 
     return named_kernel(advance, scheme, model)

@@ -35,9 +35,7 @@ class Euler(Scheme):
         drift, kick = dynamics.drift or zero, grid_kick(dynamics)
 
         @inline
-        def step(
-            x: float, t: float, h: float, dl: float, db: float, constant: float, args: Any
-        ) -> float:
+        def step(x: float, t: float, h: float, dl: float, db: float, constant: float, args: Any) -> float:
             return fma(drift(x, t, args), h, x + kick(x, t, h, dl, db, constant, args))
 
         return grid_kernel("euler", dynamics.name, dynamics.kinds, step)

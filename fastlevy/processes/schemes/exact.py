@@ -29,7 +29,7 @@ class Exact(Scheme):
 
     def check(self, run: "Run") -> None:
         """Refuse a model that has no such law."""
-        if run.process._reversion(run.extreme_parameters()) is None:
+        if run.process._reversion(run.process._parameters()) is None:
             raise ValueError(
                 f"scheme 'exact' exists for LevyMotion and OrnsteinUhlenbeck only; "
                 f"for {type(run.process).__name__} use 'euler', 'split' or 'jump'"
@@ -39,9 +39,7 @@ class Exact(Scheme):
         """Return the law of the damped increment, and the decay over a step."""
         alpha, beta, scale, loc = (parameters[name] for name in NOISE_PARAMETERS)
         rate, mean = run.process._reversion(parameters) or (0.0, 0.0)
-        recipes = make_recipes(
-            alpha, beta, scale, loc + rate * mean, run.is_s0, run.step_size, rate
-        )
+        recipes = make_recipes(alpha, beta, scale, loc + rate * mean, run.is_s0, run.step_size, rate)
         return Inputs(recipes, (recipes["decay"],))
 
     def build(self, dynamics: Dynamics) -> Any:

@@ -50,11 +50,7 @@ def _decompose(
     strength = math.gamma(1 + alpha) * math.sin(math.pi * min(alpha, 2 - alpha) / 2) / math.pi
 
     def moment(power: float) -> float:  # 2K·ε^(power − α)
-        return (
-            2
-            * strength
-            * math.exp(min(alpha * math.log(scale) + (power - alpha) * log_cutoff, 700))
-        )
+        return 2 * strength * math.exp(min(alpha * math.log(scale) + (power - alpha) * log_cutoff, 700))
 
     if alpha == 1 or (is_s0 and abs(alpha - 1) < _AT_ONE):
         log_ratio = log_cutoff - (math.log(scale) if is_s0 else 0)
@@ -95,9 +91,7 @@ def _jumps_per_step(run: "Run", constants: tuple[Any, ...]) -> float:
 
 
 @routine
-def _draw_events(
-    key: Any, tile: Tile, step: int, event: int, gap: Any, size: Any, normal: Any
-) -> None:
+def _draw_events(key: Any, tile: Tile, step: int, event: int, gap: Any, size: Any, normal: Any) -> None:
     """Draw each lane's wait for its next jump, that jump, and a normal for the motion until then."""
     table, streams = tile.table, tile.streams
     interleave(2)
@@ -107,10 +101,7 @@ def _draw_events(
         up = w < up_share
         rank = select(up, w, 1.0 - w) / select(up, up_share, 1.0 - up_share)
         log_size = table[_LOG_CUTOFF + lane] - log(rank) / table[_ALPHA + lane]
-        gap[lane], size[lane] = (
-            -log(u) / table[_RATE + lane],
-            scaled_exp(select(up, 1.0, -1.0), log_size),
-        )
+        gap[lane], size[lane] = (-log(u) / table[_RATE + lane], scaled_exp(select(up, 1.0, -1.0), log_size))
     interleave(2)
     for lane in range(gap.size):
         normal[lane] = unit_normal(*uniform_pair(key, streams[lane], step, JUMPS + 2 * event + 1))
@@ -123,9 +114,7 @@ def _flows(dynamics: Dynamics) -> tuple[Function, Function]:
     diffusion, jump = dynamics.diffusion or zero, dynamics.jump
 
     @inline
-    def kick(
-        x: float, t: float, dt: float, push: float, variance: float, normal: float, args: Any
-    ) -> float:
+    def kick(x: float, t: float, dt: float, push: float, variance: float, normal: float, args: Any) -> float:
         s, c = diffusion(x, t, args), jump(x, t, args)
         return c * push * dt + math.copysign(math.sqrt((s * s + c * c * variance) * dt), c) * normal
 
@@ -191,13 +180,9 @@ class Jump(Scheme):
                             moved[lane]
                             + jump(moved[lane], t_end - after, read(table, lane, pool)) * size[lane]
                         )
-                        x[lane] = select(
-                            jumped, landed, select(left[lane] > 0, moved[lane], x[lane])
-                        )
+                        x[lane] = select(jumped, landed, select(left[lane] > 0, moved[lane], x[lane]))
                         hit[lane] = select(
-                            stopped,
-                            (first_step + row) * h + (h - left[lane] + gap[lane]),
-                            hit[lane],
+                            stopped, (first_step + row) * h + (h - left[lane] + gap[lane]), hit[lane]
                         )
                         left[lane] = select(jumped & ~stopped, after, 0.0)
                         busy += jumped & ~stopped
