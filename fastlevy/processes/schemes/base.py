@@ -99,20 +99,20 @@ def grid_kernel(
                 tile.trail[row] = value
             x[0] = value
             return
+        dl, db, trail = tile.noise, tile.brownian, tile.trail
         for row in range(n_rows):
-            t, cells = (first_step + row) * h, slice(row * width, None)
-            dl, db, trail = tile.noise[cells], tile.brownian[cells], tile.trail[cells]
-            doubts = 0
-            interleave(2)
+            t, doubts = (first_step + row) * h, 0
+            interleave(4)
             for lane in range(width):
-                value = step(x[lane], t, h, dl[lane], db[lane], table[lane], read(table, lane, pool))
+                cell = np.uint64(row * width + lane)  # unsigned, so Numba adds no test for a negative index
+                value = step(x[lane], t, h, dl[cell], db[cell], table[lane], read(table, lane, pool))
                 doubt = guarded & math.isnan(value)
-                trail[lane], x[lane] = value, select(doubt, x[lane], value)
+                trail[cell], x[lane] = value, select(doubt, x[lane], value)
                 doubts += doubt
             if guarded and doubts:
                 for lane in range(width):
-                    if math.isnan(trail[lane]):
-                        args = read(table, lane, pool)
-                        trail[lane] = x[lane] = redo(x[lane], t, h, dl[lane], db[lane], table[lane], args)
+                    cell, args = np.uint64(row * width + lane), read(table, lane, pool)
+                    if math.isnan(trail[cell]):
+                        trail[cell] = x[lane] = redo(x[lane], t, h, dl[cell], db[cell], table[lane], args)
 
     return named_kernel(advance, scheme, model)
