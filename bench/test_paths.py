@@ -105,8 +105,8 @@ def test_first_passage(race, h):
     )
 
 
-def test_compile_time(record):
-    paths_of(OU)()
-    for scheme in ("euler", "split", "jump"):
-        process = fl.SDE(LAW, drift=lambda x, t, name=len(scheme) + ord(scheme[0]): x - x**3 * name / name)
-        record(f"compiling a new SDE, {scheme}", clock(paths_of(process, scheme=scheme, n_paths=1)), "s")
+@pytest.mark.parametrize(("scheme", "depth"), [("euler", 1.1), ("split", 1.2), ("jump", 1.3)])
+def test_compile_time(record, scheme, depth):
+    paths_of(OU, n_paths=1, scheme=scheme)()  # what every model shares is cached on disk
+    process = fl.SDE(LAW, drift=lambda x, t: x - depth * x**3)  # a new closure is a new model
+    record(f"compiling a new SDE, {scheme}", clock(paths_of(process, scheme=scheme, n_paths=1)), "s")

@@ -84,8 +84,9 @@ def finite(name: str, values: Any) -> Floats:
         bad = np.argwhere(~np.isfinite(np.atleast_1d(array)))
         first = np.atleast_1d(array)[tuple(bad[0])]
         raise ValueError(
-            f"{name} must be finite, but {name}{bad[0].tolist() if array.ndim else ''} is {'NaN' if np.isnan(first) else first}"
-            f" ({len(bad):,} of {array.size:,} values are NaN or infinite)"
+            f"{name} must be finite, but {name}{bad[0].tolist() if array.ndim else ''} is "
+            f"{'NaN' if np.isnan(first) else first} ({len(bad):,} of {array.size:,} values are NaN or "
+            "infinite)"
         )
     return array
 

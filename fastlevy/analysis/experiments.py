@@ -140,7 +140,8 @@ def local_exponent(process: Process, t: float, n_paths: int, seed: int) -> float
         spreads.append(log_spread(np.diff(paths))[0])
     if not np.isfinite(spreads).all():
         raise ValueError(
-            f"at t={t:g} the paths have overflowed, or moved too little to show beside x0; narrow t_min and t_max"
+            f"at t={t:g} the paths have overflowed, or moved too little to "
+            "show beside x0; narrow t_min and t_max"
         )
     return float(spreads[1] - spreads[0]) / (2 * _HALF_WINDOW)
 

@@ -87,8 +87,9 @@ def _commonest(values: Floats) -> tuple[float, int]:
 def _ties_error(name: str, values: Floats) -> ValueError:
     value, count = _commonest(values)
     return ValueError(
-        f"{count:,} of the {values.size:,} {name} are ties at {value:g}, so the likelihood grows without bound "
-        "as the scale shrinks; drop or model those values, or add noise of the size of their rounding"
+        f"{count:,} of the {values.size:,} {name} are ties at {value:g}, so the "
+        "likelihood grows without bound as the scale shrinks; drop or model those "
+        "values, or add noise of the size of their rounding"
     )
 
 

@@ -98,6 +98,16 @@ def _jacobian(step: Floats, dt: float, is_s0: bool) -> Floats:
     return np.column_stack(columns)
 
 
+def _check_reversion(slope: float) -> None:
+    found = f"each value is {slope:.6g} times the last"
+    if slope >= 1:
+        raise ValueError(f"the series does not revert to a mean ({found}); fit its differences instead")
+    if slope <= 0:
+        raise ValueError(
+            f"the series has no memory ({found}); pass levels rather than differences, or sample more often"
+        )
+
+
 def fit_ou(
     series: ArrayLike,
     dt: float = 1.0,
@@ -143,17 +153,7 @@ def fit_ou(
 
     units = np.array([1, 1, 1, spread, 1])
     step = theta * units + [0, 0, math.log(spread), centre, slope]
-    if not 0 < step[SLOPE] < 1:
-        hint = (
-            "does not revert to a mean; fit its differences with a stable law"
-            if step[SLOPE] >= 1
-            else (
-                "has no memory from one value to the next; pass levels rather than differences, or sample more often"
-            )
-        )
-        raise ValueError(
-            f"each value is {step[SLOPE]:.6g} times the last, which is not between 0 and 1: the series {hint}"
-        )
+    _check_reversion(step[SLOPE])
     if step[ALPHA] == 2 and free[BETA]:
         step[BETA] = 0.0
     if parameterization is None:

@@ -146,8 +146,9 @@ def _checked_condition(matrix: Floats, degree: int) -> float:
     condition = float(np.linalg.cond(matrix))
     if not condition < _SINGULAR:
         raise ValueError(
-            f"the points do not determine the polynomial: to within rounding they lie on one surface of degree "
-            f"{degree}, such as a line or a conic (condition number {condition:.1e}); move some, or lower the degree"
+            "the points do not determine the polynomial: to within rounding they lie on one "
+            f"surface of degree {degree}, such as a line or a conic (condition number "
+            f"{condition:.1e}); move some, or lower the degree"
         )
     if condition > _POOR:
         check.warn(

@@ -144,7 +144,8 @@ def _paths_and_times(ensemble: Any, times: Any) -> tuple[Any, Floats]:
         mixed = [name for name in ensemble.parameters if name != "x0"]
         if mixed:
             raise ValueError(
-                f"the paths of this sweep differ in {', '.join(mixed)}; pass those of one setting, with times="
+                f"the paths of this sweep differ in {', '.join(mixed)}; pass "
+                "those of one setting, with times="
             )
         paths, times = ensemble.paths, ensemble.times
     else:
@@ -188,7 +189,8 @@ def self_similarity(
     tested, tested_margin = _exponent(elapsed, moves, generator)
     if tested < 0.01 + 2 * tested_margin:
         check.warn(
-            "the spread does not grow with time, so there is no exponent; were increments passed instead of paths?"
+            "the spread does not grow with time, so there is no exponent; "
+            "were increments passed instead of paths?"
         )
         p_value = 0.0
     else:

@@ -72,7 +72,8 @@ def verify(file: Path) -> int:
         say(f"{file}: ok, all {result.sound.size:,} paths match their checksums")
         return 0
     note(
-        f"error: {file} fails, with {result.sound.sum():,} of {result.sound.size:,} paths sound; repeat the run with --resume to mend it"
+        f"error: {file} fails, with {result.sound.sum():,} of {result.sound.size:,} "
+        "paths sound; repeat the run with --resume to mend it"
     )
     return 1
 

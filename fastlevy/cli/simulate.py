@@ -112,7 +112,8 @@ def _write(writer: Callable[..., Path], model: str, output: Path, options: dict[
         paths = ensemble.paths
         size = size_text(paths.size * paths.dtype.itemsize)
         say(
-            f"wrote {output}: {len(paths):,} paths × {paths.shape[1]:,} times, {size}, seed {ensemble.seed}, in {seconds:.2f} s"
+            f"wrote {output}: {len(paths):,} paths × {paths.shape[1]:,} times, "
+            f"{size}, seed {ensemble.seed}, in {seconds:.2f} s"
         )
 
 

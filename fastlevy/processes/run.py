@@ -91,7 +91,8 @@ def check_process(process: Any) -> Process:
     """Return `process` if it is one of the models."""
     if not isinstance(process, Process):
         raise TypeError(
-            f"process must be a LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE, got {check.brief(process)}"
+            "process must be a LevyMotion, OrnsteinUhlenbeck, "
+            f"GeometricLevy or SDE, got {check.brief(process)}"
         )
     return process
 

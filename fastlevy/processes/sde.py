@@ -110,7 +110,8 @@ def _checked_coefficient(role: str, value: Any, args: tuple[Any, ...]) -> Any:
     function = plain(value)
     if not inspect.isfunction(function):
         raise TypeError(
-            f"{role} must be a number or a function f(x, t, *args) made by def or lambda, got {check.brief(value)}"
+            f"{role} must be a number or a function f(x, t, *args) made by "
+            f"def or lambda, got {check.brief(value)}"
         )
     try:
         inspect.signature(function).bind(0.0, 0.0, *args)

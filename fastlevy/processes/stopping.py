@@ -39,7 +39,8 @@ class StoppingTimes(Value):
 
     def __repr__(self) -> str:
         n_stopped = np.count_nonzero(~self.censored)
-        return f"StoppingTimes({n_stopped:,} of {self.time.size:,} paths stopped by t={self.t_end:g}, seed={self.seed})"
+        count = f"{n_stopped:,} of {self.time.size:,} paths"
+        return f"StoppingTimes({count} stopped by t={self.t_end:g}, seed={self.seed})"
 
     @property
     def censored(self) -> NDArray[np.bool_]:

@@ -115,7 +115,7 @@ def evaluate(sides: Any, is_s0: bool, x: Floats) -> Floats:
 
 
 def invert(sides: Any, is_s0: bool, width: float, one_sided: float, odds: Floats) -> Floats:
-    """Return the points with the given finite log odds; `one_sided` is the sign of a half-line's points, or 0."""
+    """Return the points with the given finite log odds; `one_sided` is a half-line's sign, or 0."""
     out = np.empty(odds.size)
     run_tasks(_invert_task, -(-odds.size // _TASK), sides, is_s0, math.log(width), one_sided, odds, out)
     return out

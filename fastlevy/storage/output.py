@@ -107,7 +107,7 @@ def _complete(path: Path, header: Header, stepper: Stepper, client: Any, report:
 
 
 def _own_shards(path: Path, target: Path) -> Path | None:
-    """Return the folder of a file's shards if it was made for `target`, and not for a file it is a copy of."""
+    """Return the folder of a file's shards, if made for `target` and not for a file that it copies."""
     shards: Shards | None = None
     with contextlib.suppress(OSError, ValueError), Volume(path) as volume:
         shards = volume.shards

@@ -120,8 +120,8 @@ class StoredPaths:
     def _check_complete(self, rows: range) -> None:
         if not self.complete[as_slice(rows)].all():
             raise ValueError(
-                f"paths {runs_text(np.flatnonzero(~self.complete))} of {self.path} are unwritten or in a missing "
-                "shard; resume the run, or read only the paths marked in .complete"
+                f"paths {runs_text(np.flatnonzero(~self.complete))} of {self.path} are unwritten or in a "
+                "missing shard; resume the run, or read only the paths marked in .complete"
             )
 
     def _read(self, rows: range, columns: Any, out: NDArray[Any]) -> None:
@@ -170,7 +170,8 @@ def _select(key: Any, length: int) -> range | NDArray[np.int64]:
         return np.flatnonzero(index)
     if index.dtype.kind not in "iu" and index.size:
         raise IndexError(
-            f"an index must be an integer, a slice, integers or a mask of length {length}; got {check.brief(key)}"
+            "an index must be an integer, a slice, integers or a mask of "
+            f"length {length}; got {check.brief(key)}"
         )
     if ((index < -length) | (index >= length)).any():
         raise IndexError(f"index {check.brief(key)} is out of bounds for an axis of length {length}")

@@ -53,8 +53,8 @@ def test_verify_fails_on_damage_and_resume_mends(cli):
 
 
 def test_a_sweep_on_local_workers_equals_the_function(cli):
-    line = "sweep geometric --grid alpha=1,1.5 --range drift=-1:1 --log-range volatility=0.1:1 --paths 20 --seed 1 --workers 2 -o a.h5"
-    assert cli(line)[0] == 0
+    line = "sweep geometric --grid alpha=1,1.5 --range drift=-1:1 --log-range volatility=0.1:1"
+    assert cli(f"{line} --paths 20 --seed 1 --workers 2 -o a.h5")[0] == 0
     axes = {"grid": {"alpha": [1, 1.5]}, "ranges": {"drift": (-1, 1)}, "log_ranges": {"volatility": (0.1, 1)}}
     fl.sweep("b.h5", fl.GeometricLevy(fl.Stable(1.5)), **axes, n_paths=20, rng=1)
     np.testing.assert_array_equal(stored_paths("a.h5"), stored_paths("b.h5"))

@@ -81,7 +81,8 @@ import hashlib, fastlevy as fl
 noise = fl.Stable(1.5, 0.5)
 arrays = [fl.Stable(a, b).rvs(5000, rng=1) for a, b in [(1.5, 0.5), (1, 0.5), (2, 0), (1, 0), (0.05, -1)]]
 well = fl.SDE(noise, drift=lambda x, t: x - x**3, diffusion=0.3)
-for process, scheme in [(fl.OrnsteinUhlenbeck(noise), "exact"), (fl.GeometricLevy(noise), "euler"), (fl.GeometricLevy(noise), "jump"), (well, "split")]:
+ou, geometric = fl.OrnsteinUhlenbeck(noise), fl.GeometricLevy(noise)
+for process, scheme in [(ou, "exact"), (geometric, "euler"), (geometric, "jump"), (well, "split")]:
     arrays.append(fl.simulate(process, n_paths=77, n_steps=200, t_end=4, scheme=scheme, rng=1).paths)
 print([hashlib.sha256(a.tobytes()).hexdigest() for a in arrays])
 """
@@ -108,7 +109,8 @@ kernels = [sampling._draw_task, core.record_paths, *transforms._TRANSFORMS.value
 for alpha, beta in [(1.5, 0.5), (1, 0.5), (2, 0), (1, 0)]:
     fl.Stable(alpha, beta).rvs(1)
 well = fl.SDE(noise, drift=lambda x, t, a: a * x - x**3, args=(1.0,))
-for process, scheme in [(fl.OrnsteinUhlenbeck(noise), "exact"), (fl.GeometricLevy(noise), "euler"), (well, "split"), (fl.OrnsteinUhlenbeck(noise), "jump")]:
+ou, geometric = fl.OrnsteinUhlenbeck(noise), fl.GeometricLevy(noise)
+for process, scheme in [(ou, "exact"), (geometric, "euler"), (well, "split"), (ou, "jump")]:
     fl.simulate(process, scheme=scheme, n_steps=4)
     kernels.append(stepper._link(scheme, process._dynamics())[0])
 for kernel in kernels:

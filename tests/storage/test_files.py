@@ -111,7 +111,8 @@ def check(ensemble, expected):
 if __name__ == "__main__":
     ensemble = fl.open_ensemble({str(stored.paths.path)!r})
     arguments = ensemble, ensemble.paths[:]
-    workers = [multiprocessing.get_context({method!r}).Process(target=check, args=arguments) for _ in range(3)]
+    context = multiprocessing.get_context({method!r})
+    workers = [context.Process(target=check, args=arguments) for _ in range(3)]
     for worker in workers:
         worker.start()
     check(*arguments)

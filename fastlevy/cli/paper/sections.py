@@ -90,9 +90,10 @@ def _trajectories(report: Report, seed: int) -> Any:
 def _observations(report: Report, seed: int) -> Any:
     report.text("The three observations, by numbers (section 4)", "h2")
     report.text(
-        f"Medians over {observations.N_PATHS:,} paths of {observations.N_STEPS} steps to t = 1, with λ = μ = 1 and "
-        "α = 1.5 unless varied; for geometric motion, of ln|X|. The departure is the mean distance from the path "
-        "without noise, over that path's range. An observation holds if its measure moves as claimed throughout."
+        f"Medians over {observations.N_PATHS:,} paths of {observations.N_STEPS} steps to t = 1, with "
+        "λ = μ = 1 and α = 1.5 unless varied; for geometric motion, of ln|X|. The departure is the "
+        "mean distance from the path without noise, over that path's range. An observation holds if "
+        "its measure moves as claimed throughout."
     )
     rows, results = [], []
     for observation in observations.OBSERVATIONS:
@@ -152,9 +153,10 @@ def _terms(link: "fl.CriticalLink") -> list[str]:
 def _procedure(report: Report, seed: int) -> Results:
     report.text("The paper's procedure, made repeatable", "h2")
     report.text(
-        "For λ and μ in {0.5, 1, 2} and α in {0.75, 1.25, 1.75}, a record holds the median time of the first noise "
-        "jump above 1, and the median |X| after it, over 2,000 paths. The plane is fitted to the 27 records by least "
-        "squares. Its intervals are narrow beside its residuals: a plane is only a rough summary."
+        "For λ and μ in {0.5, 1, 2} and α in {0.75, 1.25, 1.75}, a record holds the median time "
+        "of the first noise jump above 1, and the median |X| after it, over 2,000 paths. The "
+        "plane is fitted to the 27 records by least squares. Its intervals are narrow beside its "
+        "residuals: a plane is only a rough summary."
     )
     results = {}
     for model, name in _NAMES.items():
@@ -178,8 +180,9 @@ def _procedure(report: Report, seed: int) -> Results:
 def _self_similarity(report: Report, seed: int) -> Results:
     report.text("Self-similarity (Definition 2.1)", "h2")
     report.text(
-        "If X at time at has the law of a^H times X at time t, the rescaled distributions fall on one curve. "
-        "Strictly stable Lévy motion does so with H = 1/α, here 0.667. OU does while αλt is small, and not after."
+        "If X at time at has the law of a^H times X at time t, the rescaled distributions "
+        "fall on one curve. Strictly stable Lévy motion does so with H = 1/α, here 0.667. "
+        "OU does while αλt is small, and not after."
     )
     noise = fl.Stable(1.5)
     processes = {
@@ -202,9 +205,10 @@ def _measured_link(report: Report, seed: int) -> Results:
     theory = brentq(lambda x: x / math.expm1(x) - (1 - _FRACTION), 1e-6, 10)
     report.text("The measured link", "h2")
     report.text(
-        "This link is ours, not the paper's. The horizon is the time by which the local exponent has changed by a "
-        f"tenth. For OU it falls from 1/α, and theory puts the horizon at {theory:.4f}/(αλ), whatever μ is. For "
-        "geometric motion it starts near 1/2, where the Brownian part rules, and a power law is only approximate."
+        "This link is ours, not the paper's. The horizon is the time by which the local exponent "
+        "has changed by a tenth. For OU it falls from 1/α, and theory puts the horizon at "
+        f"{theory:.4f}/(αλ), whatever μ is. For geometric motion it starts near 1/2, where the "
+        "Brownian part rules, and a power law is only approximate."
     )
     links = {
         "ou": fl.measured_link(

@@ -11,10 +11,11 @@ from dateutil import parser
 
 from fastlevy.cli.console import note
 
+_WORD, _NTH, _YEAR = r"[^\W\d]{3,10}\.?", r"\d\d?(?:st|nd|rd|th|\.)?", r"(?:\d{4}|\d\d)\b"
 _DATE = re.compile(
     r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}(?:$|[ T,])|\d{4}-\d\d$|\d\d?/\d{4}$|\d\d?:\d\d|\d{4}年"
-    r"|(?:[^\W\d]+\.?,? )?(?:\d\d?(?:st|nd|rd|th|\.)?[ /-]?[^\W\d]{3,10}\.?,?[ /-]?|[^\W\d]{3,10}\.? \d\d?(?:st|nd|rd|th)?,? )(?:\d{4}|\d\d)\b"
-    r"|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -](?:\d{4}|\d\d)$"
+    rf"|(?:{_WORD},? )?(?:{_NTH}[ /-]?{_WORD},?[ /-]?|{_WORD} {_NTH},? ){_YEAR}"  # Fri, 3 Jan 2020
+    rf"|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -]{_YEAR}$"
 )
 _DAY_MONTH = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b(.*)")
 _REMEDY = "give --order oldest-first or --order newest-first"
@@ -59,7 +60,8 @@ def readings(cells: Sequence[str], lines: Sequence[int], name: str) -> list[list
             furthest = max(furthest, len(dates))
     if not found:
         raise ValueError(
-            f"line {lines[furthest]}: {cells[furthest]!r} in column {name!r} does not read as a date like the others; {_REMEDY}"
+            f"line {lines[furthest]}: {cells[furthest]!r} in column {name!r} does "
+            f"not read as a date like the others; {_REMEDY}"
         )
     return found
 
@@ -71,7 +73,8 @@ def time_order(candidates: list[list[Any]], lines: Sequence[int], name: str, *, 
     falling = any(all(a >= b for a, b in itertools.pairwise(keys)) for keys in candidates)
     if rising and falling:
         raise ValueError(
-            f"the dates in column {name!r} are ambiguous: they rise or fall, as day or month comes first; {_REMEDY}"
+            f"the dates in column {name!r} are ambiguous: they rise or fall, "
+            f"as day or month comes first; {_REMEDY}"
         )
     if falling:
         note(f"column {name!r} runs newest first; the rows were reversed")
@@ -84,7 +87,8 @@ def time_order(candidates: list[list[Any]], lines: Sequence[int], name: str, *, 
         )
         turn = next(k for k in rows[1:] if keys[k] != keys[k - 1] and (keys[k] > keys[k - 1]) != sign)
         raise ValueError(
-            f"line {lines[turn]}: the dates in column {name!r} are out of order, and repeated or ambiguous; sort the file, or {_REMEDY}"
+            f"line {lines[turn]}: the dates in column {name!r} are out of order, and "
+            f"repeated or ambiguous; sort the file, or {_REMEDY}"
         )
     note(f"the dates in column {name!r} are out of order; the rows were sorted by them")
     return orders[0]

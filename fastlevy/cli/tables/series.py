@@ -71,7 +71,7 @@ def _in_time_order(table: Table, column: int | None) -> list[int]:
 def read_series(
     path: Path, name: str | None, transform: str, order: str | None, *, in_order: bool, **dialect: Any
 ) -> tuple[str, Floats]:
-    """Return a column's name and its transformed values. The order matters to a transform, or if `in_order`."""
+    """Return a column's name and values: in time order if they are transformed, or if `in_order`."""
     table = Table(path, [name] if name else [], **dialect)
     column = _choose(table, name)
     values, label = table.numbers(column), table.label(column)
@@ -87,8 +87,9 @@ def read_series(
         k = int(np.argmax(values <= 0))
         when = "" if clock is None else f" on {table.rows[k].cells[clock]}"
         raise ValueError(
-            f"log returns need values above zero, but {label!r} is {'negative' if values[k] else 'zero'} "
-            f"({values[k]:g}){when}, line {table.rows[k].line}; use --transform diff to fit differences instead"
+            f"log returns need values above zero, but {label!r} is "
+            f"{'negative' if values[k] else 'zero'} ({values[k]:g}){when}, line "
+            f"{table.rows[k].line}; use --transform diff to fit differences instead"
         )
     if order == "newest-first":
         values = values[::-1]

@@ -150,7 +150,8 @@ def find_separator(text: str, given: str | None) -> tuple[str, str]:
         splits = [s for s, t in tables.items() if t.support >= single.support and s == ","]
         if splits and not single.headers:
             raise ValueError(
-                "the commas are ambiguous: they may part columns or be inside numbers; give --separator , or --separator none"
+                "the commas are ambiguous: they may part columns or be inside "
+                "numbers; give --separator , or --separator none"
             )
         named = [s for s, t in tables.items() if t.headers and t.support >= single.support - 0.1 and s != " "]
         return next(iter(named), _ONE_COLUMN), text

@@ -58,7 +58,8 @@ class Table:
             kept.pop()
         if len(kept) < len(rows):
             note(
-                f"skipped {_count(len(rows) - len(kept), 'row')} of comments, repeated headers or closing text"
+                f"skipped {_count(len(rows) - len(kept), 'row')} of comments, "
+                "repeated headers or closing text"
             )
         for row in kept:
             if any(row.cells[len(self.names) :]):
@@ -163,7 +164,8 @@ class Table:
             lines = [str(self.rows[k].line) for k in np.flatnonzero(missing)[:6]]
             listed = ", ".join(lines[:5]) + (", ..." if len(lines) > 5 else "")
             note(
-                f"dropped {_count(int(missing.sum()), 'row')} with {what} (line{'s' * (len(lines) > 1)} {listed})"
+                f"dropped {_count(int(missing.sum()), 'row')} with {what} "
+                f"(line{'s' * (len(lines) > 1)} {listed})"
             )
             self.rows = [row for row, gone in zip(self.rows, missing, strict=True) if not gone]
 

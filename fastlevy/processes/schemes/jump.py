@@ -147,44 +147,42 @@ class Jump(Scheme):
         flow, rescue = _flows(dynamics)
         guarded = rescue is not flow
 
+        @inline
+        def leg(plan: Plan, tile: Tile, lane: int, t: float, dt: float, normal: float) -> Any:
+            push, variance = tile.table[_PUSH + lane], tile.table[_VARIANCE + lane]
+            return tile.x[lane], t, dt, push, variance, normal, read(tile.table, lane, plan.pool)
+
         def advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -> None:
-            h, x, hit, table, pool = plan.step_size, tile.x, tile.hit, tile.table, plan.pool
+            h, x, hit = plan.step_size, tile.x, tile.hit
             gap, size = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
             normal, moved = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
-            left = stack_array(LANES, np.float64)  # of the step, for each lane
+            spent = stack_array(LANES, np.float64)  # of the step; h once a lane is through
             for row in range(n_rows):
-                t_end, event, busy = (first_step + row + 1) * h, 0, width
+                t, event, busy = (first_step + row) * h, 0, width
                 for lane in range(width):
-                    left[lane] = select(math.isnan(hit[lane]), h, 0.0)
+                    spent[lane] = select(math.isnan(hit[lane]), 0.0, h)
                 while busy:
                     _draw_events(plan.key, tile, first_step + row, event, gap[:width], size, normal)
                     interleave(2)
                     for lane in range(width):
-                        moved[lane] = flow(
-                            x[lane], t_end - left[lane], min(gap[lane], left[lane]),
-                            table[_PUSH + lane], table[_VARIANCE + lane], normal[lane], read(table, lane, pool),
-                        )  # fmt: skip
+                        dt = min(gap[lane], h - spent[lane])
+                        moved[lane] = flow(*leg(plan, tile, lane, t + spent[lane], dt, normal[lane]))
                     for lane in range(width if guarded else 0):
-                        if left[lane] > 0 and math.isnan(moved[lane]):
-                            moved[lane] = rescue(
-                                x[lane], t_end - left[lane], min(gap[lane], left[lane]),
-                                table[_PUSH + lane], table[_VARIANCE + lane], normal[lane], read(table, lane, pool),
-                            )  # fmt: skip
+                        if spent[lane] < h and math.isnan(moved[lane]):
+                            dt = min(gap[lane], h - spent[lane])
+                            moved[lane] = rescue(*leg(plan, tile, lane, t + spent[lane], dt, normal[lane]))
                     event, busy = event + 1, 0
                     interleave(1)
                     for lane in range(width):
-                        after = left[lane] - gap[lane]
-                        jumped = after > 0
+                        before, arrival = moved[lane], spent[lane] + gap[lane]
+                        after = before + size[lane] * jump(
+                            before, t + arrival, read(tile.table, lane, plan.pool)
+                        )
+                        jumped = arrival < h
                         stopped = jumped & (abs(size[lane]) > plan.threshold)
-                        landed = (
-                            moved[lane]
-                            + jump(moved[lane], t_end - after, read(table, lane, pool)) * size[lane]
-                        )
-                        x[lane] = select(jumped, landed, select(left[lane] > 0, moved[lane], x[lane]))
-                        hit[lane] = select(
-                            stopped, (first_step + row) * h + (h - left[lane] + gap[lane]), hit[lane]
-                        )
-                        left[lane] = select(jumped & ~stopped, after, 0.0)
+                        x[lane] = select(jumped, after, select(spent[lane] < h, before, x[lane]))
+                        hit[lane] = select(stopped, t + arrival, hit[lane])
+                        spent[lane] = select(jumped & ~stopped, arrival, h)
                         busy += jumped & ~stopped
                 for lane in range(width):
                     tile.trail[row * width + lane] = x[lane]

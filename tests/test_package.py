@@ -1,0 +1,71 @@
+import ast
+import inspect
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import fastlevy as fl
+from fastlevy.cli.main import fastlevy as commands
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ROOMS = ["_kernel", "stable", "processes", "storage", "analysis", "plots", "cli"]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def test_imports_point_down_the_list_of_rooms():
+    upward = []
+    for level, room in enumerate(ROOMS):
+        for path in (ROOT / "fastlevy" / room).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if (
+                    isinstance(node, ast.ImportFrom)
+                    and node.module.partition(".")[2].split(".")[0] in ROOMS[level + 1 :]
+                ):
+                    upward.append((path.name, node.module))
+    assert upward == []
+
+
+def test_the_reference_lists_every_public_name_with_its_arguments():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in fl.__all__:
+        value = getattr(fl, name)
+        assert value.__doc__
+        assert f"`{name}" in page
+        if inspect.isfunction(value):
+            assert [p for p in inspect.signature(value).parameters if p not in page] == []
+    assert [name for name in commands.commands if f"`{name}" not in page] == []
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_the_python_examples_run(python, page):
+    python(
+        "import warnings; warnings.simplefilter('error', RuntimeWarning)\n"
+        + "\n".join(blocks(page, "python"))
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name
+)
+def test_the_command_examples_run(cli, page):
+    shutil.copytree(ROOT / "data", "data")
+    prices = fl.simulate(fl.OrnsteinUhlenbeck(fl.Stable(1.7), mean=500, x0=500), t_end=200, rng=1).paths[0]
+    Path("prices.csv").write_text("Price\n" + "\n".join(map(str, prices)))
+    for line in "".join(blocks(page, "console")).splitlines():
+        if line.startswith("$ fastlevy "):
+            assert cli("", *shlex.split(line, comments=True)[2:])[0] == 0, line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
