@@ -24,7 +24,7 @@ def real(
     """Return `value` as a finite float in [low, high], or in (low, high] if `above`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, float | int | numbers.Real):
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, float | int | numbers.Real):
         raise TypeError(f"{name} must be a real number, got {brief(value)}")
     try:
         number = float(value)

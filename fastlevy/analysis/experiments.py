@@ -30,6 +30,7 @@ _RESAMPLES = 400
 _MEAN_WAITS = 20  # the horizon of `first_jumps`; a path outlasts it with probability 2e-9
 _HALF_WINDOW = 0.1  # in ln t, of the difference that gives a local exponent
 _STEPS = 32
+_CLEAR_OF_START = 30  # times t_min, for the horizon to be right to a few percent
 
 
 def paper_process(
@@ -174,7 +175,13 @@ def similarity_horizon(
 
     for before, after in itertools.pairwise(np.linspace(low, high, math.ceil(high - low) + 1)):
         if excess(after) >= 0:
-            return math.exp(brentq(excess, before, after, xtol=2e-3))
+            horizon = math.exp(brentq(excess, before, after, xtol=2e-3))
+            if horizon < _CLEAR_OF_START * t_min:
+                check.warn(
+                    f"the exponent is already changing at t_min={t_min:g}, so the "
+                    "horizon is too long; lower t_min"
+                )
+            return horizon
     return math.inf
 
 

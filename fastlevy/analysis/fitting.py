@@ -30,6 +30,7 @@ from fastlevy.stable.law import PARAMETERIZATIONS, Stable
 MIN_POINTS = 10
 
 _MOST_HOPS = 8
+_FEW = 200  # points; a larger sample has one clear maximum
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +117,12 @@ def climb(data: Likelihood, start: Floats, free: Any, is_s0: bool, name: str, va
         if better is None:
             break
         best = maximise(data, better, free, is_s0)
+    if (
+        free[BETA]
+        and best.theta[BETA] != 0
+        and (not best.converged or (values.size <= _FEW and best.theta[ALPHA] < 1.3))
+    ):
+        best = _against_the_edge(data, best, free, is_s0)
     if not best.converged:
         count = _commonest(values)[1]
         if count > 1 and free[LOG_SCALE] and best.theta[ALPHA] <= count / max(values.size - count, 1):
@@ -127,6 +134,20 @@ def climb(data: Likelihood, start: Floats, free: Any, is_s0: bool, name: str, va
             f"the fit did not converge{cause}; the result is the best point found and has no standard errors"
         )
     return best
+
+
+def _against_the_edge(data: Likelihood, best: Optimum, free: Any, is_s0: bool) -> Optimum:
+    """Return the fit with |β| = 1 if it is better: a skewed sample can have a second maximum there."""
+    start, held = best.theta.copy(), free & (np.arange(free.size) != BETA)
+    start[BETA] = np.sign(start[BETA])
+    edge = maximise(
+        data, _inside_support(data, start, is_s0) if start[ALPHA] < 1 and free[LOC] else start, held, is_s0
+    )
+    if not edge.converged or edge.loglik < best.loglik + (1e-6 if best.converged else -1e-3):
+        return best
+    edge.covariance[BETA, BETA] = np.nan
+    released = maximise(data, edge.theta, free, is_s0)
+    return released if released.converged else edge
 
 
 def _inside_support(data: Likelihood, start: Floats, is_s0: bool) -> Floats:
@@ -190,6 +211,7 @@ def fit_stable(
         theta, covariance, loglik, converged = climb(Likelihood(z), theta, free, working_s0, "values", values)
     else:
         loglik = Likelihood(z).value(theta, working_s0)
+        converged = math.isfinite(loglik)  # else the estimate leaves points outside its support
     covariance = propagate(relocated(theta, working_s0, is_s0)[1], covariance)
     law = Stable(
         theta[ALPHA],

@@ -33,6 +33,7 @@ from fastlevy.stable.law import PARAMETERIZATIONS, Stable, zeta
 
 MIN_POINTS = 20
 _NAMES = ("alpha", "beta", "scale", "mean", "rate")
+_UNIT_ROOT = 2.86  # standard errors of the rate: the 5% point of Dickey and Fuller's test
 _CLEAR_OF_ONE = 5  # standard errors of α
 
 
@@ -76,7 +77,12 @@ def _process_parameters(step: Floats, dt: float, is_s0: bool) -> Floats:
     """Turn (α, β, ln scale, S0 location, slope) of one step into the values of `_NAMES`."""
     alpha, beta, log_scale, loc, slope = step.tolist()
     rate = -math.log(slope) / dt
-    scale = math.exp(log_scale - math.log(dt * exprel(-alpha * rate * dt)) / alpha)
+    log_noise = log_scale - math.log(dt * exprel(-alpha * rate * dt)) / alpha
+    if abs(log_noise) > 690:
+        raise ValueError(
+            f"with dt={dt:g} the noise's scale is beyond the range of floats; use another unit of time"
+        )
+    scale = math.exp(log_noise)
     if alpha == 1:
         weight = (1 - slope) / rate
         bend = 2 / math.pi * beta * scale * weight * (math.log(weight) + 1 - 1 / exprel(rate * dt))
@@ -165,4 +171,9 @@ def fit_ou(
     noise = Stable(fitted["alpha"], fitted["beta"], scale=fitted["scale"], parameterization=parameterization)
     process = OrnsteinUhlenbeck(noise, rate=fitted["rate"], mean=level + fitted["mean"], x0=values[-1])
     stderr = dict(zip(_NAMES, errors.tolist(), strict=True))
+    if process.rate < _UNIT_ROOT * stderr["rate"]:
+        check.warn(
+            f"the rate, {process.rate:.2g} ± {stderr['rate']:.2g}, cannot be told from 0, so "
+            "the series may be a random walk and its mean means little"
+        )
     return OUFit(process, stderr, loglik - past.size * math.log(spread), converged, past.size)

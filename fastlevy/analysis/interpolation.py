@@ -98,8 +98,9 @@ def interpolate(points: ArrayLike, values: ArrayLike, degree: int = 1) -> Interp
         )
     _check_counts(x, degree)
     centre, spread = x.max(axis=0) / 2 + x.min(axis=0) / 2, x.max(axis=0) / 2 - x.min(axis=0) / 2
-    if degree and not spread.all():
-        column = spread.argmin()
+    is_constant = spread <= np.abs(centre) / _SINGULAR
+    if degree and is_constant.any():
+        column = is_constant.argmax()
         raise ValueError(
             f"the points do not determine the polynomial: variable {column} is always {centre[column]:g}"
         )

@@ -5,7 +5,7 @@ as one. The vector of parameters is (α, β, ln scale, location[, slope]).
 
 The method is Newton's, projected onto the bounds. A value of the likelihood costs a fresh
 Chebyshev fit for its (α, β), and more points on that fit are nearly free. So only α and β are
-differenced through new fits, and the rest follows from differences in z by the chain rule: six
+differenced through new fits, and the rest follows from differences in z by the chain rule: seven
 fits give the gradient and the whole Hessian.
 """
 
@@ -108,12 +108,15 @@ class Likelihood:
         law = Standard(theta[ALPHA], theta[BETA], is_s0)
         dz = _STEP * (np.abs(law.centred(z)) + law.width)
 
-        def log_density(shift: Floats, *points: Floats) -> Floats:
-            shape = Standard(theta[ALPHA] + shift[ALPHA], theta[BETA] + shift[BETA], is_s0)
-            return shape.log_density(np.concatenate(points)).reshape(len(points), -1)
+        def shifted(shift: Floats) -> Standard:
+            return Standard(theta[ALPHA] + shift[ALPHA], theta[BETA] + shift[BETA], is_s0)
 
-        here, right, left = log_density(np.zeros(2), z, z + dz, z - dz)
-        slope, curvature = (right - left) / (2 * dz), (right - 2 * here + left) / dz / dz
+        def local(shape: Standard) -> tuple[Floats, Floats, Floats]:
+            """Return the log density at z, and its first two derivatives."""
+            here, right, left = shape.log_density(np.concatenate([z, z + dz, z - dz])).reshape(3, -1)
+            return here, (right - left) / (2 * dz), (right - 2 * here + left) / dz / dz
+
+        here, slope, curvature = local(law)
         # How fast z falls with ln scale, the location and the slope.
         pulls = np.array([z, np.full(z.size, 1 / scale), *([] if self.x is None else [self.x[rows] / scale])])
         gradient, hessian = np.zeros(theta.size), np.zeros((theta.size, theta.size))
@@ -122,19 +125,18 @@ class Likelihood:
         hessian[LOG_SCALE, LOG_SCALE:] -= gradient[LOG_SCALE:]
         hessian[LOC:, LOG_SCALE] -= gradient[LOC:]
         gradient[LOG_SCALE] -= z.size
-        corner, corner_rise = np.zeros(2), 0.0
+        corners, edge_rises = np.zeros((2, 2)), np.zeros(2)
         for index in np.flatnonzero(free[:LOG_SCALE]).tolist():
             offsets, first, second = _stencil(theta[index], index)
-            near, near_right = log_density(np.eye(2)[index] * offsets[0], z, z + dz)
-            (far,) = log_density(np.eye(2)[index] * offsets[1], z)
-            rises = np.array([(near - here).sum(), (far - here).sum()])
+            around = [local(shifted(np.eye(2)[index] * offset)) for offset in offsets]
+            rises = np.array([(value - here).sum() for value, _, _ in around])
             gradient[index], hessian[index, index] = first @ rises, second @ rises
-            twist = (near_right - near - (right - here)) / dz / offsets[0]
+            twist = first[0] * (around[0][1] - slope) + first[1] * (around[1][1] - slope)
             hessian[index, LOG_SCALE:] = hessian[LOG_SCALE:, index] = -np.einsum("in,n->i", pulls, twist)
-            corner[index], corner_rise = offsets[0], corner_rise + rises[0]
-        if corner.all():
-            rise = (log_density(corner, z) - here).sum()
-            hessian[ALPHA, BETA] = hessian[BETA, ALPHA] = (rise - corner_rise) / corner.prod()
+            corners[:, index], edge_rises = offsets, edge_rises + rises
+        if corners.all():
+            rises = np.array([(shifted(corner).log_density(z) - here).sum() for corner in corners])
+            hessian[ALPHA, BETA] = hessian[BETA, ALPHA] = np.mean((rises - edge_rises) / corners.prod(axis=1))
         return here.sum() - z.size * theta[LOG_SCALE], gradient, hessian
 
 

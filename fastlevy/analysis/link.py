@@ -110,7 +110,12 @@ class CriticalLink(Value):
             steps = np.zeros(self.records.shape)
             steps[:, _T:] = np.vectorize(_last_digit)(self.records[:, _T:])
         else:
-            steps = np.abs(check.finite("resolution", resolution)) * np.ones(self.records.shape)
+            steps = np.abs(check.finite("resolution", resolution))
+            if steps.shape not in ((), self.records.shape[1:], self.records.shape):
+                raise ValueError(
+                    f"resolution must be one number, one a column or one an entry, got shape {steps.shape}"
+                )
+            steps = np.broadcast_to(steps, self.records.shape)
         fit, points = self.polynomial, self.records[:, :-1]
         weights = fit._monomials.expansion(fit._centre, fit._spread) @ fit._inverse  # ∂coefficients/∂X
         origin = np.r_[0, 0, 0, points[:, _T].mean()]
@@ -167,6 +172,9 @@ def critical_link(records: ArrayLike, degree: int = 1) -> CriticalLink:
     table = frozen_copy(check.finite("records", records))
     if table.ndim != 2 or table.shape[1] != 5:
         raise ValueError(f"records must be rows of (λ, μ, α, t, X), got shape {table.shape}")
+    for letter, column in zip(_LETTERS, table.T, strict=False):
+        if column.size > 1 and (column == column[0]).all():
+            raise ValueError(f"the records do not determine the link: {letter} is always {column[0]:g}")
     fit = interpolate(table[:, :-1], table[:, -1], check.whole("degree", degree, 1))
     constant = (
         table[:, -1].mean() - fit._monomials.matrix(np.r_[0, 0, 0, table[:, _T].mean()]) @ fit.coefficients

@@ -1,5 +1,6 @@
 """Estimate the Hurst exponent of an ensemble, and test X_at = a^H·X_t in law."""
 
+import contextlib
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,6 +21,7 @@ _SIZE_LEVELS = np.linspace(0.2, 0.9, 8)
 _MOST_TIMES = 7
 _MOST_PATHS = 100_000
 _PLAINLY_NOT = 1e-3  # below this p-value the pooled moves, which rely on self-similarity, are not used
+_SURELY_GROWING = 0.2
 _MOST_PARTS, _PART_LENGTHS = 16, 4
 _GROUP = 20  # paths, at least, in each of the groups whose scatter gives the interval
 
@@ -91,8 +93,13 @@ def _spreads(times: Floats, moves: Floats) -> Floats:
     spreads = log_spread(moves.reshape(-1, times.size))
     if not np.isfinite(spreads).all():
         worst = np.flatnonzero(~np.isfinite(spreads))[0]
-        cause = "have not moved" if spreads[worst] == -math.inf else "are NaN or infinite"
-        raise ValueError(f"by time {times[worst]:g} too many paths {cause} for an exponent to be measured")
+        if spreads[worst] == -math.inf:
+            raise ValueError(
+                f"by time {times[worst]:g} too many paths have not moved for an exponent to be measured"
+            )
+        raise ValueError(
+            f"by time {times[worst]:g} some paths are NaN or infinite; pass the others, with times="
+        )
     return spreads
 
 
@@ -182,12 +189,11 @@ def self_similarity(
     """
     generator = np.random.default_rng(seed_from(rng))
     paths, grid = _paths_and_times(ensemble, times)
-    hurst, margin = _exponent(*_parts(paths, grid), generator)
     elapsed, moves = sample_times(paths, grid)
     spreads, log_times = _spreads(elapsed, moves), np.log(elapsed)
     # The test has its own estimate, from the very columns that it compares.
     tested, tested_margin = _exponent(elapsed, moves, generator)
-    if tested < 0.01 + 2 * tested_margin:
+    if tested < min(0.01 + 2 * tested_margin, _SURELY_GROWING):
         check.warn(
             "the spread does not grow with time, so there is no exponent; "
             "were increments passed instead of paths?"
@@ -195,7 +201,10 @@ def self_similarity(
         p_value = 0.0
     else:
         p_value = _p_value(moves * np.exp(-tested * (log_times - log_times.mean())), log_times)
-    if p_value < _PLAINLY_NOT:
-        hurst, margin = tested, tested_margin
+    hurst, margin = tested, tested_margin
+    if p_value >= _PLAINLY_NOT:
+        # At a tiny α, rounding after a large jump swallows short moves; the first estimate then stands.
+        with contextlib.suppress(ValueError):
+            hurst, margin = _exponent(*_parts(paths, grid), generator)
     interval = hurst - margin, hurst + margin
     return SelfSimilarity(hurst, interval, p_value, elapsed, np.diff(spreads) / np.diff(log_times))

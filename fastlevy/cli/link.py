@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import fastlevy as fl
-from fastlevy.cli.console import EXISTING_FILE, json_option, print_json, print_rows, say, table_options
+from fastlevy.cli.console import EXISTING_FILE, json_option, note, print_json, print_rows, say, table_options
 
 
 @click.command(short_help="Derive the paper's critical link from a table of records.")
@@ -35,6 +35,11 @@ def link(
     given = {"rate": rate, "volatility": volatility, "alpha": alpha}
     unknown = [name for name, value in given.items() if value is None]
     solved = {} if len(unknown) == len(given) else {"".join(unknown): result.roots(**given)}
+    if any(
+        not 0 < value <= 2
+        for value in (*records[:, 2], *solved.get("alpha", ()), 1 if alpha is None else alpha)
+    ):
+        note("warning: an alpha here lies outside (0, 2], where there is no stable law")
     moves, constant_move = result.rounding()
     fit = result.polynomial
     if as_json:

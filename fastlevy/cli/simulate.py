@@ -1,16 +1,15 @@
 """`fastlevy simulate` and `fastlevy sweep`."""
 
-import contextlib
 import dataclasses
-import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
 import fastlevy as fl
+from fastlevy.cli.cluster import dask_client
 from fastlevy.cli.console import NEW_FILE, note, overwrite_option, say, together
 
 _MODELS = {"levy": "LevyMotion", "ou": "OrnsteinUhlenbeck", "geometric": "GeometricLevy"}
@@ -71,36 +70,11 @@ def _process(model: str, options: dict[str, Any]) -> "fl.Process":
     return kind(noise, **given)
 
 
-@contextlib.contextmanager
-def _client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    if workers is None and scheduler is None:
-        yield None
-        return
-    if workers is not None and scheduler is not None:
-        raise click.UsageError("give either --workers or --scheduler")
-    from fastlevy._checks import optional
-
-    distributed = optional("distributed", "dask")
-    with contextlib.ExitStack() as stack:
-        if workers is not None:
-            threads = max(optional("dask.system", "dask").CPU_COUNT // workers, 1)
-            cluster = distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=threads,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                silence_logs=logging.CRITICAL,
-            )
-            scheduler = stack.enter_context(cluster)
-        yield stack.enter_context(distributed.Client(scheduler, timeout=10))
-
-
 def _write(writer: Callable[..., Path], model: str, output: Path, options: dict[str, Any]) -> None:
     from fastlevy._checks import size_text
 
     process = _process(model, options)
-    with _client(options.pop("workers"), options.pop("scheduler")) as client:
+    with dask_client(options.pop("workers"), options.pop("scheduler")) as client:
         start = time.perf_counter()
         try:
             writer(output, process, client=client, **options)

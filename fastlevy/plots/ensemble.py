@@ -40,7 +40,7 @@ def plot_ensemble(ensemble: Ensemble, *, n_paths: int = 6) -> Any:
         _spread(ensemble.paths.shape[1], _MOST_TIMES),
     )
     paths = ensemble.paths
-    values = paths[np.ix_(rows, columns)] if isinstance(paths, np.ndarray) else paths[rows, columns]
+    values = paths[np.ix_(rows, columns)]
     times = time_after(columns * ensemble.save_every, ensemble.t_end, ensemble.n_steps)
 
     kept = values[~np.isnan(values).any(axis=1)]

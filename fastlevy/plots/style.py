@@ -37,5 +37,5 @@ def fit_scale(panel: Any, axis: str, values: Any, typical: float) -> str:
     threshold = 10 ** np.round(np.log10(typical))
     decades = np.log10(sizes.max() / threshold)
     getattr(panel, f"set_{axis}scale")("symlog", linthresh=threshold, linscale=max(1, decades / 8))
-    getattr(panel, f"{axis}axis").get_major_locator().set_params(numticks=9)
+    getattr(panel, f"{axis}axis").get_major_locator().set_params(numticks=9 if axis == "y" else 5)
     return f" (logarithmic beyond ±{threshold:g})"

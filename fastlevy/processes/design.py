@@ -42,9 +42,12 @@ class Design:
         """The listed values, or the two ends, of each parameter that varies."""
         return self.grid | self.ranges | self.log_ranges
 
-    def streams(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Return the number of the noise stream of each row, counted from the first path."""
-        return rows % (self.per_point if self.grid else 1) if self.common_noise else rows
+    def streams(self, first_path: int, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return the number of the noise stream of each row."""
+        return np.zeros_like(rows) if self.common_noise and not self.grid else self._drawers(first_path, rows)
+
+    def _drawers(self, first_path: int, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        return first_path + (rows % self.per_point if self.common_noise else rows)
 
     def values(
         self, process: Process, key: np.uint64, first_path: int, rows: NDArray[np.int64]
@@ -56,7 +59,7 @@ class Design:
             values = {
                 name: np.array(axis)[at] for (name, axis), at in zip(self.grid.items(), places, strict=True)
             }
-        drawers = first_path + (rows % self.per_point if self.common_noise else rows)
+        drawers = self._drawers(first_path, rows)
         for name, (low, high) in (self.ranges | self.log_ranges).items():
             values[name] = np.empty(rows.size)
             slot = list(process._parameters()).index(name)
@@ -105,6 +108,8 @@ def _checked_axes(process: Process, kind: str, axes: Any) -> Axes:
             )
         if kind == "log_ranges" and values[0] < np.finfo(float).tiny:
             raise ValueError(f"log_ranges[{name!r}] must be above 0, got {check.brief(given)}")
+        if name in process._whole_parameters() and (kind != "grid" or (values % 1).any()):
+            raise ValueError(f"{name} serves as an integer, so it can only be swept over a grid of integers")
         for end in (values.min(), values.max()):
             process._with(name, end)
         checked[name] = values.tolist()

@@ -60,9 +60,10 @@ class Ensemble(Value):
 
     def __repr__(self) -> str:
         n_paths, n_saved = self.paths.shape
+        varying = f", but with {', '.join(self.parameters)} by path" if self.parameters else ""
         return (
             f"{type(self).__name__}({n_paths:,} paths × {n_saved:,} times to t={self.t_end:g}, "
-            f"scheme={self.scheme!r}, seed={self.seed}, process={self.process!r})"
+            f"scheme={self.scheme!r}, seed={self.seed}, process={self.process!r}{varying})"
         )
 
     def batches(self, size: int) -> Iterator[NDArray[Any]]:

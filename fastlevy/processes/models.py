@@ -46,6 +46,7 @@ class Process(Value):
 
     _model: ClassVar[str]  # its name in files and on the command line
     _default_scheme: ClassVar[str] = "euler"
+    _other_failure: ClassVar[str] = ""  # a sentence on how else than by overflow a path can be lost
     _largest_cutoff: ClassVar[float] = math.inf  # a ceiling on the jump scheme's default
 
     def __post_init__(self) -> None:
@@ -65,6 +66,10 @@ class Process(Value):
         """Return every parameter that can differ from path to path."""
         noise = {name: getattr(self.noise, name) for name in NOISE_PARAMETERS}
         return noise | self._own_parameters() | {"x0": self.x0}
+
+    def _whole_parameters(self) -> list[str]:
+        """Return the parameters that can only be integers."""
+        return []
 
     def _with(self, name: str, value: float) -> Self:
         """Return a copy with one of `_parameters` changed, and checked."""

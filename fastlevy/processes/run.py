@@ -62,7 +62,7 @@ class Run:
         """Return the Philox stream of each row."""
         if self.design is None:
             return np.arange(self.first_path + rows.start, self.first_path + rows.stop)
-        return self.first_path + self.design.streams(np.arange(rows.start, rows.stop))
+        return self.design.streams(self.first_path, np.arange(rows.start, rows.stop))
 
     def varying(self, rows: range) -> dict[str, Floats]:
         """Return the parameters that differ from path to path, for some rows."""

@@ -1,5 +1,6 @@
 """A model whose coefficients the user writes."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -53,6 +54,7 @@ class SDE(Process):
 
     _model = "sde"
     _default_scheme = "split"
+    _other_failure = " A coefficient may also have returned NaN, as sqrt and log do below 0."
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,13 +86,10 @@ class SDE(Process):
     def _dynamics(self) -> Dynamics:
         marks = [_mark(role, getattr(self, role)) for role in ROLES]
         as_given = "".join("a" if np.ndim(arg) else "i" if isinstance(arg, int) else "f" for arg in self.args)
-        # Integers go in as floats, so that 1 and 1.5 share a kernel, unless one serves as an index.
-        try:
-            return _compile(*marks, as_given.replace("i", "f"))
-        except TypeError:
-            if "i" not in as_given:
-                raise
-        return _compile(*marks, as_given)
+        return _compile(tuple(marks), as_given)
+
+    def _whole_parameters(self) -> list[str]:
+        return [f"arg{k}" for k, kind in enumerate(self._dynamics().kinds[len(ROLES) :]) if kind == "i"]
 
 
 def _checked_argument(name: str, value: Any) -> Any:
@@ -113,6 +112,10 @@ def _checked_coefficient(role: str, value: Any, args: tuple[Any, ...]) -> Any:
             f"{role} must be a number or a function f(x, t, *args) made by "
             f"def or lambda, got {check.brief(value)}"
         )
+    if function.__code__.co_kwonlyargcount:
+        raise TypeError(
+            f"the {role} {function.__name__!r} has keyword-only parameters, which Numba cannot pass"
+        )
     try:
         inspect.signature(function).bind(0.0, 0.0, *args)
     except TypeError:
@@ -134,15 +137,24 @@ def _mark(role: str, coefficient: Any) -> Fingerprint | bool:
 
 
 @functools.lru_cache(maxsize=256)
-def _compile(
-    drift: Fingerprint | bool, diffusion: Fingerprint | bool, jump: Fingerprint | bool, kinds: str
-) -> Dynamics:
+def _compile(marks: tuple[Fingerprint | bool, ...], kinds: str) -> Dynamics:
+    """Compile with integers as floats, so that 1 and 1.5 share a kernel, except those that must stay."""
+    if "i" not in kinds:
+        return _compile_as(marks, kinds)
+    with contextlib.suppress(TypeError):
+        return _compile(marks, kinds.replace("i", "f"))
+    dynamics = _compile_as(marks, kinds)
+    for k in (k for k, kind in enumerate(kinds) if kind == "i"):
+        trial = f"{kinds[:k]}f{kinds[k + 1 :]}"
+        with contextlib.suppress(TypeError):
+            dynamics, kinds = _compile_as(marks, trial), trial
+    return dynamics
+
+
+def _compile_as(marks: tuple[Fingerprint | bool, ...], kinds: str) -> Dynamics:
+    drift, diffusion, jump = (_term(index, mark, kinds) for index, mark in enumerate(marks))
     return Dynamics(
-        name=None,
-        kinds="f" * len(ROLES) + kinds,
-        drift=_term(0, drift, kinds) if drift else None,
-        diffusion=_term(1, diffusion, kinds) if diffusion else None,
-        jump=_term(2, jump, kinds),
+        None, "f" * len(ROLES) + kinds, drift if marks[0] else None, diffusion if marks[1] else None, jump
     )
 
 

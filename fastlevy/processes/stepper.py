@@ -1,7 +1,9 @@
 """Drive the compiled core: lay out a run's constants, and cut the work into legs and tasks."""
 
+import contextlib
 import functools
 import math
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,11 +23,12 @@ from fastlevy.processes.tile import LANES, SCHEME_CONSTANTS, Plan, advance_signa
 from fastlevy.stable.sampling import make_recipes
 
 # Sizes in Euler steps of one path.
-_LEG = 1 << 25  # between returns to Python, where Ctrl-C is heard: about 0.1 s
+_LEG = 1 << 25  # at most, between returns to Python, where Ctrl-C is heard
 _TASK = 1 << 15  # at least, so that a small run stays on one thread
 _RELAY_LEG = 1 << 18  # of noise drawn ahead; it stays in the cache
 _RELAY_PIECE = 1 << 14
 
+_LEG_SECONDS = 0.15
 _BATCH = 1 << 15  # paths laid out at once, which bounds the memory of their constants
 
 
@@ -43,6 +46,8 @@ class Stepper:
         self.run = run
         self._dynamics = run.process._dynamics()
         self._kernel, self._address = _link(run.scheme, self._dynamics)
+        # A user's function may cost anything, so its first leg is short.
+        self._leg_work: float = _LEG if self._dynamics.name else _LEG / 64
 
     def start(self, rows: range) -> Floats:
         """Return the values at time 0."""
@@ -63,9 +68,12 @@ class Stepper:
             if n_paths < n_threads and plan.noise.size and len(steps) > 2 * _RELAY_PIECE:
                 _relay(plan, Leg(steps.start, steps.stop, _RELAY_PIECE, every, columns.start), *arrays)
                 continue
-            for leg in pieces(steps, max(int(_LEG / cost / n_paths), 1)):
-                share = _share(n_paths, len(leg) * cost, n_threads)
-                _record(plan, Leg(leg.start, leg.stop, share, every, columns.start), *arrays)
+            step = steps.start
+            while step < steps.stop:
+                with self._paced(n_paths * cost, steps.stop - step) as n_steps:
+                    share = _share(n_paths, n_steps * cost, n_threads)
+                    _record(plan, Leg(step, step + n_steps, share, every, columns.start), *arrays)
+                step += n_steps
         return lost | ~np.isfinite(x)
 
     def stop(self, lower: float, upper: float) -> tuple[Floats, Floats]:
@@ -76,15 +84,23 @@ class Stepper:
         for part, plan, cost in self._batches(rows):
             step, live = 0, np.flatnonzero(np.isnan(when[part]))
             while live.size and step < self.run.n_steps:
-                n_steps = min(max(int(_LEG / cost / live.size), 1), self.run.n_steps - step)
-                # Lanes idle only when a task has few paths left, so tasks are made large.
-                n_threads = thread_count()
-                share = max(_share(live.size, n_steps * cost, n_threads), live.size // (2 * n_threads))
-                leg = Leg(step, step + n_steps, min(share, MAX_STOP_TASK), 1, 0)
-                n_tasks = -(-live.size // leg.paths_per_task)
-                run_tasks(stop_paths, n_tasks, plan, leg, live, x[part].copy(), x[part], barriers, when[part])
+                with self._paced(live.size * cost, self.run.n_steps - step) as n_steps:
+                    # Lanes idle only when a task has few paths left, so tasks are made large.
+                    n_threads = thread_count()
+                    share = max(_share(live.size, n_steps * cost, n_threads), live.size // (2 * n_threads))
+                    leg = Leg(step, step + n_steps, min(share, MAX_STOP_TASK), 1, 0)
+                    arrays = live, x[part].copy(), x[part], barriers, when[part]
+                    run_tasks(stop_paths, -(-live.size // leg.paths_per_task), plan, leg, *arrays)
                 step, live = leg.end_step, live[np.isnan(when[part][live])]
         return when, x
+
+    @contextlib.contextmanager
+    def _paced(self, work_per_step: float, remaining: int) -> Iterator[int]:
+        """Yield the steps of the next leg, and size the one after by how long this one took."""
+        n_steps, start = min(max(int(self._leg_work / work_per_step), 1), remaining), time.perf_counter()
+        yield n_steps
+        speed = n_steps * work_per_step / max(time.perf_counter() - start, 1e-6)
+        self._leg_work = min(speed * _LEG_SECONDS, _LEG)
 
     def _batches(self, rows: range) -> Iterator[tuple[slice, Plan, float]]:
         """Yield each batch's place among `rows`, its plan, and the cost of one of its steps."""
@@ -142,6 +158,7 @@ def warn_of_overflow(run: Run, n_lost: int) -> None:
         if run.dtype == "float32":
             remedies.insert(0, "dtype=float64")
         warn(
-            f"{n_lost:,} of {run.n_paths:,} paths overflowed and hold inf or NaN. "
-            f"Use {', '.join(remedies[:-1])} or {remedies[-1]}; or drop them with numpy.isfinite"
+            f"{n_lost:,} of {run.n_paths:,} paths overflowed and hold inf or NaN. Use "
+            f"{', '.join(remedies[:-1])} or {remedies[-1]}; or leave those paths "
+            f"out.{run.process._other_failure}"
         )

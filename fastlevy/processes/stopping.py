@@ -1,5 +1,6 @@
 """Stopping times, found without storing a path."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -25,56 +26,73 @@ class StoppingTimes(Value):
     Attributes
     ----------
     time, value : ndarray, shape (n_paths,)
-        The stopping time and X at that time; NaN for a path still running at `t_end`.
+        The stopping time and X at that time; NaN for a path that did not stop.
+    failed : ndarray of bool, shape (n_paths,)
+        Which paths became inf or NaN before they could stop. The summaries leave them out, and warn.
     t_end : float
-        The horizon, at which those paths are censored.
+        The horizon, at which the paths still running are censored.
     seed : int
         Passed as `rng`, it repeats the run.
     """
 
     time: Floats
     value: Floats
+    failed: NDArray[np.bool_]
     t_end: float
     seed: int
 
     def __repr__(self) -> str:
-        n_stopped = np.count_nonzero(~self.censored)
+        n_stopped = np.isfinite(self.time).sum()
         count = f"{n_stopped:,} of {self.time.size:,} paths"
         return f"StoppingTimes({count} stopped by t={self.t_end:g}, seed={self.seed})"
 
     @property
     def censored(self) -> NDArray[np.bool_]:
-        """Which paths had not stopped by `t_end`."""
-        return np.isnan(self.time)
+        """Which paths were still running at `t_end`."""
+        return np.isnan(self.time) & ~self.failed
+
+    def _times(self) -> Floats:
+        """Return the times that the summaries rest on, with NaN for a censored path."""
+        if self.failed.all():
+            raise ValueError(
+                "every path became inf or NaN before it stopped, so there is nothing to summarise"
+            )
+        if self.failed.any():
+            check.warn(
+                f"{self.failed.sum():,} paths became inf or NaN before they "
+                "stopped; leaving them out may bias this"
+            )
+        return self.time[~self.failed]
 
     def mean(self) -> float:
         """Return the mean time. If any path is censored it is unknown: NaN, with a warning."""
         if self.censored.any():
             check.warn(
-                f"{np.count_nonzero(self.censored):,} of {self.time.size:,} paths had not stopped by "
-                f"t_end={self.t_end:g}, so the mean is only known to exceed restricted_mean() = "
-                f"{self.restricted_mean():.6g}; raise t_end, or use quantile()"
+                f"{self.censored.sum():,} of {self.time.size:,} paths had not stopped by "
+                f"t_end={self.t_end:g}, so the mean is unknown; raise t_end, or use restricted_mean() or "
+                "quantile()"
             )
-        return float(self.time.mean())
+        return float(self._times().mean())
 
     def restricted_mean(self) -> float:
         """Return the mean of min(time, t_end), a lower bound on the mean time."""
-        return float(np.fmin(self.time, self.t_end).mean())
+        return float(np.fmin(self._times(), self.t_end).mean())
 
     def rate(self) -> float:
         """Return stops per unit of time at risk: the likeliest rate, if the times are exponential."""
-        at_risk = self.restricted_mean()
-        return float(np.mean(~self.censored)) / at_risk if at_risk else math.inf
+        at_risk = float(np.fmin(self._times(), self.t_end).sum())
+        return int(np.isfinite(self.time).sum()) / at_risk if at_risk else math.inf
 
     def quantile(self, q: ArrayLike) -> Any:
-        """Return the time by which a share `q` of all the paths had stopped; NaN if fewer did."""
-        ranks = np.ceil(check.probabilities("q", q) * self.time.size).astype(int)
-        return np.sort(self.time)[np.maximum(ranks - 1, 0)]
+        """Return the time by which a share `q` of the paths had stopped; NaN if fewer did."""
+        times = np.sort(self._times())
+        ranks = np.ceil(check.probabilities("q", q) * times.size * (1 - 1e-14))  # 0.55 * 100 exceeds 55
+        return times[np.maximum(ranks.astype(int) - 1, 0)]
 
     def survival(self, t: ArrayLike) -> Any:
         """Return the share of paths still running after time `t`; NaN where censoring hides it."""
-        at = check.reals("t", t)
-        share = 1 - np.searchsorted(np.sort(self.time), at, side="right") / self.time.size
+        at, times = check.reals("t", t), np.sort(self._times())
+        share = 1 - np.searchsorted(times, at, side="right") / times.size
         return np.where(np.isnan(at) | ((at > self.t_end) & self.censored.any()), np.nan, share)[()]
 
 
@@ -114,8 +132,8 @@ def first_passage(
         first_path=first_path,
         cutoff=cutoff,
     )
-    steps, value = _stop(run, low, high)
-    return StoppingTimes(time_after(steps, run.t_end, run.n_steps), value, run.t_end, run.seed)
+    found = _stop(run, low, high)
+    return dataclasses.replace(found, time=time_after(found.time, run.t_end, run.n_steps))
 
 
 def first_jumps(
@@ -150,13 +168,14 @@ def first_jumps(
         cutoff=cutoff,
         threshold=check.positive("threshold", threshold),
     )
-    return StoppingTimes(*_stop(run, math.nan, math.nan), run.t_end, run.seed)
+    return _stop(run, math.nan, math.nan)
 
 
-def _stop(run: Run, lower: float, upper: float) -> tuple[Floats, Floats]:
+def _stop(run: Run, lower: float, upper: float) -> StoppingTimes:
+    """Run the paths until they stop; at a barrier, the time is a count of steps."""
     remedy = "run them in parts with first_path"
     check.fits_in_memory(f"{run.n_paths:,} paths", run.n_paths * _BYTES_PER_PATH, remedy)
     when, x = Stepper(run).stop(lower, upper)
-    warn_of_overflow(run, int((~np.isfinite(x)).sum()))
-    x[np.isnan(when)] = np.nan
-    return when, x
+    lost, running = ~np.isfinite(x), np.isnan(when)
+    warn_of_overflow(run, int(lost.sum()))
+    return StoppingTimes(when, np.where(running, np.nan, x), lost & running, run.t_end, run.seed)

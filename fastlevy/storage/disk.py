@@ -55,7 +55,8 @@ def sole_writer(path: Path) -> Iterator[None]:
             try:
                 yield
             finally:
-                lock.unlink(missing_ok=True)
+                if os.fstat(fd).st_size == 0:  # else the name is somebody's own file
+                    lock.unlink(missing_ok=True)
             return
 
 

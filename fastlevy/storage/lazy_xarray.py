@@ -13,7 +13,7 @@ class _Backend(BackendArray):
         self.paths, self.shape, self.dtype = paths, paths.shape, paths.dtype
 
     def __getitem__(self, key: Any) -> Any:
-        support = indexing.IndexingSupport.OUTER
+        support = indexing.IndexingSupport.OUTER_1VECTOR
         return indexing.explicit_indexing_adapter(key, self.shape, support, self.paths.__getitem__)
 
 

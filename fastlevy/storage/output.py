@@ -123,8 +123,15 @@ def _remove(folder: Path | None) -> None:
 
 def _discard(partial: Path) -> None:
     """Remove an unfinished replacement that a new run supersedes."""
-    _remove(_own_shards(partial, partial.with_suffix("")))
-    partial.unlink(missing_ok=True)
+    if partial.exists():
+        try:
+            Volume(partial).close()
+        except ValueError:
+            raise FileExistsError(
+                f"{partial} is in the way, and is not an ensemble; move or remove it"
+            ) from None
+        _remove(_own_shards(partial, partial.with_suffix("")))
+        partial.unlink()
 
 
 @contextlib.contextmanager

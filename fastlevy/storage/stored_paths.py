@@ -20,8 +20,8 @@ _READ_VALUES = 1 << 21
 class StoredPaths:
     """A read-only array of shape (n_paths, n_saved) that never serves an unwritten path.
 
-    Each axis takes an integer, a slice, or an array of integers or booleans; two arrays select
-    their outer product. It pickles as its file's name, and works in a forked child.
+    Each axis takes an integer, a slice, or an array of integers or booleans, as in NumPy. It
+    pickles without its data, and works in a forked child.
     """
 
     ndim = 2
@@ -97,6 +97,14 @@ class StoredPaths:
     def __getitem__(self, key: Any) -> Any:
         row_key, column_key = _two_keys(key)
         rows, columns = _select(row_key, self.shape[0]), _select(column_key, self.shape[1])
+        if isinstance(rows, range) or isinstance(columns, range):
+            return self._outer(rows, columns)
+        used_rows, used_columns = np.unique(rows), np.unique(columns)  # two arrays pair up
+        return self._outer(used_rows, used_columns)[
+            used_rows.searchsorted(rows), used_columns.searchsorted(columns)
+        ]
+
+    def _outer(self, rows: Any, columns: Any) -> Any:
         shape = (*_shape(rows), *_shape(columns))
         remedy = "read them in batches"
         check.fits_in_memory(

@@ -176,3 +176,18 @@ def test_a_series_that_is_no_ou_process_gets_the_reason():
         fl.fit_ou(1.02 ** np.arange(500) + noise)
     with pytest.raises(ValueError, match="no memory"):
         fl.fit_ou(np.diff(noise))
+
+
+def test_a_random_walk_is_not_passed_off_as_reverting():
+    with pytest.warns(RuntimeWarning, match="cannot be told from 0"):
+        fl.fit_ou(np.cumsum(fl.Stable(1.5).rvs(1000, rng=1)))
+
+
+@pytest.mark.parametrize(
+    ("alpha", "n", "seed"), [(0.8210733657715745, 30, 448), (0.7773564758422207, 1000, 517)]
+)
+def test_a_maximum_on_the_edge_of_beta_is_found(alpha, n, seed):
+    data = s0(alpha, -1).rvs(n, rng=seed)
+    fit = fl.fit_stable(data)
+    assert fit.converged
+    assert fit.loglik >= fl.fit_stable(data, beta=-1).loglik - 1e-5

@@ -100,7 +100,7 @@ CIRCLE = [(math.cos(k), math.sin(k)) for k in range(6)]
         ([(0, 0), (1, 2), (0, 0)], 1, "repeated points: rows 0 and 2"),
         ([(0, 0), (1, 1), (2, 2)], 1, "do not determine"),
         (CIRCLE, 2, "do not determine"),
-        ([(0, 7), (1, 7), (2, 7)], 1, "variable 1 is always 7"),
+        ([(0, 0.3), (1, 0.1 + 0.2), (2, 0.3)], 1, "variable 1 is always 0.3"),
         ([(0, 0), (1, np.nan), (2, 5)], 1, r"points\[1, 1\] is NaN"),
         (np.zeros((3, 50)), 50, "too many terms"),
         ([0, 1], 10**18, "too many terms"),

@@ -102,3 +102,8 @@ def test_levy_motion_has_no_horizon_and_geometric_brownian_motion_has_that_of_it
         fl.similarity_horizon(fl.GeometricLevy(quiet, drift, 0.1), t_min=1e-9, rng=1) for drift in (1, 10)
     )
     assert slow / fast == pytest.approx(100, rel=0.2)  # the drift shows at t ~ (volatility/drift)²
+
+
+def test_a_horizon_too_near_its_start_gets_a_warning():
+    with pytest.warns(RuntimeWarning, match="lower t_min"):
+        fl.similarity_horizon(fl.OrnsteinUhlenbeck(fl.Stable(1.5), rate=1e6), n_paths=2000, rng=1)

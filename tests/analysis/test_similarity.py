@@ -67,3 +67,11 @@ def test_a_stored_ensemble_gives_the_same_from_a_few_columns(tmp_path, monkeypat
 def test_paths_that_cannot_serve_get_the_reason(paths, message):
     with pytest.raises(ValueError, match=message):
         fl.self_similarity(paths)
+
+
+@pytest.mark.parametrize(("alpha", "n_paths", "n_steps"), [(1.5, 100, 3), (0.1, 2000, 256)])
+def test_the_smallest_ensemble_and_a_tiny_alpha_are_measured(alpha, n_paths, n_steps):
+    ensemble = fl.simulate(fl.LevyMotion(fl.Stable(alpha)), n_paths=n_paths, n_steps=n_steps, rng=1)
+    result = fl.self_similarity(ensemble, rng=1)
+    assert result.interval[0] < 1 / alpha < result.interval[1]
+    assert result.p_value > 0.01

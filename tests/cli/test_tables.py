@@ -44,7 +44,14 @@ SAVED_AS = {
     "commented header": table("{d} {p}", "# Date Price"),
     "footer": table() + "Total,9552.73\nSource: a survey\n",
     "one column": table("{p}", "Price", swap=True),
-    "row names": table('"row",{d},{p}', '"Date","Price"'),
+    "trailing commas": table("{d},{p},7,", "Date,Price,Volume"),
+    "sum without a label": table() + ",9552.73\n",
+    "averages": table("item,{p}", "Name,Price\nAverage,5") + "Grand Total,9\n",
+    "facts above": "Station,1234\n" + table("item,{p}", "Name,Price"),
+    "ids with a hash": table("#12,{p}", "Id,Price"),
+    "late start": table(header="Date,Price" + "\n2019-01-01," * 500),
+    "numbers as dates": table("{d:%Y%m%d},{p}", "TradeDate,Price", order=-1),
+    "an expiry first": table("{d:%Y}-12-{d:%m},{d},{p}", "Expiry,Date,Price", order=-1),
     "newest first": table(order=-1),
     "day first": table("{d:%d.%m.%Y};{p}", "Datum;Price", order=-1),
     "month first": table("{d:%m/%d/%y} 4:00 PM,{p}", order=-1),
@@ -57,6 +64,38 @@ SAVED_AS = {
 @pytest.mark.parametrize("name", SAVED_AS)
 def test_a_file_as_people_save_it_gives_the_clean_result(read, name):
     np.testing.assert_array_equal(read(SAVED_AS[name]), np.diff(PRICES))
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        "Nov-20 Dec-20 Jan-21 Feb-21",
+        "Nov-98 Dec-99 Jan-00 Feb-01",
+        "12/31/74 12/31/75 12/31/76 12/31/77",
+        "31-Dec-74 31-Dec-75 31-Dec-76 31-Dec-77",
+        "2009Q4 2010Q1 2010Q2 2011Q1",
+        "2009M12 2010M01 2010M02 2010M10",
+        "2020/11 2020/12 2021/01 2021/02",
+        "2020-Dec-31 2021-Jan-04 2021-Feb-01 2021-Apr-01",
+        "23:00,2020-01-01 23:30,2020-01-01 00:00,2020-01-02 00:30,2020-01-02",
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_time_order_is_read_from_many_spellings(read, stamps, order):
+    rows = [f"{stamp},{2**k}" for k, stamp in enumerate(stamps.split())][::order]
+    assert read("\n".join(["a," * rows[0].count(",") + "Price", *rows])).tolist() == [1, 2, 4]
+
+
+def test_what_had_to_be_assumed_is_said(read, capsys):
+    assert read("Country,2019,2020\nA,1.5,2.5\nB,3.5,4.5\n", "2019", "none").tolist() == [1.5, 3.5]
+    assert read("Date,7203\n2020-01-01,1.5\n2020-01-02,2.5\n", None, "none").tolist() == [1.5, 2.5]
+    assert capsys.readouterr().err == ""
+    read("0\n1.5\n2.5\n", None)
+    read(table() + table(header="").splitlines()[-1])
+    notes = capsys.readouterr().err
+    assert all(
+        part in notes for part in ("line 1 is read as data", "taken to run oldest first", "repeat a date")
+    )
 
 
 def test_the_column_need_not_be_named(read):
@@ -92,6 +131,15 @@ def test_dropped_and_reversed_rows_are_counted_aloud(read, capsys):
         (table().replace("1250.0", "1,250.0"), "line 5 has 3 cells"),
         (table(header="Date,Close"), "no column 'price'; its columns are 'Date', 'Close'"),
         (table("{p},{p}", "Price,PRICE"), "fits columns 1 and 2"),
+        (table("{d},47,{d:%d}"), "line 2 has 3 cells where the table has 2"),
+        ("Price, EUR\n25,56\n26,10\n", "commas are ambiguous"),
+        ("Price\n<0.5\n1.5\n2.5\n", "line 2: '<0.5'"),
+        ("Time,Price\n23:00,1\n23:30,2\n00:00,3\n00:30,5\n", "line 4: .* out of order.*--order"),
+        (
+            table("{d},{p},a", "Date,Price,Note").replace("25,a", '25,"a').replace("12,a", '12,"a'),
+            "line 3: a quote is left open",
+        ),
+        ("Day Price Volume\n1 2.5 7\n2     8\n3 3.5 9\n", "line 3 has 2 cells"),
         (b"PK\x03\x04", "spreadsheet"),
         ("", "is empty"),
     ],

@@ -6,6 +6,7 @@ import pytest
 from numba.core import event
 
 import fastlevy as fl
+from fastlevy.processes.user_code import fingerprint
 from tests.laws import follows, ou_law
 
 NOISE = fl.Stable(1.5, 0.5)
@@ -97,6 +98,9 @@ def imports(x, t):
         (imports, "drift 'imports'.*import math"),
         (lambda x, t: (x, t), "must always return a real number"),
         (lambda x: x, r"must take x, t and the 0 item\(s\) of args"),
+        (lambda x, t: np.clip(x, 0, 1), r"it has no clip\(float64"),
+        (lambda x, t: np.where(x > 0, 1.0, 2.0), "a if c else b"),
+        (lambda x, t, *, a=1: x, "keyword-only"),
         (math.sin, "must be a number or a function"),
     ],
 )
@@ -115,3 +119,45 @@ def test_an_exception_in_a_drift_reaches_the_caller_from_any_thread():
 
     with pytest.raises(ValueError, match="too far"):
         fl.simulate(fl.SDE(NOISE, drift=touchy), n_paths=2000, rng=1, scheme="euler")
+
+
+@numba.njit
+def helper():
+    return STRENGTH
+
+
+def test_a_changed_global_reaches_a_jitted_helper(monkeypatch):
+    process = fl.SDE(fl.Stable(1, scale=0), drift=lambda x, t: helper())
+    assert fl.simulate(process).paths[0, -1] == helper() == 1
+    monkeypatch.setitem(globals(), "STRENGTH", 3.0)
+    assert fl.simulate(process).paths[0, -1] == 3
+
+
+def test_a_docstring_or_a_global_named_like_an_attribute_changes_no_fingerprint(monkeypatch):
+    def bare(x, t):
+        return 2.5 * x.real
+
+    def documented(x, t):
+        """The same."""
+        return 2.5 * x.real
+
+    before = fingerprint(bare)
+    monkeypatch.setitem(globals(), "real", 1)
+    assert fingerprint(documented) == before != fingerprint(lambda x, t: 2.6 * x.real)
+
+
+def test_only_an_index_stays_an_integer(tmp_path):
+    process = fl.SDE(fl.Stable(1, scale=0), drift=lambda x, t, v, k, a: v[k] * a**-1, args=([1, 3], 1, 2))
+    assert fl.simulate(process).paths[0, -1] == 1.5
+    with fl.open_ensemble(
+        fl.sweep(tmp_path / "a.h5", process, grid={"arg1": [0, 1], "arg2": [0.5]})
+    ) as swept:
+        assert swept.paths[:, -1].tolist() == [2, 6]
+    with pytest.raises(ValueError, match="arg1 serves as an integer"):
+        fl.sweep(tmp_path / "b.h5", process, ranges={"arg1": (0, 1)})
+
+
+def test_dry_friction_comes_to_rest_and_stays():
+    friction = fl.SDE(fl.Stable(1.5, scale=0), drift=lambda x, t: -np.sign(x), x0=0.3)
+    ensemble = fl.simulate(friction, n_paths=200, n_steps=1000)
+    np.testing.assert_allclose(ensemble.paths[0], np.maximum(0.3 - ensemble.times, 0), atol=1e-7)

@@ -54,7 +54,9 @@ def test_a_path_that_has_left_costs_nothing():
 
 
 def test_summaries_allow_for_censoring():
-    result = fl.StoppingTimes(np.array([1, 3, np.nan, np.nan]), np.zeros(4), t_end=4.0, seed=0)
+    result = fl.StoppingTimes(
+        np.array([1, 3, np.nan, np.nan]), np.zeros(4), np.zeros(4, bool), t_end=4.0, seed=0
+    )
     with pytest.warns(RuntimeWarning, match="2 of 4 paths had not stopped"):
         assert math.isnan(result.mean())
     assert [result.restricted_mean(), result.rate()] == pytest.approx([3, 2 / 12])
@@ -113,3 +115,18 @@ def test_a_normal_law_never_jumps():
 def test_bad_input_is_named(function, options, message):
     with pytest.raises(ValueError, match=message):
         function(fl.LevyMotion(NOISE), **options)
+
+
+def test_a_path_that_became_nan_is_not_taken_for_one_still_running():
+    process = fl.SDE(fl.Stable(1.5), diffusion=lambda x, t: math.sqrt(x), x0=1)
+    with pytest.warns(RuntimeWarning, match="may also have returned NaN"):
+        found = fl.first_passage(process, upper=3, t_end=200, n_steps=20_000, n_paths=200, rng=1)
+    assert found.failed.any()
+    assert not found.censored.any()
+    with pytest.warns(RuntimeWarning, match="leaving them out"):
+        assert found.survival(199) == 0
+
+
+def test_quantiles_at_whole_percentages():
+    result = fl.StoppingTimes(np.arange(1.0, 101), np.zeros(100), np.zeros(100, bool), 100.0, 0)
+    assert result.quantile(np.arange(1, 101) / 100).tolist() == list(range(1, 101))

@@ -82,6 +82,11 @@ def test_a_missing_shard_is_named_never_served_and_made_again(tmp_path, client, 
     assert_holds(path, fl.simulate(OU, **RUN).paths)
 
 
+def test_the_command_line_uses_a_running_scheduler(cli, client):
+    assert cli(f"simulate levy --paths 90 --seed 1 -o a.h5 --scheduler {client.scheduler.address}")[0] == 0
+    assert_holds("a.h5", fl.simulate(fl.LevyMotion(fl.Stable(1.5)), n_paths=90, rng=1).paths)
+
+
 def test_overwriting_removes_its_own_old_shards_but_not_those_of_a_copys_original(tmp_path, client):
     path = fl.generate(tmp_path / "a.h5", OU, **RUN, client=client)
     fl.generate(shutil.copy(path, tmp_path / "copy.h5"), OU, overwrite=True)

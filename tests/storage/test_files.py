@@ -80,6 +80,21 @@ def test_indexing_is_numpys(stored, key):
     np.testing.assert_array_equal(stored.paths[key], expected, strict=True)
 
 
+@pytest.mark.parametrize(
+    "key", [([5, 0, 5], [2, 60, 3]), np.ix_([9, 1], [4, 4, 0]), (3, [7, 2]), ([7, 2], -1)]
+)
+def test_two_arrays_pair_up_as_in_numpy(stored, key):
+    np.testing.assert_array_equal(stored.paths[key], stored.paths[:][key], strict=True)
+
+
+def test_files_that_only_share_our_scratch_names_are_kept(tmp_path):
+    for name in ("a.h5.lock", "a.h5.partial"):
+        (tmp_path / name).write_text("mine")
+    with pytest.raises(FileExistsError, match="in the way"):
+        fl.generate(tmp_path / "a.h5", OU)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine", "mine"]
+
+
 def test_long_rows_are_read_in_pieces(stored, monkeypatch):
     whole = stored.paths[:]
     monkeypatch.setattr(stored_paths, "_SHORT_ROW", 4)

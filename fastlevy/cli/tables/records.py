@@ -20,7 +20,7 @@ _COLUMNS = (
 
 def read_records(path: Path, **dialect: Any) -> Floats:
     """Find the five columns by name, or by position in a table of five with no header."""
-    table = Table(path, "λμα", **dialect)
+    table = Table(path, ["λ", "μ", "α", "alpha"], **dialect)
     by_position = not any(table.names) and table.kinds == [NUMBER] * len(_COLUMNS)
     columns = []
     for position, spellings in enumerate(_COLUMNS):

@@ -1,23 +1,20 @@
-"""Find a table in text: its separator, its header, and the rows that hold data."""
+"""Find a table among rows of cells: the kind of each column, its header, and where its data begin."""
 
 import collections
-import csv
-import io
-import itertools
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from fastlevy.cli.tables.dates import is_date
 from fastlevy.cli.tables.numbers import is_missing, is_number
 
 NUMBER, DATE, TEXT, MISSING = "number", "date", "text", "missing"
+SAMPLE = 200  # rows at each end that decide the structure
 
-_SEPARATORS = ("\t", ";", "|", ",", " ")  # of two that both fit, the first is the likelier
-_ONE_COLUMN = "\x1f"
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "none": _ONE_COLUMN}
-_COMMENT = re.compile(r'\s*"?(?:#|%|//)')
-_SAMPLE = 400  # rows that decide the structure
+_COMMENT = re.compile(r'\s*"?(?:#(?!\d)|%|//)')
+_SUMMARY = re.compile(
+    r"(?i)(?:grand |sub)?(?:totals?|sum|summe|average|avg|mean|median|min|max|count|std)\W*"
+)
+_SPOILT_NUMBER = re.compile(r"\W*\d")
 
 
 class Row(NamedTuple):
@@ -46,85 +43,73 @@ def is_comment(row: Row) -> bool:
     return bool(_COMMENT.match(row.cells[0])) and not is_missing(row.cells[0])
 
 
-def split(text: str, separator: str) -> Iterator[Row]:
-    """Yield the rows that are not blank."""
-    # A stray quote in a comment must not swallow the lines that follow.
-    lines = (line.replace('"', "") if line[0] in "#%" else line for line in io.StringIO(text, newline=None))
-    if separator == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    try:
-        for cells in reader:
-            cells = [cell.strip().strip("\u200b") for cell in cells]
-            if any(cells):
-                yield Row(reader.line_num, cells)
-    except csv.Error as error:
-        raise ValueError(f"line {reader.line_num}: {error}; is a quote left open?") from None
+def is_summary(row: Row) -> bool:
+    """Say whether a row is labelled as a total or an average of the others."""
+    return bool(_SUMMARY.fullmatch(row.cells[0])) and any(map(is_number, row.cells))
 
 
 def analyse(rows: list[Row]) -> Structure | None:
     """Type the columns by majority and find the header; None if no column holds numbers."""
-    sample = [
-        (k, row.cells, [kind_of(cell) for cell in row.cells])
-        for k, row in enumerate(rows[:_SAMPLE])
-        if not is_comment(row)
-    ]
-    body = [kinds for _, _, kinds in sample if NUMBER in kinds]
-    if not body:
-        return None
-    width = collections.Counter(map(len, reversed(body))).most_common(1)[0][0]
-    columns = zip(*(kinds for kinds in reversed(body) if len(kinds) == width), strict=True)
-    kinds = [
-        collections.Counter([k for k in column if k != MISSING] or [MISSING]).most_common(1)[0][0]
-        for column in columns
-    ]
-    typed = [j for j, kind in enumerate(kinds) if kind in (NUMBER, DATE)]
-
-    def matches(found: list[str]) -> int:
-        return sum(found[j] == kinds[j] for j in typed if j < len(found))
-
-    def fits(found: list[str]) -> bool:
-        return (
-            len(found) >= width and matches(found) > 0 and all(found[j] in (kinds[j], MISSING) for j in typed)
-        )
-
-    fitting = [k for k, cells, found in sample if fits(found) and not _is_default_header(cells)]
+    ends = sorted({*range(len(rows))[:SAMPLE], *range(len(rows))[-SAMPLE:]})
+    found = {
+        k: [*map(kind_of, rows[k].cells)] for k in ends if not is_comment(rows[k]) and not is_summary(rows[k])
+    }
+    kinds = _column_kinds([row for row in found.values() if NUMBER in row])
+    fitting = [k for k, row in found.items() if _fits(row, kinds) and not _is_default_header(rows[k].cells)]
     if NUMBER not in kinds or not fitting:
         return None
-    above = [(k, cells, found) for k, cells, found in sample if k < fitting[0]]
-    named = [
-        (k, cells)
-        for k, cells, found in above
-        if _is_default_header(cells)
-        or (
-            TEXT in found
-            and not any(found[j] == kinds[j] == DATE for j in typed if j < len(found))
-            and 2 * matches(found) < len(typed) + (len(typed) > 2)
-        )
+    words: list[int] = []  # the rows of titles, names and units
+    for k in (k for k in found if k < fitting[0]):
+        if _is_words(rows[k].cells, found[k], kinds, below_words=bool(words)):
+            words.append(k)
+    # A title has fewer cells than a header. Rows further up count only if they are as wide as the nearest.
+    n_typed = kinds.count(NUMBER) + kinds.count(DATE)
+    wide = [
+        cells
+        for cells in (rows[k].cells for k in reversed(words))
+        if 2 * sum(map(bool, cells)) >= n_typed and len(cells) >= min(len(kinds), 2)
     ]
-    # A title is a row with fewer names than the table has columns.
-    headers = [
-        (k, cells)
-        for k, cells in named
-        if len(cells) >= width - 1
-        and 2 * sum(map(bool, cells)) >= len(typed)
-        and (len(cells) > 1 or width == 1)
-    ]
-    first = named[-1][0] + 1 if named else 0
-    if not headers:
-        comments = (
-            [_COMMENT.sub("", row.cells[0], 1).strip(), *row.cells[1:]]
-            for row in rows[: fitting[0]]
-            if is_comment(row)
-        )
-        headers = [
-            (0, cells[-width:])
-            for cells in comments
-            if len(cells) == width or (len(cells) == width + 1 and not cells[0])
-        ]
-    # R leaves out the name of its column of row names.
-    names = [[""] * (width - len(cells)) + cells for _, cells in reversed(headers)]
-    return Structure(kinds, names, first, len(fitting) / sum(k >= first for k, _, _ in sample))
+    headers = [cells for cells in wide if len(cells) == len(wide[0])] or _commented_headers(
+        rows[: fitting[0]], len(kinds)
+    )
+    first = words[-1] + 1 if words else 0
+    return Structure(kinds, headers, first, len(fitting) / sum(k >= first for k in found))
+
+
+def _column_kinds(body: list[list[str]]) -> list[str]:
+    """Return the commonest kind in each column; of equals, the lowest in the file."""
+    if not body:
+        return []
+    width = collections.Counter(map(len, reversed(body))).most_common(1)[0][0]
+    columns = zip(*(row for row in reversed(body) if len(row) == width), strict=True)
+    present = ([kind for kind in column if kind != MISSING] or [MISSING] for column in columns)
+    return [collections.Counter(column).most_common(1)[0][0] for column in present]
+
+
+def _typed(row: list[str], kinds: list[str]) -> list[tuple[str, str]]:
+    """Return (found, expected) for the columns of numbers and dates."""
+    return [pair for pair in zip(row, kinds, strict=False) if pair[1] in (NUMBER, DATE)]
+
+
+def _fits(row: list[str], kinds: list[str]) -> bool:
+    agrees = [found == expected for found, expected in _typed(row, kinds) if found != MISSING]
+    return len(row) >= len(kinds) and bool(agrees) and all(agrees)
+
+
+def _is_words(cells: list[str], row: list[str], kinds: list[str], *, below_words: bool) -> bool:
+    """Tell a title or a header from a row of data with a bad cell, which must get its error."""
+    pairs = _typed(row, kinds)
+    if _is_default_header(cells) or ((TEXT, DATE) in pairs and not below_words):
+        return True
+    spoilt = any(
+        expected == NUMBER and found == TEXT and _SPOILT_NUMBER.match(cell)
+        for cell, found, expected in zip(cells, row, kinds, strict=False)
+    )
+    n_numbers = pairs.count((NUMBER, NUMBER))
+    is_data = (
+        (DATE, DATE) in pairs or (n_numbers > 0 and 2 * n_numbers >= len(pairs)) or (spoilt and below_words)
+    )
+    return TEXT in row and not is_data
 
 
 def _is_default_header(cells: list[str]) -> bool:
@@ -132,31 +117,11 @@ def _is_default_header(cells: list[str]) -> bool:
     return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
 
 
-def find_separator(text: str, given: str | None) -> tuple[str, str]:
-    """Return the separator, and the text without Excel's 'sep=' line."""
-    if declared := re.match(r'"?sep=(.)"?[^\r\n]*', text):
-        given, text = given or declared[1], text[declared.end() :]
-    if given is not None:
-        given = _SEPARATOR_NAMES.get(given.lower(), given)
-        if len(given) != 1 or given in '"\r\n':
-            raise ValueError(f"--separator takes one character, 'tab', 'space' or 'none', got {given!r}")
-        return given, text
-    head = "".join(itertools.islice(io.StringIO(text[:1_000_000], newline=None), _SAMPLE))
-    found = {separator: analyse(list(split(head, separator))) for separator in (*_SEPARATORS, _ONE_COLUMN)}
-    single = found.pop(_ONE_COLUMN)
-    tables = {s: t for s, t in found.items() if t is not None and len(t.kinds) > 1}
-    if single is not None and single.support > 0.5 and len(single.kinds) == 1:
-        # Whole lines are numbers, so their commas or spaces split them only if a header says so.
-        splits = [s for s, t in tables.items() if t.support >= single.support and s == ","]
-        if splits and not single.headers:
-            raise ValueError(
-                "the commas are ambiguous: they may part columns or be inside "
-                "numbers; give --separator , or --separator none"
-            )
-        named = [s for s, t in tables.items() if t.headers and t.support >= single.support - 0.1 and s != " "]
-        return next(iter(named), _ONE_COLUMN), text
-    best = max((table.support for table in tables.values()), default=0)
-    good = [s for s, table in tables.items() if table.support >= best / 2]
-    if " " in good and len(good) > 1 and (good[0] != "," or tables[","].headers or not tables[" "].headers):
-        good.remove(" ")
-    return (" " if " " in good else next(iter(good), _ONE_COLUMN)), text
+def _commented_headers(rows: list[Row], width: int) -> list[list[str]]:
+    """Return the comments with a word for each column, as `numpy.savetxt` writes its header."""
+    comments = (
+        [_COMMENT.sub("", row.cells[0], 1).strip(), *row.cells[1:]]
+        for row in reversed(rows)
+        if is_comment(row)
+    )
+    return [cells[-width:] for cells in comments if len(cells) - (not cells[0]) == width]

@@ -10,16 +10,17 @@ from numpy.typing import NDArray
 from fastlevy._checks import Floats
 from fastlevy.cli.console import note
 from fastlevy.cli.tables import numbers
+from fastlevy.cli.tables.separators import find_separator, split
 from fastlevy.cli.tables.structure import (
     DATE,
     NUMBER,
+    SAMPLE,
     TEXT,
     Row,
     analyse,
-    find_separator,
     is_comment,
+    is_summary,
     kind_of,
-    split,
 )
 from fastlevy.cli.tables.text import fold, read_text
 
@@ -43,43 +44,60 @@ class Table:
         structure = analyse(rows)
         if structure is None:
             raise ValueError(f"{path} holds no column of numbers" if rows else f"{path} is empty")
-        self.kinds, self._headers = structure.kinds, structure.headers
-        width = max(map(len, [self.kinds, *self._headers]))
+        self._headers, first = structure.headers, structure.first
+        # A name that was asked for settles a header that looked like data, such as a row of years.
+        wanted = {fold(name) for name in expected} - {str(k + 1) for k in range(len(structure.kinds))}
+        named = next((k for k, row in enumerate(rows[:SAMPLE]) if wanted & {*map(fold, row.cells)}), -1)
+        if named >= first and not is_comment(rows[named]):
+            self._headers, first = [rows[named].cells], named + 1
+        if not self._headers:
+            note(f"no header was found, so line {rows[first].line} is read as data")
         # Of names and a row of units, the names have more distinct words.
-        header = max(
-            self._headers, key=lambda cells: len({cell for cell in cells if cell[:1].isalpha()}), default=[]
-        )
-        self.names = [*header, *[""] * (width - len(header))]
-        self.rows = self._data(rows[structure.first :])
+        self.names = list(max(self._headers, key=_count_words, default=[""] * len(structure.kinds)))
+        self.kinds = structure.kinds[: len(self.names)]
+        self.rows = self._data(rows[first:])
 
     def _data(self, rows: list[Row]) -> list[Row]:
-        kept = [row for row in rows if not is_comment(row) and row.cells not in self._headers]
+        kept = [row for row in rows if not (is_comment(row) or is_summary(row) or row.cells in self._headers)]
         while kept and self._is_footer(kept[-1]):
             kept.pop()
+        if self.kinds[0] == DATE and [k for k, row in enumerate(kept) if not row.cells[0]] == [len(kept) - 1]:
+            kept.pop()  # a sum with no label
+        if not kept:
+            raise ValueError(f"{self.path} has no rows of data")
         if len(kept) < len(rows):
             note(
                 f"skipped {_count(len(rows) - len(kept), 'row')} of comments, "
-                "repeated headers or closing text"
+                "repeated headers, totals or closing text"
             )
         for row in kept:
-            if any(row.cells[len(self.names) :]):
-                raise ValueError(
-                    f"line {row.line} has {len(row.cells)} cells where the table has {len(self.names)}; "
-                    "is there a separator inside a number without quotes?"
-                )
+            self._check_shape(row)
             row.cells.extend([""] * (len(self.names) - len(row.cells)))
-        blank = rows[-1].line - rows[0].line + 1 - len(rows)
-        if blank:
+        spanned = sum(1 + "".join(row.cells).count("\n") for row in rows[1:])
+        if (blank := rows[-1].line - rows[0].line - spanned) > 0:
             note(f"skipped {_count(blank, 'blank row')}")
         return kept
 
+    def _check_shape(self, row: Row) -> None:
+        counts = f"line {row.line} has {len(row.cells)} cells where the table has {len(self.names)}"
+        if any(row.cells[len(self.names) :]):
+            raise ValueError(f"{counts}; is a separator inside a number, or does a column lack its name?")
+        if self._separator == " " and len(row.cells) < len(self.names):
+            raise ValueError(f"{counts}, and spaces do not show which is missing; write NaN in it")
+        for cell in row.cells:
+            inner = cell.split("\n")[1:]
+            if any(
+                line[:1].isdigit() and line.count(self._separator) >= len(self.names) - 1 for line in inner
+            ):
+                raise ValueError(
+                    f"line {row.line - len(inner)}: a quote is left open, and swallows the rows below"
+                )
+
     def _is_footer(self, row: Row) -> bool:
-        """Recognise 'Total' or a line on the source: words where a number or a date should begin the row."""
+        """Recognise a line on the source: words where a number or a date should begin the row."""
         first = row.cells[0]
         is_words = first[:1].isalpha() and kind_of(first) == TEXT and fold(first) not in ("inf", "infinity")
-        return is_words and (
-            self.kinds[0] in (NUMBER, DATE) or len(row.cells) == 1 or fold(first) in ("total", "sum")
-        )
+        return is_words and (self.kinds[0] in (NUMBER, DATE) or len(row.cells) == 1)
 
     def label(self, column: int) -> str:
         """Return a column's name, or its number if it has none."""
@@ -172,3 +190,7 @@ class Table:
 
 def _count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'s' * (n != 1)}"
+
+
+def _count_words(cells: list[str]) -> int:
+    return len({cell for cell in cells if cell[:1].isalpha()})

@@ -27,14 +27,23 @@ _STIFF = 0.25  # the largest |slope|·h left to Heun, whose error is then 0.3% o
 _TOLERANCE = 1e-4  # relative, on the part of a sub-step that is due to curvature
 _NUDGE = 2.0**-26  # relative, for the slope by finite differences
 _HUGE_DRIFT = 1e250
-# Coming back from 1e80 in a cubic well takes some 4,000 sub-steps. A drift that wants many more
-# is chattering at a discontinuity; its sub-steps are then kept above a fraction of the whole.
+# Coming back from 1e80 in a cubic well takes some 4,000 sub-steps. If a drift wants many more,
+# its sub-steps are kept above a fraction of the whole.
 _PATIENCE = 20_000
 _SHORTEST = 1e-3
+_HALVINGS = 40
 
 
 def _drift_flow(drift: Function) -> Function:
     """Return `flow(x, t, span, args)`, which solves dx/dt = drift over `span`."""
+
+    @routine
+    def rest_point(x: float, y: float, speed: float, t: float, args: Any) -> float:
+        """Bisect for where the drift changes sign, as that of dry friction does at a discontinuity."""
+        for _ in range(_HALVINGS):
+            middle = (x + y) / 2
+            x, y = (middle, y) if drift(middle, t, args) * speed > 0 else (x, middle)
+        return x
 
     @routine
     def flow(x: float, t: float, span: float, args: Any) -> float:
@@ -55,10 +64,13 @@ def _drift_flow(drift: Function) -> Function:
             slope = (drift(x + nudge, middle, args) - speed) / nudge if nudge != 0 else 0.0
             weight = dt * exprel(min(slope * dt, MODERATE))
             y = x + weight * speed
-            bend = weight * (drift(y, middle, args) - speed - slope * (y - x)) / 3
+            arrival_speed = drift(y, middle, args)
+            bend = weight * (arrival_speed - speed - slope * (y - x)) / 3
             error = abs(bend) / (_TOLERANCE * (abs(x) + abs(y - x) + floor)) if bend != 0 else 0.0
             if error <= 1 or dt <= shortest:
                 x, elapsed = y + bend, span if dt == span - elapsed else elapsed + dt
+            elif arrival_speed * speed < 0 and dt <= _SHORTEST * (span - elapsed):
+                return rest_point(x, y, speed, middle, args)  # it gets there at once, and cannot pass
             # The error goes as dt³, but a square root is rounded alike on every machine.
             dt *= min(4.0, max(0.1, 0.9 / math.sqrt(error))) if math.isfinite(error) else 0.1
         return x
