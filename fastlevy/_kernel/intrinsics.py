@@ -123,6 +123,14 @@ def claim(typing: Any, counter: Any) -> Any:
     return types.int64(counter), emit
 
 
+def _emit_call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    convention, argument_types = context.call_conv, tuple(signature.args[1])
+    function_type = convention.get_function_type(types.none, argument_types)
+    function = builder.inttoptr(args[0], function_type.as_pointer())
+    values = cgutils.unpack_tuple(builder, args[1])
+    return convention.call_function(builder, function, types.none, argument_types, values)[0]
+
+
 @intrinsic
 def call(typing: Any, address: Any, arguments: Any) -> Any:
     """Call the kernel at `address`, compiled for exactly the types in the tuple `arguments`.
@@ -132,16 +140,22 @@ def call(typing: Any, address: Any, arguments: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        convention, argument_types = context.call_conv, tuple(arguments)
-        function_type = convention.get_function_type(types.none, argument_types)
-        function = builder.inttoptr(args[0], function_type.as_pointer())
-        values = cgutils.unpack_tuple(builder, args[1])
-        status, _ = convention.call_function(builder, function, types.none, argument_types, values)
+        status = _emit_call(context, builder, signature, args)
         with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
+            context.call_conv.return_status_propagate(builder, status)
         return context.get_dummy_value()
 
     return types.none(types.intp, arguments), emit
+
+
+@intrinsic
+def call_fails(typing: Any, address: Any, arguments: Any) -> Any:
+    """Do `call`, but drop any exception and return whether there was one."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _emit_call(context, builder, signature, args).is_error
+
+    return types.boolean(types.intp, arguments), emit
 
 
 @intrinsic

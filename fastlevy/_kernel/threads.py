@@ -15,7 +15,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from fastlevy._kernel.intrinsics import call, claim, pin, unpin
+from fastlevy._kernel.intrinsics import call, call_fails, claim, pin, unpin
 from fastlevy._kernel.jit import kernel, routine
 
 # The workqueue layer aborts the process when two threads enter it, so one caller at a time
@@ -141,8 +141,6 @@ def _work(address: int, n_tasks: int, pinned: Any, shares: Any, thread: Any) -> 
         first, end = owner * n_tasks // n_shares, (owner + 1) * n_tasks // n_shares
         task = first + claim(shares[owner])
         while task < end:
-            try:
-                call(address, (task,) + args)  # noqa: RUF005 (Numba cannot unpack here)
-            except Exception:
+            if call_fails(address, (task,) + args):  # noqa: RUF005
                 shares[thread, _FAILED] = task + 1
             task = first + claim(shares[owner])
