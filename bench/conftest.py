@@ -55,7 +55,7 @@ def race(benchmark, request):
                     f"no baseline for {harness.machine_key()}: run make bench-baseline on unchanged code",
                     pytrace=False,
                 )
-            if not contest.keeps_up_with(known[name], rounds):
+            if not contest.keeps_up_with(known[name]):
                 pytest.fail(
                     f"{name} takes {contest.relative / known[name]:.2f} times its baseline", pytrace=False
                 )

@@ -13,8 +13,8 @@ import numba
 import numpy as np
 from numba.core.registry import cpu_target
 
-SLOWDOWN = 1.3  # times the baseline; unchanged code stays within about 1.15
-_RETRIES = 4
+SLOWDOWN = 1.3  # times the baseline
+_RETRY_SECONDS, _BEYOND_NOISE = 60, 2.5
 _PEER_SECONDS = 3.0  # after this a slow peer takes no more turns, once it has had two
 
 _normals, _generator = np.empty(1 << 20), np.random.default_rng(0)
@@ -61,23 +61,26 @@ class Contest:
     reference_seconds: float = math.inf
 
     def between_rounds(self):
-        prepare = self.before or (lambda: None)
         for peer in self.peers:
             if not peer.missing and (len(peer.times) < 2 or sum(peer.times) < _PEER_SECONDS or self.before):
-                prepare()
+                self._settle()
                 peer.times.append(clock(peer.run))
+        self._settle()
+
+    def _settle(self):
+        """Run the reference, which leaves every contender the same cold caches and sleeping threads."""
         self.reference_seconds = min(self.reference_seconds, clock(reference))
-        prepare()
+        if self.before:
+            self.before()
 
     @property
     def relative(self):
         return self.seconds / self.reference_seconds
 
-    def keeps_up_with(self, baseline, rounds):
+    def keeps_up_with(self, baseline):
         """Noise only ever adds time, so a slow result is timed again before it counts."""
-        for _ in range(_RETRIES * rounds):
-            if self.relative <= SLOWDOWN * baseline:
-                break
+        deadline = time.monotonic() + _RETRY_SECONDS
+        while SLOWDOWN < self.relative / baseline < _BEYOND_NOISE and time.monotonic() < deadline:
             self.between_rounds()
             self.seconds = min(self.seconds, clock(self.ours))
         return self.relative <= SLOWDOWN * baseline

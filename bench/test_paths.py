@@ -41,7 +41,13 @@ def diffusionx_well():
 @guarded
 def test_ou(race):
     loop = Peer("SciPy and a NumPy loop", numpy_loop(lambda x, t: -x, 1 / STEPS), faster=40)
-    race("OU, 4,096 × 1,024", paths_of(OU), loop, Peer("as many draws", draws, within=1.15), **PER_STEP)
+    race(
+        "OU, 4,096 × 1,024",
+        paths_of(OU),
+        loop,
+        Peer("as many draws", draws, within=1.15),
+        **PER_STEP | {"rounds": 200},
+    )
 
 
 @guarded

@@ -14,7 +14,7 @@ from fastlevy._checks import Floats, warn
 from fastlevy._kernel.seeds import key_from
 from fastlevy._kernel.threads import address_of, run_tasks, thread_count
 from fastlevy._ranges import pieces
-from fastlevy.processes.core import MAX_STOP_TASK, Leg, record_paths, relay_paths, stop_paths
+from fastlevy.processes.core import MAX_STOP_TASK, Leg, relay_paths, stop_paths
 from fastlevy.processes.models import Dynamics
 from fastlevy.processes.run import Run
 from fastlevy.processes.schemes import SCHEMES
@@ -59,7 +59,7 @@ class Stepper:
         `x` holds the exact values at the column before these, or at time 0, and is moved on to
         the last of them.
         """
-        every = self.run.save_every
+        every, recorder = self.run.save_every, SCHEMES[self.run.scheme].recorder(self.run)
         steps = range(max(columns.start - 1, 0) * every, (columns.stop - 1) * every)
         lost = np.zeros(len(rows), bool)
         for part, plan, cost in self._batches(rows):
@@ -72,7 +72,8 @@ class Stepper:
             while step < steps.stop:
                 with self._paced(n_paths * cost, steps.stop - step) as n_steps:
                     share = _share(n_paths, n_steps * cost, n_threads)
-                    _record(plan, Leg(step, step + n_steps, share, every, columns.start), *arrays)
+                    leg = Leg(step, step + n_steps, share, every, columns.start)
+                    run_tasks(recorder, -(-n_paths // share), plan, leg, x[part].copy(), *arrays)
                 step += n_steps
         return lost | ~np.isfinite(x)
 
@@ -129,10 +130,6 @@ def _share(n_paths: int, work_per_path: float, n_threads: int) -> int:
     if n_paths >= LANES * n_threads:
         return -(-worthwhile // LANES) * LANES
     return max(worthwhile, -(-n_paths // n_threads))
-
-
-def _record(plan: Plan, leg: Leg, x: Floats, out: NDArray[Any], lost: NDArray[np.bool_]) -> None:
-    run_tasks(record_paths, -(-x.size // leg.paths_per_task), plan, leg, x.copy(), x, out, lost)
 
 
 def _relay(plan: Plan, whole: Leg, x: Floats, out: NDArray[Any], lost: NDArray[np.bool_]) -> None:

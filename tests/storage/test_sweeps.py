@@ -42,6 +42,19 @@ def test_each_path_is_the_one_that_its_own_parameters_give(tmp_path, process, sc
             )
 
 
+def test_long_paths_with_their_own_laws_do_not_depend_on_what_is_saved(tmp_path):
+    options = {
+        "ranges": {"alpha": (0.5, 2), "rate": (0, 5), "x0": (0, 1)},
+        "n_paths": 43,
+        "n_steps": 1100,
+        "rng": 1,
+    }
+    whole, thinned = (
+        fl.open_ensemble(fl.sweep(tmp_path / f"{k}.h5", OU, **options, save_every=k)) for k in (1, 2)
+    )
+    np.testing.assert_array_equal(whole.paths[:, ::2], thinned.paths)
+
+
 def test_drawn_parameters_are_uniform_independent_and_labelled_for_xarray(tmp_path):
     axes = {"ranges": {"alpha": (0.5, 2)}, "log_ranges": {"rate": (0.1, 10)}}
     path = fl.sweep(tmp_path / "a.h5", OU, **axes, n_paths=20_000, n_steps=2, rng=1)

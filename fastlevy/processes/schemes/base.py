@@ -7,6 +7,7 @@ import numpy as np
 
 from fastlevy._kernel.intrinsics import fma, interleave, select
 from fastlevy._kernel.jit import inline, kernel
+from fastlevy.processes.core import record_paths
 from fastlevy.processes.models import NOISE_PARAMETERS, Dynamics, Function, Parameters
 from fastlevy.processes.tile import Plan, Tile, argument_reader
 from fastlevy.stable.recipe import RECIPE
@@ -36,6 +37,10 @@ class Scheme:
         """Return what the kernel needs for paths with these parameters."""
         alpha, beta, scale, loc = (parameters[name] for name in NOISE_PARAMETERS)
         return Inputs(make_recipes(alpha, beta, scale, loc, run.is_s0, run.step_size))
+
+    def recorder(self, run: "Run") -> Any:
+        """Return the task that records paths. The core's serves every scheme."""
+        return record_paths
 
     def build(self, dynamics: Dynamics) -> Any:
         """Return the kernel `advance(plan, tile, width, first_step, n_rows)`."""
