@@ -30,6 +30,7 @@ from fastlevy.stable.law import PARAMETERIZATIONS, Stable
 MIN_POINTS = 10
 
 _MOST_HOPS = 8
+_PILOT = 40_000  # points
 _FEW = 200  # points; a larger sample has one clear maximum
 
 
@@ -111,6 +112,15 @@ def climb(data: Likelihood, start: Floats, free: Any, is_s0: bool, name: str, va
     start[BETA] = np.clip(start[BETA], -0.9, 0.9) if free[BETA] else start[BETA]
     if abs(start[BETA]) == 1 and start[ALPHA] < 1 and free[LOC]:
         start = _inside_support(data, start, is_s0)
+    if data.x is None and (every := data.y.size // _PILOT) > 4:
+        # Evenly spaced order statistics have nearly the same maximum, which saves most of the steps.
+        pilot = maximise(Likelihood(np.sort(data.y)[every // 2 :: every]), start, free, is_s0)
+        if (
+            pilot.converged
+            and not np.isnan(pilot.covariance).any()
+            and data.value(pilot.theta, is_s0) > -math.inf
+        ):
+            start = pilot.theta
     best = maximise(data, start, free, is_s0)
     for _ in range(_MOST_HOPS if free[LOC] else 0):
         better = data.higher_peak(best, is_s0)

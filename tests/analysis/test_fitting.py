@@ -191,3 +191,11 @@ def test_a_maximum_on_the_edge_of_beta_is_found(alpha, n, seed):
     fit = fl.fit_stable(data)
     assert fit.converged
     assert fit.loglik >= fl.fit_stable(data, beta=-1).loglik - 1e-5
+
+
+def test_a_large_sample_is_fitted_as_a_whole():
+    law = s0(1.5, 0.5, 2, 1)
+    data = law.rvs(300_000, rng=1)
+    fit = fl.fit_stable(data)
+    assert (np.abs(values(fit.law) - values(law)) < 4 * errors(fit)).all()
+    assert fit.loglik == pytest.approx(fit.law.logpdf(data).sum(), abs=1e-4)
