@@ -66,7 +66,7 @@ def test_fit(race, record):
 
 def test_large_fit(race, shrink):
     data = LAW.rvs(10**6 // shrink, rng=1)
-    small = Peer("10⁵ points, per point", lambda: fl.fit_stable(data[::10]), within=1, units=data.size / 10)
+    small = Peer("ten fits of 10⁵", lambda: [fl.fit_stable(part) for part in np.split(data, 10)], within=1)
     race("fit, 10⁶ points", lambda: fl.fit_stable(data), small, units=data.size, unit="point", rounds=5)
 
 
