@@ -14,15 +14,17 @@ from numpy.typing import ArrayLike
 from fastlevy import _checks as check
 from fastlevy._kernel.jit import inline
 from fastlevy._value import frozen_copy
+from fastlevy.processes.identity import Fingerprint, fingerprint, plain
 from fastlevy.processes.models import Dynamics, Function, Parameters, Process
 from fastlevy.processes.tile import ARGUMENT_TYPES
-from fastlevy.processes.user_code import Fingerprint, compile_coefficient, fingerprint, plain
+from fastlevy.processes.user_code import compile_coefficient
 from fastlevy.stable.law import Stable
 
 Coefficient = Function | float | None
 
 ROLES = ("drift", "diffusion", "jump")
 MAX_ARGS = 24
+_TIME_NAMES = ("t", "_t", "t_", "time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +125,12 @@ def _checked_coefficient(role: str, value: Any, args: tuple[Any, ...]) -> Any:
             f"the {role} {function.__name__!r} must take x, t and the {len(args)} item(s) of args, "
             f"but takes {inspect.signature(function)}"
         ) from None
+    names = [name.lower() for name in inspect.signature(function).parameters]
+    if names[1:] and names[1] not in _TIME_NAMES and (names[0] in _TIME_NAMES or names[:2] == ["_", "x"]):
+        check.warn(
+            f"the {role} {function.__name__!r} names its parameters ({', '.join(names[:2])}), but it is "
+            "called with the state first and the time second; write f(x, t, *args)"
+        )
     return value
 
 

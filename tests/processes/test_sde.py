@@ -6,7 +6,7 @@ import pytest
 from numba.core import event
 
 import fastlevy as fl
-from fastlevy.processes.user_code import fingerprint
+from fastlevy.processes.identity import fingerprint
 from tests.laws import follows, ou_law
 
 NOISE = fl.Stable(1.5, 0.5)
