@@ -14,11 +14,11 @@ from fastlevy._kernel.jit import inline
 
 Words = tuple[Any, Any, Any, Any]
 
-STREAM_VERSION = 1  # raised by any release that changes the draws beyond rounding
+STREAM_VERSION = 1  # of the draws; a run whose scheme has since been corrected has a higher one
 
 # What a draw is for: the top of counter word 3. The j-th jump of a step takes JUMPS + 2j,
 # and the normal that goes with it the next number.
-NOISE, BROWNIAN, PARAMETERS, JUMPS = 0, 1, 2, 16
+NOISE, BROWNIAN, PARAMETERS, KICK_TIME, JUMPS = 0, 1, 2, 3, 16
 _STEP_BITS = 40
 MAX_STEPS = 1 << _STEP_BITS
 MAX_PATHS = 1 << 62

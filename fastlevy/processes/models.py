@@ -130,6 +130,9 @@ class LevyMotion(Process):
     def _reversion(self, parameters: Parameters) -> tuple[Any, Any]:
         return 0.0, 0.0
 
+    def _stiffness(self, parameters: Parameters) -> tuple[str, float]:
+        return "", 0.0
+
 
 @inline
 def _ou_drift(x: float, t: float, args: Any) -> float:

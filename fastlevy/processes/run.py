@@ -1,5 +1,6 @@
 """A run: everything that decides the numbers of an ensemble, checked once."""
 
+import dataclasses
 import itertools
 import math
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.philox import MAX_PATHS, MAX_STEPS
+from fastlevy._kernel.philox import MAX_PATHS, MAX_STEPS, STREAM_VERSION
 from fastlevy._kernel.seeds import Rng, key_from, seed_from
 from fastlevy.processes.design import Design
 from fastlevy.processes.models import NOISE_PARAMETERS, Parameters, Process
@@ -38,6 +39,7 @@ class Run:
     cutoff: float | None = None
     design: Design | None = None
     threshold: float = math.inf  # the size of jump that stops a path
+    stream_version: int = STREAM_VERSION
 
     @property
     def step_size(self) -> float:
@@ -141,4 +143,4 @@ def make_run(
     if cutoff is not None and run.scheme != "jump":
         raise ValueError(f"cutoff belongs to scheme 'jump', but the scheme is {run.scheme!r}")
     SCHEMES[run.scheme].check(run)
-    return run
+    return dataclasses.replace(run, stream_version=SCHEMES[run.scheme].stream_version(run))

@@ -29,6 +29,7 @@ _RELAY_LEG = 1 << 18  # of noise drawn ahead; it stays in the cache
 _RELAY_PIECE = 1 << 14
 
 _LEG_SECONDS = 0.15
+_MOSTLY_UNRESOLVED, _ENOUGH_STEPS = 0.25, 200  # a share of the steps, of at least so many
 _BATCH = 1 << 15  # paths laid out at once, which bounds the memory of their constants
 
 
@@ -48,6 +49,7 @@ class Stepper:
         self._kernel, self._address = _link(run.scheme, self._dynamics)
         # A user's function may cost anything, so its first leg is short.
         self._leg_work: float = _LEG if self._dynamics.name else _LEG / 64
+        self._unresolved, self._n_taken, self._has_warned = np.zeros(1, np.int64), 0.0, False
 
     def start(self, rows: range) -> Floats:
         """Return the values at time 0."""
@@ -75,6 +77,7 @@ class Stepper:
                     leg = Leg(step, step + n_steps, share, every, columns.start)
                     run_tasks(recorder, -(-n_paths // share), plan, leg, x[part].copy(), *arrays)
                 step += n_steps
+        self._weigh_steps(len(rows) * len(steps))
         return lost | ~np.isfinite(x)
 
     def stop(self, lower: float, upper: float) -> tuple[Floats, Floats]:
@@ -93,7 +96,20 @@ class Stepper:
                     arrays = live, x[part].copy(), x[part], barriers, when[part]
                     run_tasks(stop_paths, -(-live.size // leg.paths_per_task), plan, leg, *arrays)
                 step, live = leg.end_step, live[np.isnan(when[part][live])]
+        steps = when if self.run.threshold == math.inf else when / self.run.step_size
+        self._weigh_steps(np.fmin(steps, self.run.n_steps).sum())
         return when, x
+
+    def _weigh_steps(self, n_taken: float) -> None:
+        """Warn, once, if the paths spend much of their time where the steps are too long."""
+        self._n_taken += n_taken
+        share = self._unresolved[0] / max(self._n_taken, _ENOUGH_STEPS)
+        if share > _MOSTLY_UNRESOLVED and not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"in {min(share, 1):.0%} of the steps the drift's |slope|·h is above 1, which distorts "
+                f"the law of the paths; raise n_steps well above {self.run.n_steps:,}"
+            )
 
     @contextlib.contextmanager
     def _paced(self, work_per_step: float, remaining: int) -> Iterator[int]:
@@ -118,9 +134,8 @@ class Stepper:
             if self._dynamics.diffusion is not None and inputs.noise.size:
                 brownian = make_recipes(2.0, 0.0, math.sqrt(0.5), 0.0, False, run.step_size)
             key, streams = key_from(run.seed), run.streams(batch)
-            plan = Plan(
-                self._address, key, run.step_size, run.threshold, inputs.noise, brownian, table, pool, streams
-            )
+            given = inputs.noise, brownian, table, pool, streams, self._unresolved
+            plan = Plan(self._address, key, run.step_size, run.threshold, *given)
             yield slice(batch.start - rows.start, batch.stop - rows.start), plan, inputs.cost
 
 

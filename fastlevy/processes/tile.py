@@ -32,6 +32,7 @@ class Plan(NamedTuple):
     table: Any  # (constant, path); a single column when all paths share it
     pool: Any  # the arrays among a model's arguments, end to end
     streams: Any  # each path's number in the Philox counter
+    unresolved: Any  # one counter, of the steps too long for the drift to feel the noise aright
 
 
 class Tile(NamedTuple):
@@ -51,7 +52,9 @@ def advance_signature() -> tuple[Any, ...]:
     floats, integers = numba.float64[::1], numba.int64[::1]
     recipes = numba.from_dtype(RECIPE)[::1]
     scalars = (numba.int64, numba.uint64, numba.float64, numba.float64)
-    plan = types.NamedTuple((*scalars, recipes, recipes, numba.float64[:, ::1], floats, integers), Plan)
+    plan = types.NamedTuple(
+        (*scalars, recipes, recipes, numba.float64[:, ::1], floats, integers, integers), Plan
+    )
     return (plan, types.NamedTuple((integers, *[floats] * 6), Tile), numba.int64, numba.int64, numba.int64)
 
 

@@ -181,7 +181,9 @@ def test_nor_do_they_share_a_kernel(recipe, data):
     def result(each):
         return float(generated(each, compiled=False)(0.3, 0.0, 1.1, 1.9))
 
-    other = data.draw(st.sampled_from([each for each in neighbours(recipe) if result(each) != result(recipe)]))
+    other = data.draw(
+        st.sampled_from([each for each in neighbours(recipe) if result(each) != result(recipe)])
+    )
     for each in (recipe, other):
         process = fl.SDE(STILL, drift=generated(each), args=(1.1, 1.9), x0=0.3)
         step = fl.simulate(process, n_steps=1, scheme="euler").paths[0, 1] - 0.3

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastlevy._kernel.intrinsics import fma, interleave, select
 from fastlevy._kernel.jit import inline, kernel
+from fastlevy._kernel.philox import STREAM_VERSION
 from fastlevy.processes.core import record_paths
 from fastlevy.processes.models import NOISE_PARAMETERS, Dynamics, Function, Parameters
 from fastlevy.processes.tile import Plan, Tile, argument_reader
@@ -33,6 +34,10 @@ class Scheme:
     def check(self, run: "Run") -> None:
         """Refuse, or warn about, a run that the scheme does not suit."""
 
+    def stream_version(self, run: "Run") -> int:
+        """Return the oldest version of the streams that gives this run the same bits."""
+        return STREAM_VERSION
+
     def inputs(self, run: "Run", parameters: Parameters) -> Inputs:
         """Return what the kernel needs for paths with these parameters."""
         alpha, beta, scale, loc = (parameters[name] for name in NOISE_PARAMETERS)
@@ -51,6 +56,12 @@ class Scheme:
 def zero(x: float, t: float, args: Any) -> float:
     """Stand in for a term that a model lacks."""
     return 0.0
+
+
+@inline
+def no_rescue(*arguments: Any) -> float:
+    """Stand in for the rescue of a step that needs none."""
+    return math.nan
 
 
 def grid_kick(dynamics: Dynamics) -> Function:
@@ -78,11 +89,11 @@ def grid_kernel(
     """Build a kernel around `step(x, t, h, dl, db, constant, args)`.
 
     `constant` is the scheme's first. A `step` that comes with a `rescue` answers NaN where it
-    does not trust itself, and `rescue`, which takes the same arguments and need not vectorise,
-    does those lanes again.
+    does not trust itself, and `rescue(plan, stream, step number, *arguments)`, which need not
+    vectorise, does those lanes again.
     """
     read = argument_reader(kinds)
-    guarded, redo = rescue is not None, rescue or step
+    guarded, redo = rescue is not None, rescue or no_rescue
 
     def advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -> None:
         h, x, table, pool = plan.step_size, tile.x, tile.table, plan.pool
@@ -100,7 +111,7 @@ def grid_kernel(
                 )
                 value = step(*given)
                 if guarded and math.isnan(value):
-                    value = redo(*given)
+                    value = redo(plan, tile.streams[0], first_step + row, *given)
                 tile.trail[row] = value
             x[0] = value
             return
@@ -118,6 +129,7 @@ def grid_kernel(
                 for lane in range(width):
                     cell, args = np.uint64(row * width + lane), read(table, lane, pool)
                     if math.isnan(trail[cell]):
-                        trail[cell] = x[lane] = redo(x[lane], t, h, dl[cell], db[cell], table[lane], args)
+                        given = x[lane], t, h, dl[cell], db[cell], table[lane], args
+                        trail[cell] = x[lane] = redo(plan, tile.streams[lane], first_step + row, *given)
 
     return named_kernel(advance, scheme, model)

@@ -19,7 +19,7 @@ from fastlevy._kernel.intrinsics import interleave, select, stack_array
 from fastlevy._kernel.jit import inline, routine
 from fastlevy._kernel.philox import JUMPS, uniform_pair
 from fastlevy.processes.models import NOISE_PARAMETERS, Dynamics, Function, Parameters
-from fastlevy.processes.schemes.base import Inputs, Scheme, named_kernel, zero
+from fastlevy.processes.schemes.base import Inputs, Scheme, named_kernel, no_rescue, zero
 from fastlevy.processes.schemes.split import guarded_steps
 from fastlevy.processes.tile import LANES, Plan, Tile, argument_reader
 from fastlevy.stable.law import Stable, s0_offset
@@ -110,7 +110,7 @@ def _draw_events(key: Any, tile: Tile, step: int, event: int, gap: Any, size: An
 def _flows(dynamics: Dynamics) -> tuple[Function, Function]:
     """Return the motion between jumps, and what takes over where that answers NaN."""
     if dynamics.flow is not None:
-        return dynamics.flow, dynamics.flow
+        return dynamics.flow, no_rescue
     diffusion, jump = dynamics.diffusion or zero, dynamics.jump
 
     @inline
@@ -145,7 +145,7 @@ class Jump(Scheme):
         """Return the kernel. In each round, every lane that has time left takes one event."""
         read, jump = argument_reader(dynamics.kinds), dynamics.jump
         flow, rescue = _flows(dynamics)
-        guarded = rescue is not flow
+        guarded = rescue is not no_rescue
 
         @inline
         def leg(plan: Plan, tile: Tile, lane: int, t: float, dt: float, normal: float) -> Any:
@@ -170,7 +170,8 @@ class Jump(Scheme):
                     for lane in range(width if guarded else 0):
                         if spent[lane] < h and math.isnan(moved[lane]):
                             dt = min(gap[lane], h - spent[lane])
-                            moved[lane] = rescue(*leg(plan, tile, lane, t + spent[lane], dt, normal[lane]))
+                            given = leg(plan, tile, lane, t + spent[lane], dt, normal[lane])
+                            moved[lane] = rescue(plan, 0.5, *given)  # this kick holds no jump
                     event, busy = event + 1, 0
                     interleave(1)
                     for lane in range(width):

@@ -2,8 +2,10 @@
 
 With the kick K = s·ΔB + c·ΔL, an ordinary step predicts Y = X + b(X)·h + K and takes
 X′ = X + (b(X) + b(Y))·h/2 + K. The two drifts also measure the slope between X and Y. Where
-slope·h is not small, as after a large jump in a cubic well, the step is done again as half a
-step of the drift's own flow, the kick, and another half (Strang's splitting).
+slope·h is not small, as after a large jump in a cubic well, the step is done again as the
+drift's own flow for U·h, the kick, and the flow for the rest. U is uniform, as a jump's time is.
+A kick always at mid-step (Strang's splitting) would cap |X| at 1/√h in that well and lose the
+stationary tail, so it serves only where there is no jump to place.
 
 The flow takes exponential Rosenbrock sub-steps (Hochbruck, Ostermann and Schweitzer, 2009),
 which are exact for a linear drift however stiff, and sized by the drift's curvature. So a path
@@ -15,15 +17,19 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from fastlevy._kernel.elementary import MODERATE, exprel
-from fastlevy._kernel.intrinsics import fma, select
+from fastlevy._kernel.intrinsics import claim, fma, select
 from fastlevy._kernel.jit import inline, routine
+from fastlevy._kernel.philox import KICK_TIME, STREAM_VERSION, uniform_pair
 from fastlevy.processes.models import Dynamics, Function, Parameters
 from fastlevy.processes.schemes.base import Inputs, Scheme, grid_kernel, grid_kick, zero
+from fastlevy.processes.tile import Plan
 
 if TYPE_CHECKING:
     from fastlevy.processes.run import Run
 
 _STIFF = 0.25  # the largest |slope|·h left to Heun, whose error is then 0.3% of the displacement
+_UNRESOLVED = 1.0  # beyond this |slope|·h, one kick a step distorts the core of the law by some 5%
+_TIMED_KICKS = 2  # the stream version from which the kick's time is drawn
 _TOLERANCE = 1e-4  # relative, on the part of a sub-step that is due to curvature
 _NUDGE = 2.0**-26  # relative, for the slope by finite differences
 _HUGE_DRIFT = 1e250
@@ -81,7 +87,8 @@ def _drift_flow(drift: Function) -> Function:
 def guarded_steps(dynamics: Dynamics, kick: Function) -> tuple[Function, Function]:
     """Return the Heun step, which is NaN where it is stiff, and the split step that then serves.
 
-    They and `kick` take (x, t, h, p, q, r, args), where p, q and r describe the noise.
+    Heun's and `kick` take (x, t, h, p, q, r, args), where p, q and r describe the noise. The
+    split step first takes the plan, and the share of the step that comes before the kick.
     """
     drift = dynamics.drift or zero
     flow = _drift_flow(drift)
@@ -95,22 +102,44 @@ def guarded_steps(dynamics: Dynamics, kick: Function) -> tuple[Function, Functio
         return select(mild, fma(0.5, change, x + shift), math.nan)
 
     @routine
-    def strang(x: float, t: float, h: float, p: float, q: float, r: float, args: Any) -> float:
-        middle = t + h / 2
-        x = flow(x, t, h / 2, args)
-        return flow(x + kick(x, middle, h, p, q, r, args), middle, h / 2, args)
+    def split(
+        plan: Plan, share: float, x: float, t: float, h: float, p: float, q: float, r: float, args: Any
+    ) -> float:
+        speed, jolt = drift(x, t, args), kick(x, t, h, p, q, r, args)
+        shift, nudge = fma(speed, h, jolt), _NUDGE * (abs(x) + min(abs(jolt), 1.0))
+        # Heun's test also fails where the drift merely changes with time.
+        if jolt == 0 or abs(drift(x + shift, t, args) - speed) * h <= _STIFF * abs(shift) < math.inf:
+            share = 0.5
+        elif abs(drift(x + nudge, t, args) - speed) * h > _UNRESOLVED * nudge:
+            claim(plan.unresolved)
+        wait = share * h
+        x = flow(x, t, wait, args)
+        return flow(x + kick(x, t + wait, h, p, q, r, args), t + wait, h - wait, args)
 
-    return heun, strang
+    return heun, split
 
 
 class Split(Scheme):
     """Heun with adaptive splitting, for every model; the default for `SDE`."""
 
+    def stream_version(self, run: "Run") -> int:
+        """Keep the first version where no step can be stiff."""
+        _, slope = run.process._stiffness(run.extreme_parameters()) or ("", math.inf)
+        return STREAM_VERSION if slope * run.step_size <= _STIFF else _TIMED_KICKS
+
     def inputs(self, run: "Run", parameters: Parameters) -> Inputs:
         """Return the increments of L, at a cost that allows for some sub-steps."""
-        return super().inputs(run, parameters)._replace(cost=4.0)
+        is_timed = float(run.stream_version >= _TIMED_KICKS)
+        return super().inputs(run, parameters)._replace(constants=(is_timed,), cost=4.0)
 
     def build(self, dynamics: Dynamics) -> Any:
         """Return the kernel."""
-        steps = guarded_steps(dynamics, grid_kick(dynamics))
-        return grid_kernel("split", dynamics.name, dynamics.kinds, *steps)
+        heun, split = guarded_steps(dynamics, grid_kick(dynamics))
+
+        @routine
+        def rescue(plan: Plan, stream: int, step: int, *given: Any) -> float:
+            is_timed = given[-2]
+            share = uniform_pair(plan.key, stream, step, KICK_TIME)[0] if is_timed else 0.5
+            return split(plan, share, *given)
+
+        return grid_kernel("split", dynamics.name, dynamics.kinds, heun, rescue)
