@@ -13,6 +13,7 @@ import pytest
 
 import fastlevy as fl
 from fastlevy.cli.paper.sections import output_names
+from tests.release.records import key_paths, released
 from tests.storage.test_damage import flip, offset_of
 
 SMALL = "simulate ou --alpha 1.2 --beta -0.5 --rate 3 --paths 300 --steps 64 --t-end 2 --seed 1 -o a.h5"
@@ -167,6 +168,7 @@ def test_paper_writes_everything_and_one_self_contained_report(cli):
         PNG
     ] * 10
     assert all(text in page for text in ("3.23744203238", "3.24", "-0.3949911"))
+    assert set(released("keys")["paper"]) - key_paths(results) == set()
     assert [row["holds"] for row in results["observations"]] == [True] * 8
     np.testing.assert_allclose(results["measured_link"]["ou"]["exponents"], [-1, 0, -1], atol=0.1)
     assert all(np.isfinite(stored_paths(path)).all() for path in Path("out").glob("*.h5"))

@@ -1,0 +1,62 @@
+"""A pickle stored by the release loads, and what comes out works."""
+
+import copy
+import dataclasses
+import pickle
+
+import pytest
+
+import fastlevy as fl
+from tests.release.objects import PLAIN, contents
+from tests.release.records import FIXTURES, losses, released
+
+TOLERANCE = 1e-9  # densities and linear algebra go through the platform's libraries
+
+
+@pytest.fixture(autouse=True)
+def _beside_the_files(monkeypatch):
+    monkeypatch.chdir(FIXTURES)  # the pickles of stored ensembles hold relative paths
+
+
+def load(name):
+    return pickle.loads((FIXTURES / "pickles" / f"{name}.pickle").read_bytes())
+
+
+def test_every_released_class_has_a_pickle():
+    classes = {name for name, facts in released("names").items() if "a class" in facts.get("traits", ())}
+    pickled = {type(load(name)) for name in released("pickles")}
+    assert [name for name in classes if getattr(fl, name) not in pickled] == ["Process"]  # only a base
+
+
+@pytest.mark.parametrize("name", released("pickles"))
+def test_a_pickle_holds_and_answers_what_it_did(name):
+    value = load(name)
+    assert losses(released("pickles")[name], contents(value), TOLERANCE) == []
+    assert type(value).__name__ in repr(value)
+    for twin in (pickle.loads(pickle.dumps(value)), copy.copy(value), dataclasses.replace(value)):
+        assert twin == value
+        assert hash(twin) == hash(value)
+
+
+@pytest.mark.parametrize("name", PLAIN)
+def test_an_old_law_or_process_equals_a_new_one(name):
+    assert {load(name)} == {PLAIN[name]}
+
+
+def test_an_old_stored_ensemble_equals_its_file_opened_today():
+    with load("stored-sde") as old, fl.open_ensemble("sde-euler.h5") as new:
+        assert old == new
+        assert load("sde-from-a-file") == new.process
+    with pytest.raises(ValueError, match="closed"):
+        old.paths[0]
+
+
+def test_an_old_sde_that_came_from_a_file_still_says_that_it_has_no_code():
+    with pytest.raises(TypeError, match="read from a file"):
+        fl.simulate(load("sde-from-a-file"))
+
+
+def test_a_pickle_that_loads_with_a_part_missing_is_caught():
+    law = load("law")
+    del vars(law)["scale"]  # as if the field had been renamed: the class's default now shows through
+    assert "/scale was 2.0 and is 1.0" in losses(released("pickles")["law"], contents(law), TOLERANCE)
