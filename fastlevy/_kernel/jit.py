@@ -1,25 +1,21 @@
-"""The one place that holds Numba's options and its disk cache."""
+"""The one place that holds Numba's options."""
 
 import contextlib
-import functools
-import hashlib
-import logging
 import os
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
+
+from fastlevy._kernel.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: LLVM may then neither reorder nor fuse, so every vector width gives the same bits.
 # NumPy's error model drops the zero check before a division, which would stop vectorisation.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-
-_log = logging.getLogger("fastlevy.compile")
+_JIT_OFF = "this needs Numba's compiler, which is turned off; unset NUMBA_DISABLE_JIT"
 
 
 def inline(function: F) -> F:
@@ -47,51 +43,33 @@ def kernel(function: Callable[..., Any], *, parallel: bool = False, cache: bool 
 
     The cache tells closures apart by `__qualname__` alone, so a factory names each one it makes.
     """
+    if numba.config.DISABLE_JIT:
+        return _Uncompiled(function)
     dispatcher = numba.njit(parallel=parallel, _nrt=parallel, **_OPTIONS)(function)
     if cache:
         # Numba raises RuntimeError when it finds no writable folder; we then compile each time.
         with contextlib.suppress(RuntimeError, OSError):
-            dispatcher._cache = _PackageCache(function)
+            dispatcher._cache = KernelCache(function)
     return dispatcher
 
 
-@functools.cache
-def _source_digest() -> str:
-    """Hash every module that compiled code can come from."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        text = path.read_bytes()
-        if b"_kernel" in text or path.parent.name == "_kernel":
-            digest.update(text)
-    return digest.hexdigest()
+def require_jit() -> None:
+    """Refuse to go on with Numba turned off. Like a missing extra, that is an ImportError."""
+    if numba.config.DISABLE_JIT:
+        raise ImportError(_JIT_OFF)
 
 
-class _PackageCache(FunctionCache):
-    """Numba's cache, made stale by an edit to any compiled module and never a cause of failure.
-
-    Numba alone watches only the kernel's own file, and would miss an edit to an inlined helper.
-    """
+class _Uncompiled:
+    """Stands for a kernel while Numba is off. Only one without intrinsics can run as Python."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _source_digest()
+        self._function = function
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return sig, codegen.magic_tuple(), numba.config.LOOP_VECTORIZE, int(numba.config.OPT)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def __call__(self, *args: Any) -> Any:
         try:
-            compiled = super().load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged entry can raise anything
-            compiled = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        # Two processes that save at once can leave an entry under each other's key.
-        if compiled is not None and tuple(compiled.signature.args) == tuple(sig):
-            return compiled
-        _log.info("compiling %s", self._py_func.__qualname__)
-        return None
+            return self._function(*args)
+        except NotImplementedError:
+            raise ImportError(_JIT_OFF) from None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
+    def compile(self, signature: Any) -> NoReturn:
+        raise ImportError(_JIT_OFF)

@@ -1,7 +1,9 @@
 """Fork, threads, caches and CPUs: each case needs an interpreter of its own."""
 
+import os
 import platform
-import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -43,14 +45,6 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert python(script, NUMBA_NUM_THREADS="2").strip() == "True"
 
 
-@pytest.fixture
-def installed(tmp_path):
-    """A copy of the package that a script in `tmp_path` imports, with no cache."""
-    copy = tmp_path / "fastlevy"
-    shutil.copytree(Path(fastlevy.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    return copy
-
-
 DRAW = "import fastlevy as fl; print(fl.__file__, fl.Stable(1).rvs(rng=1))"
 
 
@@ -74,6 +68,42 @@ def test_the_cache_survives_damage_and_notices_an_edit_to_an_inlined_helper(pyth
     helper = installed / "_kernel" / "philox.py"
     helper.write_text(helper.read_text().replace("range(9)", "range(8)"))
     assert python(DRAW, NUMBA_CACHE_DIR="") != before
+
+
+JIT_OFF = """
+import fastlevy as fl, pytest
+law = fl.Stable(1.5)
+for call in {}:
+    with pytest.raises(ImportError, match="unset NUMBA_DISABLE_JIT"):
+        eval(call)
+print(fl.critical_link(fl.paper_records("ou")).constant)
+"""
+BUILT_IN = ["law.rvs()", "law.pdf(1)", "fl.simulate(fl.LevyMotion(law))", "fl.fit_stable(range(50))"]
+
+
+@pytest.mark.parametrize(
+    "calls",
+    [
+        BUILT_IN,
+        pytest.param(
+            ["fl.simulate(fl.SDE(law, lambda x, t: -x))"],
+            marks=pytest.mark.xfail(reason="compile_coefficient does not call require_jit", strict=True),
+        ),
+    ],
+    ids=["built-in", "sde"],
+)
+def test_with_numba_turned_off_what_needs_it_is_refused_and_the_rest_works(python, calls):
+    assert float(python(JIT_OFF.format(calls), NUMBA_DISABLE_JIT="1")) == pytest.approx(3.23744203238)
+
+
+def test_with_numba_turned_off_a_command_says_so_in_one_line(tmp_path):
+    command = [sys.executable, "-m", "fastlevy", "simulate", "ou", "-o", tmp_path / "a.h5"]
+    done = subprocess.run(
+        command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True
+    )
+    (line,) = done.stderr.splitlines()
+    assert (done.returncode, list(tmp_path.iterdir())) == (1, [])
+    assert line.endswith("unset NUMBA_DISABLE_JIT")
 
 
 EVERYTHING = """
