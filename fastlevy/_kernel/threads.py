@@ -6,7 +6,6 @@ Numba's own controls set the thread count: `NUMBA_NUM_THREADS` and `numba.set_nu
 import contextlib
 import contextvars
 import functools
-import multiprocessing
 import os
 import threading
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from fastlevy._kernel.forks import gnu_openmp_loaded, is_forked
 from fastlevy._kernel.intrinsics import call, call_fails, claim, pin, unpin
 from fastlevy._kernel.jit import kernel, routine
 
@@ -22,6 +22,7 @@ from fastlevy._kernel.jit import kernel, routine
 # gets the pool. The others work alone, without the GIL.
 _pool = threading.Lock()
 _FAILED = 1  # the column in which a thread notes a task that raised, counting from 1
+_FORK_SAFE_LAYERS = ("forksafe", "safe", "tbb", "workqueue")
 _alone = contextvars.ContextVar("alone", default=False)
 
 
@@ -34,14 +35,19 @@ def _pool_started() -> bool:
 
 
 def _disown_pool() -> None:
-    """Keep a forked child out of its parent's pool: GNU OpenMP would abort it."""
-    if _pool_started():
+    """Keep a forked child out of its parent's pool, whose threads the fork left behind.
+
+    If Numba started the pool, it would abort the child. If another library did, through the same
+    GNU OpenMP, the child would wait for those threads for ever.
+    """
+    may_take_openmp = str(numba.config.THREADING_LAYER).lower() not in _FORK_SAFE_LAYERS
+    if _pool_started() or (may_take_openmp and gnu_openmp_loaded()):
         _pool.acquire(blocking=False)
 
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_disown_pool)
-if multiprocessing.parent_process() and multiprocessing.get_start_method(True) == "fork":
+if is_forked():
     _disown_pool()  # first imported after the fork
 
 
