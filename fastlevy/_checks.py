@@ -112,13 +112,13 @@ def float_dtype(dtype: Any) -> np.dtype[Any]:
 def fits_in_memory(what: str, n_bytes: float, remedy: str) -> None:
     """Refuse an allocation that the system would grant and later kill the process for."""
     if n_bytes > _SURELY_FITS:
-        import psutil
+        from fastlevy._free_memory import free_memory
 
-        available = psutil.virtual_memory().available
+        available, limit = free_memory()
         if n_bytes > available:
             raise ValueError(
                 f"{what} would take {size_text(n_bytes)} of memory and "
-                f"{size_text(available)} is available; {remedy}"
+                f"{size_text(available)} is available{limit}; {remedy}"
             )
 
 
