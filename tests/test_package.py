@@ -69,3 +69,11 @@ def test_the_command_examples_run(cli, page):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("place", ["data", "fastlevy/data"], ids=["clone", "installed"])
+def test_the_papers_tables_are_found_in_the_copy_that_is_imported(python, tmp_path, place):
+    shutil.copytree(ROOT / "fastlevy", tmp_path / "fastlevy", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / place).mkdir()
+    (tmp_path / place / "ou-records.csv").write_text("1,2,3,4,5")
+    assert python("import fastlevy; print(*fastlevy.paper_records('ou'))") == "1.0 2.0 3.0 4.0 5.0\n"

@@ -3,6 +3,7 @@
 import importlib.resources
 from dataclasses import dataclass, field
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -185,5 +186,9 @@ def critical_link(records: ArrayLike, degree: int = 1) -> CriticalLink:
 def paper_records(model: str) -> Floats:
     """Return the paper's five records (λ, μ, α, t, X) for "ou" or "geometric"."""
     name = f"{check.choice('model', model, MODELS)}-records.csv"
-    with (importlib.resources.files("fastlevy.data") / name).open(encoding="utf-8") as file:
+    package = importlib.resources.files("fastlevy")
+    table = package / "data" / name
+    if not table.is_file():  # installing moves data/ into the package; in a clone it lies beside it
+        table = Path(str(package)).parent / "data" / name
+    with table.open(encoding="utf-8") as file:
         return np.loadtxt([line for line in file if line[0].isdigit()], delimiter=",")
