@@ -6,9 +6,23 @@ import pytest
 from hypothesis import settings
 
 from fastlevy.cli.main import main
+from tests import strays
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
+strays.adopt_orphans()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _no_strays_after_a_module():
+    with strays.none_left():
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _no_strays_after_a_test():
+    with strays.none_left():
+        yield
 
 
 @pytest.fixture
