@@ -6,6 +6,8 @@ imported on first use, so that `import fastlevy` and `fastlevy --help` do not wa
 
 import lazy_loader as _lazy_loader
 
+from fastlevy import _moved  # noqa: F401 (it installs a hook)
+
 __version__ = "1.0.0"
 
 # The list of public names is __init__.pyi, which type checkers and editors read too.

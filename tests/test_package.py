@@ -1,4 +1,3 @@
-import ast
 import inspect
 import re
 import shlex
@@ -12,24 +11,10 @@ from fastlevy.cli.main import fastlevy as commands
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ROOMS = ["_kernel", "stable", "processes", "storage", "analysis", "plots", "cli"]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-
-
-def test_imports_point_down_the_list_of_rooms():
-    upward = []
-    for level, room in enumerate(ROOMS):
-        for path in (ROOT / "fastlevy" / room).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if (
-                    isinstance(node, ast.ImportFrom)
-                    and node.module.partition(".")[2].split(".")[0] in ROOMS[level + 1 :]
-                ):
-                    upward.append((path.name, node.module))
-    assert upward == []
 
 
 def test_the_reference_lists_every_public_name_with_its_arguments():

@@ -16,7 +16,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _PACKAGE = Path(__file__).parents[1]
 # No compiled module imports from these, so an edit there need not cost a compilation.
-_NEVER_COMPILED = ("cli", "plots", "storage")
+_NEVER_COMPILED = ("cli", "fitting", "paper", "plots", "storage", "tables")
 # The names in `numba.config` that change the machine code. The CPU's are in `magic_tuple`.
 _SETTINGS = (
     "BOUNDSCHECK",

@@ -1,1 +1,1 @@
-"""Interpolation, the critical link, self-similarity and fitting."""
+"""Interpolation, and the test of self-similarity."""

@@ -13,7 +13,7 @@ from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._kernel.seeds import Rng, seed_from
 from fastlevy._value import Value
-from fastlevy.processes.ensemble import Ensemble, column_quantiles
+from fastlevy.engine.ensemble import Ensemble, column_quantiles
 
 MIN_PATHS = 100
 

@@ -80,7 +80,7 @@ def fit(
     **dialect: Any,
 ) -> None:
     """Fit a stable law, or an Ornstein-Uhlenbeck process, to a column of a CSV or TSV file."""
-    from fastlevy.cli.tables.series import read_series
+    from fastlevy.tables.series import read_series
 
     if dt is not None and model != "ou":
         raise click.UsageError("--dt belongs to --model ou")

@@ -27,8 +27,8 @@ def link(
     **dialect: Any,
 ) -> None:
     """Derive the paper's critical link from a table with the columns lambda, mu, alpha, t and X."""
-    from fastlevy.analysis.link import term_name
-    from fastlevy.cli.tables.records import read_records
+    from fastlevy.paper.link import term_name
+    from fastlevy.tables.records import read_records
 
     records = read_records(file, **dialect)
     result = fl.critical_link(records, degree)

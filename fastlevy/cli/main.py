@@ -1,18 +1,20 @@
 """The `fastlevy` command: its subcommands, and how errors and warnings reach the user."""
 
+import contextlib
 import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 import click
 
 from fastlevy import __version__
+from fastlevy._notes import NOTES
 from fastlevy.cli import files, fit, link, simulate
 from fastlevy.cli.console import note
-from fastlevy.cli.paper.command import paper
+from fastlevy.cli.paper import paper
 
 _INTERRUPTED = 130
 
@@ -47,6 +49,23 @@ class _CompileNotice(logging.Handler):
         note("compiling the kernels that this run needs; later runs take them from the cache")
 
 
+class _NotePrinter(logging.Handler):
+    """Prints the library's notes."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+@contextlib.contextmanager
+def _listening(log: logging.Logger, handler: logging.Handler) -> Iterator[None]:
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
 def _fail(message: str, status: int) -> NoReturn:
     note(message)
     sys.exit(status)
@@ -63,12 +82,13 @@ def _hear_swallowed_interrupt(event: Any) -> None:
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. A failure is one line on stderr and a non-zero status."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    compile_log, notice = logging.getLogger("fastlevy.compile"), _CompileNotice()
-    compile_log.setLevel(logging.INFO)
-    compile_log.addHandler(notice)
     former_hook, sys.unraisablehook = sys.unraisablehook, _hear_swallowed_interrupt
     try:
-        with warnings.catch_warnings():
+        with (
+            warnings.catch_warnings(),
+            _listening(logging.getLogger("fastlevy.compile"), _CompileNotice()),
+            _listening(NOTES, _NotePrinter()),
+        ):
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
             status = fastlevy.main(arguments or ["--help"], "fastlevy", standalone_mode=False)
     except click.ClickException as error:
@@ -81,5 +101,4 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _fail(f"error: {str(error) or 'out of memory'}", 1)
     finally:
         sys.unraisablehook = former_hook
-        compile_log.removeHandler(notice)
     sys.exit(status or 0)

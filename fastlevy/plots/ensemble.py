@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from fastlevy import _checks as check
+from fastlevy.engine.ensemble import Ensemble, column_quantiles
+from fastlevy.engine.run import time_after
 from fastlevy.plots.style import BLUE, PATH_COLOURS, drawable, fit_scale, new_figure
-from fastlevy.processes.ensemble import Ensemble, column_quantiles
-from fastlevy.processes.run import time_after
 
 _MOST_TIMES, _MOST_PATHS = 1025, 10_000
 _BANDS = {"98%": 0.01, "90%": 0.05, "50%": 0.25}

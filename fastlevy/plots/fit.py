@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy.analysis.fitting import MIN_POINTS, checked_sample
+from fastlevy.fitting.samples import MIN_POINTS, checked_sample
+from fastlevy.laws.stable.law import Stable
 from fastlevy.plots.style import BLUE, GREY, ORANGE, fit_scale, new_figure
-from fastlevy.stable.law import Stable
 
 Laws = dict[str, tuple[Stable, str]]
 

@@ -1,1 +1,1 @@
-"""Models, schemes, `simulate` and the stopping times."""
+"""The equations, and the functions that users write for them."""

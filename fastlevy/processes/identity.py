@@ -27,7 +27,8 @@ from numba.np.ufunc.dufunc import DUFunc
 Function = Callable[..., Any]
 
 _LIBRARIES = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names}
-_LITERALS = bool | int | float | complex | str | bytes | slice | range | types.NoneType | types.EllipsisType
+_LITERALS = (int, float, complex, str, bytes, slice, range, type(None), type(...))
+_TYPES = (np.dtype, numba.types.Type, numba.core.typing.Signature)
 _strangers: dict[str, list[Any]] = {}
 
 
@@ -68,7 +69,7 @@ def unwrapped(value: Any) -> tuple[Function, tuple[Any, ...], dict[str, Any]] | 
         signatures = tuple(result.signature for result in inner.overloads.values()) if value._frozen else ()
         return inner.py_func, signatures, inner.locals
     if isinstance(value, CFunc):
-        return value._pyfunc, (value._sig,), {}
+        return vars(value)["_pyfunc"], (vars(value)["_sig"],), {}
     return None
 
 
@@ -164,7 +165,7 @@ class Reach:
             return f"{type(value).__name__} {value.dtype!r} {value.shape} {value.flags.fnc}", ()
         if isinstance(value, enum.Enum):
             return f"member {value.name}", (type(value),)
-        if isinstance(value, _LITERALS | np.dtype | numba.types.Type | numba.core.typing.Signature):
+        if isinstance(value, _LITERALS + _TYPES):
             if isinstance(value, str) and value.isidentifier():
                 self._attributes.add(value)  # for `getattr`
             return f"{type(value).__name__} {value!r}", ()
@@ -202,8 +203,8 @@ class Reach:
             held = value.__defaults__, keywords, overloads, *reads.values(), *cell_values(value)
             return f"function {list(reads)}", (value.__code__, *held)
         if isinstance(value, enum.EnumMeta):
-            members: Any = value.__members__
-            return f"enum {list(members)} {issubclass(value, int)}", tuple(m.value for m in members.values())
+            listed: Any = value.__members__
+            return f"enum {list(listed)} {issubclass(value, int)}", tuple(m.value for m in listed.values())
         if isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_fields"):
             return f"namedtuple {value._fields}", (value.__new__.__defaults__,)
         if code := extensions(value):

@@ -13,7 +13,7 @@ from fastlevy import _checks as check
 from fastlevy._kernel.elementary import exp, exprel
 from fastlevy._kernel.jit import inline
 from fastlevy._value import Value, frozen_copy
-from fastlevy.stable.law import Stable
+from fastlevy.laws.stable.law import Stable
 
 Function = Callable[..., Any]
 Parameters = dict[str, Any]  # by name: a number, or an array with one number per path

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from fastlevy import _checks as check
 from fastlevy._kernel.jit import inline
 from fastlevy._value import frozen_copy
+from fastlevy.engine.tile import ARGUMENT_TYPES
+from fastlevy.laws.stable.law import Stable
 from fastlevy.processes.identity import Fingerprint, fingerprint, plain
 from fastlevy.processes.models import Dynamics, Function, Parameters, Process
-from fastlevy.processes.tile import ARGUMENT_TYPES
 from fastlevy.processes.user_code import compile_coefficient
-from fastlevy.stable.law import Stable
 
 Coefficient = Function | float | None
 

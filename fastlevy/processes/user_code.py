@@ -12,7 +12,7 @@ import numpy as np
 from numba.np.ufunc.dufunc import DUFunc
 
 from fastlevy.processes import identity
-from fastlevy.processes.identity import Fingerprint, fingerprint  # noqa: F401
+from fastlevy.processes.identity import Fingerprint  # released pickles look for it here
 
 _OPTIONS = {"forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _first_digests: dict[Any, str] = {}

@@ -10,7 +10,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from fastlevy._ranges import even_size
-from fastlevy.processes.run import Run
+from fastlevy.engine.run import Run
 
 Block = tuple[int, int]
 

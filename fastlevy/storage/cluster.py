@@ -12,8 +12,8 @@ from typing import Any
 from fastlevy._checks import brief, optional
 from fastlevy._kernel.threads import single_threaded
 from fastlevy._ranges import even_size
-from fastlevy.processes.run import Run
-from fastlevy.processes.stepper import Stepper
+from fastlevy.engine.run import Run
+from fastlevy.engine.stepper import Stepper
 from fastlevy.storage.filling import Report, fill_shard
 from fastlevy.storage.header import Header
 from fastlevy.storage.layout import Shards

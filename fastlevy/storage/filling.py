@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from fastlevy._kernel.threads import thread_count
 from fastlevy._ranges import pieces
-from fastlevy.processes.stepper import Stepper
-from fastlevy.processes.tile import LANES
+from fastlevy.engine.stepper import Stepper
+from fastlevy.engine.tile import LANES
 from fastlevy.storage import disk
 from fastlevy.storage.blocks import Blocks, each
 from fastlevy.storage.header import Header

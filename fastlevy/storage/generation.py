@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from fastlevy._kernel.seeds import Rng
-from fastlevy.processes.design import make_design
+from fastlevy.engine.run import check_process, make_run
+from fastlevy.engine.sweeps import make_design
 from fastlevy.processes.models import Process
-from fastlevy.processes.run import check_process, make_run
 from fastlevy.storage.disk import StrPath
 from fastlevy.storage.output import Progress, write
 

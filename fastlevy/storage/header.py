@@ -14,12 +14,12 @@ import xxhash
 from fastlevy import __version__
 from fastlevy._checks import brief
 from fastlevy._kernel.philox import STREAM_VERSION
-from fastlevy.processes.design import Design
+from fastlevy.engine.run import Run
+from fastlevy.engine.sweeps import Design
+from fastlevy.laws.stable.law import Stable
+from fastlevy.processes.identity import Fingerprint, fingerprint
 from fastlevy.processes.models import GeometricLevy, LevyMotion, OrnsteinUhlenbeck, Process
-from fastlevy.processes.run import Run
 from fastlevy.processes.sde import SDE
-from fastlevy.processes.user_code import Fingerprint, fingerprint
-from fastlevy.stable.law import Stable
 
 FORMAT = "fastlevy-ensemble"
 FORMAT_VERSION = 1

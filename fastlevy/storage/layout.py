@@ -15,7 +15,7 @@ import numpy as np
 import xxhash
 
 from fastlevy._ranges import as_slice, pieces
-from fastlevy.processes.run import Run
+from fastlevy.engine.run import Run
 from fastlevy.storage import disk
 from fastlevy.storage.blocks import ENTRY, Blocks
 from fastlevy.storage.chunk_index import read_index

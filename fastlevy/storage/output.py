@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from fastlevy._checks import brief, warn
-from fastlevy.processes.run import Run
-from fastlevy.processes.stepper import Stepper, warn_of_overflow
+from fastlevy.engine.run import Run
+from fastlevy.engine.stepper import Stepper, warn_of_overflow
 from fastlevy.storage import cluster, disk
 from fastlevy.storage.filling import Report, fill, fill_shard
 from fastlevy.storage.header import Header, differences, make_header

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fastlevy._checks import optional
 from fastlevy._ranges import pieces
-from fastlevy.processes.ensemble import WORKING_VALUES, Ensemble
+from fastlevy.engine.ensemble import WORKING_VALUES, Ensemble
 from fastlevy.storage.disk import StrPath, write_at
 from fastlevy.storage.stored_paths import StoredPaths
 from fastlevy.storage.volume import Volume

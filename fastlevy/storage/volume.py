@@ -16,7 +16,7 @@ import xxhash
 from numpy.typing import NDArray
 
 from fastlevy._ranges import as_slice, pieces
-from fastlevy.processes.run import Run
+from fastlevy.engine.run import Run
 from fastlevy.storage.blocks import Block, Blocks, block_checksum, each
 from fastlevy.storage.header import Header, decode_run, read_header, summary
 from fastlevy.storage.layout import PIECE, Shards

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import fastlevy as fl
-from fastlevy.cli.paper.sections import output_names
+from fastlevy.paper.sections import output_names
 from tests.release.records import key_paths, released
 from tests.storage.test_damage import flip, offset_of
 

@@ -132,8 +132,10 @@ def test_one_seed_gives_the_same_bits_on_avx512_avx2_and_a_generic_cpu(python, t
 
 HOT_LOOPS = r"""
 import re, fastlevy as fl
-from fastlevy.processes import core, stepper
-from fastlevy.stable import sampling, transforms
+from fastlevy.engine import tasks as core
+from fastlevy.engine import stepper
+from fastlevy.laws.stable import sampling
+from fastlevy.laws.stable import transforms
 noise = fl.Stable(1.5, 0.5)
 kernels = [sampling._draw_task, core.record_paths, *transforms._TRANSFORMS.values()]
 for alpha, beta in [(1.5, 0.5), (1, 0.5), (2, 0), (1, 0)]:

@@ -7,7 +7,7 @@ from numba.core import event
 
 import fastlevy as fl
 from fastlevy.processes.identity import fingerprint
-from tests.laws import follows, ou_law
+from tests.closed_forms import follows, ou_law
 
 NOISE = fl.Stable(1.5, 0.5)
 RUN = {"n_paths": 70, "n_steps": 200, "rng": 1}

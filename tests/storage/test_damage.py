@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fastlevy as fl
-from fastlevy.processes.stepper import Stepper
+from fastlevy.engine.stepper import Stepper
 from fastlevy.storage import disk, filling
 
 OU = fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.5), rate=2)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import fastlevy as fl
-from fastlevy.processes import ensemble as ensemble_module
+from fastlevy.engine import ensemble as ensemble_module
 from fastlevy.storage import filling, reader, stored_paths
 
 NOISE = fl.Stable(1.5, 0.5)

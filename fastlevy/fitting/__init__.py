@@ -1,0 +1,1 @@
+"""Fit laws and processes to data."""

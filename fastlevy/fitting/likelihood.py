@@ -1,0 +1,220 @@
+"""Maximise the likelihood of y = location + slope·x + scale·Z, with Z standard stable.
+
+A sample of one law is the case with no regressor; an Ornstein–Uhlenbeck series has its own past
+as one. The vector of parameters is (α, β, ln scale, location[, slope]).
+
+The method is Newton's, projected onto the bounds. A value of the likelihood costs a fresh
+Chebyshev fit for its (α, β), and more points on that fit are nearly free. So only α and β are
+differenced through new fits, and the rest follows from differences in z by the chain rule: seven
+fits give the gradient and the whole Hessian.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastlevy._checks import Floats
+from fastlevy._ranges import as_slice, pieces
+from fastlevy.laws.stable.density.standard import Standard
+from fastlevy.laws.stable.law import zeta
+
+ALPHA, BETA, LOG_SCALE, LOC, SLOPE = range(5)
+LEAST_ALPHA = 0.1
+LOWER = np.array([LEAST_ALPHA, -1, -np.inf, -np.inf, -np.inf])
+UPPER = np.array([2, 1, np.inf, np.inf, np.inf])
+
+_STEP = 1e-4  # of the differences; the density's 1e-12 then leaves the Hessian four digits
+_CONVERGED = 1e-7  # the gain in log-likelihood that one more step predicts
+_MOST_STEPS = 80
+_LONGEST_STEP = np.array([0.3, 0.5, 1.0, np.inf, np.inf])
+_PEAKED = 0.8  # below this α the density's peak is tied to the S1 location
+_SPIKED, _RIVALS = 0.5, 24
+_CHUNK = 1 << 17
+
+
+class Optimum(NamedTuple):
+    """Where the search ended. `covariance` is 0 for a fixed parameter and NaN for one on a bound."""
+
+    theta: Floats
+    covariance: Floats
+    loglik: float
+    converged: bool
+
+
+def _stencil(value: float, index: int) -> tuple[Floats, Floats, Floats]:
+    """Return two offsets that stay in bounds, and the weights of a first and a second derivative."""
+    below, above = value - LOWER[index], UPPER[index] - value
+    room = min(below, above)
+    if room >= 1e-5:  # next to a bound, a tail's weight and so the likelihood vary on the scale of the room
+        step = min(_STEP, room / 30)
+        offsets = np.array([step, -step])
+    else:
+        offsets = np.array([1e-5, 2e-5]) * (1 if below < above else -1)
+    first, second = np.linalg.inv(np.column_stack([offsets, offsets**2 / 2]))
+    return offsets, first, second
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The data, and which origin the location refers to."""
+
+    y: Floats
+    x: Floats | None = None
+
+    def _residuals(self, theta: Floats, rows: slice) -> Floats:
+        centre = theta[LOC] if self.x is None else theta[LOC] + theta[SLOPE] * self.x[rows]
+        return (self.y[rows] - centre) / np.exp(theta[LOG_SCALE])
+
+    def value(self, theta: Floats, is_s0: bool) -> float:
+        """Return the log-likelihood."""
+        law = Standard(theta[ALPHA], theta[BETA], is_s0)
+        return float(
+            law.log_density(self._residuals(theta, slice(None))).sum() - self.y.size * theta[LOG_SCALE]
+        )
+
+    def higher_peak(self, found: Optimum, is_s0: bool) -> Floats | None:
+        """Return a better start than `found` with the density's peak on a nearby point, if there is one.
+
+        At a small α the peak is narrower than the gaps in the data, and each point makes its own
+        local maximum in the location.
+        """
+        if found.theta[ALPHA] > _SPIKED:
+            return None
+        theta = relocated(found.theta, is_s0, False)[0]
+        z, law = self._residuals(theta, slice(None)), Standard(theta[ALPHA], theta[BETA], False)
+        if np.count_nonzero(np.abs(z) < law.width) > _RIVALS:
+            return None
+        shifts = z[np.argsort(np.abs(z))[:_RIVALS]]
+        values = [law.log_density(z - shift).sum() - z.size * theta[LOG_SCALE] for shift in shifts]
+        theta[LOC] += shifts[np.argmax(values)] * math.exp(theta[LOG_SCALE])
+        return relocated(theta, False, is_s0)[0] if max(values) > found.loglik + 1e-3 else None
+
+    def expand(self, theta: Floats, is_s0: bool, free: NDArray[np.bool_]) -> tuple[float, Floats, Floats]:
+        """Return the log-likelihood, its gradient and its Hessian; entries of a fixed α or β are 0."""
+        parts = [
+            self._expand_rows(theta, is_s0, free, as_slice(rows))
+            for rows in pieces(range(self.y.size), _CHUNK)
+        ]
+        value, gradient, hessian = (sum(terms) for terms in zip(*parts, strict=True))
+        return float(value), np.asarray(gradient), np.asarray(hessian)
+
+    def _expand_rows(
+        self, theta: Floats, is_s0: bool, free: NDArray[np.bool_], rows: slice
+    ) -> tuple[Any, ...]:
+        z, scale = self._residuals(theta, rows), np.exp(theta[LOG_SCALE])
+        law = Standard(theta[ALPHA], theta[BETA], is_s0)
+        dz = _STEP * (np.abs(law.centred(z)) + law.width)
+
+        def shifted(shift: Floats) -> Standard:
+            return Standard(theta[ALPHA] + shift[ALPHA], theta[BETA] + shift[BETA], is_s0)
+
+        def local(shape: Standard) -> tuple[Floats, Floats, Floats]:
+            """Return the log density at z, and its first two derivatives."""
+            here, right, left = shape.log_density(np.concatenate([z, z + dz, z - dz])).reshape(3, -1)
+            return here, (right - left) / (2 * dz), (right - 2 * here + left) / dz / dz
+
+        here, slope, curvature = local(law)
+        # How fast z falls with ln scale, the location and the slope.
+        pulls = np.array([z, np.full(z.size, 1 / scale), *([] if self.x is None else [self.x[rows] / scale])])
+        gradient, hessian = np.zeros(theta.size), np.zeros((theta.size, theta.size))
+        gradient[LOG_SCALE:] = -np.einsum("in,n->i", pulls, slope)
+        hessian[LOG_SCALE:, LOG_SCALE:] = np.einsum("in,jn->ij", pulls * curvature, pulls)
+        hessian[LOG_SCALE, LOG_SCALE:] -= gradient[LOG_SCALE:]
+        hessian[LOC:, LOG_SCALE] -= gradient[LOC:]
+        gradient[LOG_SCALE] -= z.size
+        corners, edge_rises = np.zeros((2, 2)), np.zeros(2)
+        for index in np.flatnonzero(free[:LOG_SCALE]).tolist():
+            offsets, first, second = _stencil(theta[index], index)
+            around = [local(shifted(np.eye(2)[index] * offset)) for offset in offsets]
+            rises = np.array([(value - here).sum() for value, _, _ in around])
+            gradient[index], hessian[index, index] = first @ rises, second @ rises
+            twist = first[0] * (around[0][1] - slope) + first[1] * (around[1][1] - slope)
+            hessian[index, LOG_SCALE:] = hessian[LOG_SCALE:, index] = -np.einsum("in,n->i", pulls, twist)
+            corners[:, index], edge_rises = offsets, edge_rises + rises
+        if corners.all():
+            rises = np.array([(shifted(corner).log_density(z) - here).sum() for corner in corners])
+            hessian[ALPHA, BETA] = hessian[BETA, ALPHA] = np.mean((rises - edge_rises) / corners.prod(axis=1))
+        return here.sum() - z.size * theta[LOG_SCALE], gradient, hessian
+
+
+def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats]:
+    """Move the location between S0 and S1; return the parameters and the move's Jacobian."""
+    alpha, beta, scale, sign = (theta[ALPHA], theta[BETA], math.exp(theta[LOG_SCALE]), to_s0 - from_s0)
+    moved, jacobian = theta.copy(), np.eye(theta.size)
+    if sign and alpha != 1:  # the standard laws agree at α = 1
+        tangent = zeta(alpha, 1.0)
+        moved[LOC] += sign * beta * scale * tangent
+        jacobian[LOC, :LOC] = (
+            sign * scale * np.array([beta * math.pi / 2 * (1 + tangent**2), tangent, beta * tangent])
+        )
+    return moved, jacobian
+
+
+def propagate(jacobian: Floats, covariance: Floats) -> Floats:
+    """Return J·C·Jᵀ, taking a parameter on a bound as known; what depends on such alone is NaN."""
+    result = jacobian @ np.nan_to_num(covariance) @ jacobian.T
+    unknown = (jacobian[:, np.isnan(covariance.diagonal())] != 0).any(axis=1) & (result.diagonal() == 0)
+    result[unknown, unknown] = np.nan
+    return result
+
+
+def _newton_step(gradient: Floats, hessian: Floats) -> tuple[Floats, Floats | None]:
+    """Return an uphill step, and the inverse of −Hessian if that is positive definite."""
+    unit = 1 / np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-300))
+    values, vectors = np.linalg.eigh(-hessian * unit * unit[:, None])
+    inverse = (vectors / np.maximum(np.abs(values), 1e-9)) @ vectors.T * unit * unit[:, None]
+    return inverse @ gradient, inverse if (values > 0).all() else None
+
+
+def _projected_step(
+    theta: Floats, gradient: Floats, hessian: Floats, free: NDArray[np.bool_]
+) -> tuple[Floats, Floats | None]:
+    """Return a step in the parameters that no bound holds back, and the covariance if there is one."""
+    outward = (theta >= UPPER[: theta.size]).astype(float) - (theta <= LOWER[: theta.size])
+    moving = free & (outward * gradient <= 0)
+    moving[BETA] &= theta[ALPHA] < 2  # a normal law has no skewness
+    while True:
+        step, covariance = np.zeros(theta.size), np.diag(np.where(free, np.nan, 0.0))
+        step[moving], inverse = _newton_step(gradient[moving], hessian[np.ix_(moving, moving)])
+        if not (outward * step > 0).any():
+            covariance[np.ix_(moving, moving)] = inverse
+            return step, None if inverse is None else covariance
+        moving &= outward * step <= 0
+
+
+def maximise(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: bool) -> Optimum:
+    """Climb from `start`. `is_s0` says what the location means there and in the result."""
+    theta, working_s0, value = start, is_s0, -math.inf
+    lower, upper, covariance = LOWER[: start.size], UPPER[: start.size], None
+    converged = False
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_STEPS):
+            if free[LOC]:  # the straighter valley
+                was_s0, working_s0 = working_s0, bool(theta[ALPHA] >= _PEAKED)
+                theta = relocated(theta, was_s0, working_s0)[0]
+            value, gradient, hessian = data.expand(theta, working_s0, free)
+            if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
+                break
+            step, covariance = _projected_step(theta, gradient, hessian, free)
+            gain = float(gradient @ step) / 2
+            converged = gain <= _CONVERGED * (1 + data.y.size / 1e5)
+            if converged:
+                break
+            step /= max(1.0, np.max(np.abs(step) / _LONGEST_STEP[: step.size]))
+            for length in 0.4 ** np.arange(25):
+                trial = np.clip(theta + length * step, lower, upper)
+                if (working_s0 or not free[LOC] or trial[ALPHA] < 0.99) and (
+                    rise := data.value(trial, working_s0) - value
+                ) > 0:
+                    theta, value = trial, value + rise
+                    break
+            else:  # the differences' own error now outweighs what is left to gain
+                converged = gain <= 1e3 * _CONVERGED
+                break
+    theta, jacobian = relocated(theta, working_s0, is_s0)
+    if converged and covariance is not None and not (free[ALPHA] and theta[ALPHA] == LEAST_ALPHA):
+        return Optimum(theta, propagate(jacobian, covariance), value, True)
+    return Optimum(theta, np.diag(np.where(free, np.nan, 0.0)), value, False)

@@ -1,0 +1,1 @@
+"""The laws that drive the processes: a folder or a file for each."""

@@ -1,0 +1,1 @@
+"""The stable law: its sampler, and in `density` its distribution functions."""

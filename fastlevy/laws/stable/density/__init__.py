@@ -1,0 +1,1 @@
+"""The density, tails and quantiles of a standard stable law."""

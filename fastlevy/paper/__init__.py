@@ -1,0 +1,1 @@
+"""The paper's records, links, experiments and report."""

@@ -1,1 +1,0 @@
-"""The stable law: sampling and distribution functions."""
