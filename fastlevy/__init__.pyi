@@ -29,6 +29,7 @@ from .processes.stopping import first_passage as first_passage
 from .stable.law import Stable as Stable
 from .storage.generation import generate as generate
 from .storage.generation import sweep as sweep
+from .storage.joining import join as join
 from .storage.reader import StoredEnsemble as StoredEnsemble
 from .storage.reader import open_ensemble as open_ensemble
 from .storage.verification import Verification as Verification

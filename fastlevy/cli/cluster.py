@@ -5,9 +5,12 @@ import logging
 import multiprocessing
 import signal
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 import click
+
+RESUME_HINT = "the same command with --resume, and without --overwrite, goes on from here"
 
 
 @contextlib.contextmanager
@@ -29,6 +32,15 @@ def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         client = stack.enter_context(distributed.Client(address, timeout=10))
         try:
             yield client
+        except distributed.KilledWorker as error:
+            raise click.ClickException(
+                f"{error.allowed_failures + 1} Dask worker(s) died on one task, perhaps for lack of memory; "
+                f"{RESUME_HINT}"
+            ) from error
+        except CancelledError as error:
+            raise click.ClickException(
+                f"the Dask scheduler was lost or dropped the run; {RESUME_HINT}"
+            ) from error
         except KeyboardInterrupt:
             # Shards survive a kill, and an orderly stop would wait for each running task.
             for nanny in client.cluster.workers.values() if workers else ():

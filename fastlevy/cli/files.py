@@ -1,4 +1,4 @@
-"""The commands that read a stored ensemble: `info`, `verify`, `plot` and `self-similarity`."""
+"""The commands that read a stored ensemble: `info`, `verify`, `join`, `plot` and `self-similarity`."""
 
 import dataclasses
 import json
@@ -76,6 +76,15 @@ def verify(file: Path) -> int:
         "paths sound; repeat the run with --resume to mend it"
     )
     return 1
+
+
+@click.command()
+@_file
+@click.option("-o", "--output", type=NEW_FILE, required=True, help="The HDF5 file to write.")
+@overwrite_option
+def join(file: Path, output: Path, overwrite: bool) -> None:
+    """Copy a sharded ensemble into one plain file."""
+    say(f"wrote {fl.join(file, output, overwrite=overwrite)}")
 
 
 @click.command()

@@ -30,6 +30,7 @@ for _command in (
     simulate.sweep,
     files.info,
     files.verify,
+    files.join,
     files.plot,
     files.self_similarity,
     fit.fit,

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 import fastlevy as fl
-from fastlevy.cli.cluster import dask_client
+from fastlevy.cli.cluster import RESUME_HINT, dask_client
 from fastlevy.cli.console import NEW_FILE, note, overwrite_option, say, together
 
 _MODELS = {"levy": "LevyMotion", "ou": "OrnsteinUhlenbeck", "geometric": "GeometricLevy"}
@@ -72,6 +72,7 @@ def _process(model: str, options: dict[str, Any]) -> "fl.Process":
 
 def _write(writer: Callable[..., Path], model: str, output: Path, options: dict[str, Any]) -> None:
     from fastlevy._checks import size_text
+    from fastlevy.storage.volume import Volume
 
     process = _process(model, options)
     with dask_client(options.pop("workers"), options.pop("scheduler")) as client:
@@ -79,7 +80,7 @@ def _write(writer: Callable[..., Path], model: str, output: Path, options: dict[
         try:
             writer(output, process, client=client, **options)
         except KeyboardInterrupt:
-            note("the same command with --resume, and without --overwrite, goes on from here")
+            note(RESUME_HINT)
             raise
         seconds = time.perf_counter() - start
     with fl.open_ensemble(output) as ensemble:
@@ -89,6 +90,12 @@ def _write(writer: Callable[..., Path], model: str, output: Path, options: dict[
             f"wrote {output}: {len(paths):,} paths × {paths.shape[1]:,} times, "
             f"{size}, seed {ensemble.seed}, in {seconds:.2f} s"
         )
+    with Volume(output.resolve()) as volume:
+        if volume.shards:
+            note(
+                f"the paths are in the folder {volume.shards.folder}; parted from it, {output} reads as NaN "
+                "in plain h5py and xarray. `fastlevy join` makes one file of them"
+            )
 
 
 @click.command(short_help="Simulate an ensemble into an HDF5 file.")

@@ -6,7 +6,6 @@ the HDF5 File Format Specification: a version 1 object header, a version 3 layou
 version 1 B-tree. `layout` writes no others, and none of these carries a checksum.
 """
 
-import os
 import struct
 from collections.abc import Iterator
 
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy.storage.blocks import Blocks
+from fastlevy.storage.disk import read_at
 
 _LAYOUT_MESSAGE, _CONTINUATION_MESSAGE = 0x08, 0x10
 _NODE_HEAD = struct.Struct("<4sBBH16x")  # signature, type, level, entries, two siblings
@@ -21,10 +21,10 @@ _CHILD = np.dtype([("size", "<u4"), ("filters", "<u4"), ("start", "<u8", 3), ("a
 
 
 def _tree_root(fd: int, header: int) -> int:
-    version, size = struct.unpack("<B7xI", os.pread(fd, 12, header))
+    version, size = struct.unpack("<B7xI", read_at(fd, 12, header))
     parts = [(header + 16, size)] if version == 1 else []
     for start, length in parts:
-        messages, at = os.pread(fd, length, start), 0
+        messages, at = read_at(fd, length, start), 0
         while at < length:
             kind, size = struct.unpack_from("<HH", messages, at)
             if kind == _CONTINUATION_MESSAGE:
@@ -36,11 +36,11 @@ def _tree_root(fd: int, header: int) -> int:
 
 
 def _leaves(fd: int, node: int, above: int = 256) -> Iterator[tuple[NDArray[np.void], NDArray[np.int64]]]:
-    signature, kind, level, count = _NODE_HEAD.unpack(os.pread(fd, _NODE_HEAD.size, node))
+    signature, kind, level, count = _NODE_HEAD.unpack(read_at(fd, _NODE_HEAD.size, node))
     if signature != b"TREE" or kind != 1 or level >= above:
         raise ValueError("the index of /paths is damaged")
     first = node + _NODE_HEAD.size
-    children = np.frombuffer(os.pread(fd, count * _CHILD.itemsize, first), _CHILD)
+    children = np.frombuffer(read_at(fd, count * _CHILD.itemsize, first), _CHILD)
     if level == 0:
         yield children, first + _CHILD.itemsize * np.arange(1, count + 1) - 8
     else:

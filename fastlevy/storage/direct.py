@@ -28,7 +28,7 @@ class DirectFile:
         self._fd, self._direct, self._local = fd, None, threading.local()
         if worthwhile and hasattr(os, "O_DIRECT"):
             with contextlib.suppress(OSError):
-                self._direct = os.open(path, os.O_WRONLY | os.O_DIRECT)
+                self._direct = disk.open_binary(path, os.O_WRONLY | os.O_DIRECT)
 
     def close(self) -> None:
         """Close the second handle."""

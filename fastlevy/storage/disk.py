@@ -1,21 +1,27 @@
-"""Careful dealings with the file system: locks, room, flushing and atomic replacement."""
+"""Read, write, flush and rename on any system, with the faster POSIX calls where they exist."""
 
 import contextlib
 import errno
-import fcntl
 import os
 import shutil
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from fastlevy._checks import size_text, warn
+from fastlevy._checks import size_text
+
+try:
+    import fcntl
+except ImportError:
+    fcntl = None  # type: ignore[assignment]
 
 StrPath = str | os.PathLike[str]
 
-sync_data = getattr(os, "fdatasync", os.fsync)
+_UNSUPPORTED = (errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, errno.ENOTTY)
 
-_UNSUPPORTED = (errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
+# By process too, since a forked child would wait for ever on a lock that a thread of its parent held.
+_positions: dict[tuple[int, int], threading.Lock] = {}
 
 
 def beside(path: Path, suffix: str) -> Path:
@@ -23,10 +29,15 @@ def beside(path: Path, suffix: str) -> Path:
     return path.with_name(path.name + suffix)
 
 
+def open_binary(path: Path, flags: int, mode: int = 0o666) -> int:
+    """Return a file descriptor through which Windows translates no line ends."""
+    return os.open(path, flags | getattr(os, "O_BINARY", 0), mode)
+
+
 @contextlib.contextmanager
 def opened(path: Path, flags: int = os.O_RDWR) -> Iterator[int]:
-    """Yield a file descriptor, and close it after."""
-    fd = os.open(path, flags, 0o666)
+    """Yield a file descriptor, and close it after. Windows flushes only one that can write."""
+    fd = open_binary(path, flags)
     try:
         yield fd
     finally:
@@ -34,75 +45,100 @@ def opened(path: Path, flags: int = os.O_RDWR) -> Iterator[int]:
 
 
 @contextlib.contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """Refuse a second writer of `path`. The system drops the lock when its holder dies.
-
-    The lock is on a file of its own, since HDF5's readers lock the data file.
-    """
-    lock = beside(path, ".lock")
-    while True:
-        with opened(lock, os.O_RDWR | os.O_CREAT) as fd:
-            try:
-                fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise BlockingIOError(
-                    f"another run is writing {path}; wait for it, or stop it and resume"
-                ) from None
-            except OSError:
-                warn(f"the file system of {path} has no locks: make sure that no other run writes it")
-            if os.fstat(fd).st_nlink == 0:  # the last holder removed it while we were opening it
-                continue
-            try:
-                yield
-            finally:
-                if os.fstat(fd).st_size == 0:  # else the name is somebody's own file
-                    lock.unlink(missing_ok=True)
-            return
+def _positioned(fd: int, offset: int) -> Iterator[None]:
+    """Move to `offset`, and keep other threads from moving."""
+    with _positions.setdefault((os.getpid(), fd), threading.Lock()):
+        os.lseek(fd, offset, os.SEEK_SET)
+        yield
 
 
-def check_room(path: Path, n_bytes: int) -> None:
-    """Refuse to start a file that the disk cannot hold."""
-    free = shutil.disk_usage(path.parent).free
-    if n_bytes > free:
-        raise ValueError(
-            f"{path} would take {size_text(n_bytes)} and its disk has {size_text(free)} free; "
-            "use fewer paths, a larger save_every or float32"
-        )
+def reads_move_position() -> bool:
+    """Return whether `read_into` uses the position that a descriptor shares with forked children."""
+    return not hasattr(os, "preadv")
 
 
-def reserve(fd: int) -> None:
-    """Claim the disk space of a sparse file, so that a long run cannot lose it to another."""
-    if hasattr(os, "posix_fallocate"):
-        try:
-            os.posix_fallocate(fd, 0, os.fstat(fd).st_size)
-        except OSError as error:
-            if error.errno not in _UNSUPPORTED:
-                raise
+def read_into(fd: int, buffer: Any, offset: int) -> int:
+    """Fill a contiguous buffer from `offset`; return the count of bytes, short only at the file's end."""
+    view, done = memoryview(buffer).cast("B"), 0
+    while done < len(view):
+        if reads_move_position():
+            with _positioned(fd, offset + done), open(fd, "rb", buffering=0, closefd=False) as file:
+                count = file.readinto(view[done:])
+        else:
+            count = os.preadv(fd, [view[done:]], offset + done)
+        if not count:
+            break
+        done += count
+    return done
+
+
+def read_at(fd: int, size: int, offset: int) -> bytes:
+    """Return the `size` bytes at `offset`, or as many as there are."""
+    data = bytearray(max(min(size, os.fstat(fd).st_size - offset), 0))
+    return bytes(data[: read_into(fd, data, offset)])
 
 
 def write_at(fd: int, data: Any, offset: int) -> None:
     """Write a whole contiguous buffer at `offset`."""
     view = memoryview(data).cast("B")
     while view:
-        written = os.pwrite(fd, view, offset)
+        if hasattr(os, "pwrite"):
+            written = os.pwrite(fd, view, offset)
+        else:
+            with _positioned(fd, offset):
+                written = os.write(fd, view)
         view, offset = view[written:], offset + written
+
+
+@contextlib.contextmanager
+def _if_supported() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
+
+
+def sync(fd: int, *, metadata: bool = False) -> None:
+    """Put what has been written on the disk, ahead of whatever is written next."""
+    if hasattr(fcntl, "F_FULLFSYNC"):  # the fsync of macOS lets the drive reorder writes
+        with _if_supported():
+            fcntl.fcntl(fd, fcntl.F_FULLFSYNC)
+            return
+    (os.fsync if metadata else getattr(os, "fdatasync", os.fsync))(fd)
+
+
+def size_on_disk(paths: Iterable[Path]) -> int:
+    """Return the room that removing some files would free."""
+    return sum(min(s.st_size, 512 * getattr(s, "st_blocks", s.st_size)) for s in map(Path.stat, paths))
+
+
+def check_room(path: Path, n_bytes: int, *, freed: int = 0, suspects: Iterable[Path] = ()) -> None:
+    """Refuse to start a file that the disk cannot hold, and name the `suspects` that take up room."""
+    free = shutil.disk_usage(path.parent).free + freed
+    if n_bytes > free:
+        names = ", ".join(suspect.name for suspect in suspects)
+        raise ValueError(
+            f"{path} would take {size_text(n_bytes)} and its disk has {size_text(free)} free; "
+            "use fewer paths, a larger save_every or float32"
+            + (f", or remove what an earlier run may have left: {names}" if names else "")
+        )
+
+
+def reserve(fd: int) -> None:
+    """Claim the disk space of a sparse file, so that a long run cannot lose it to another."""
+    if hasattr(os, "posix_fallocate"):
+        with _if_supported():
+            os.posix_fallocate(fd, 0, os.fstat(fd).st_size)
 
 
 def replace(source: Path, target: Path) -> None:
     """Rename atomically, and make the new name survive a power cut where the system can."""
-    source.replace(target)
-    with contextlib.suppress(OSError), opened(target.parent, os.O_RDONLY) as folder:
-        os.fsync(folder)
-
-
-@contextlib.contextmanager
-def created_whole(path: Path) -> Iterator[Path]:
-    """Yield a scratch name that becomes `path` if the block succeeds, and is removed if not."""
-    scratch = beside(path, ".layout")
     try:
-        yield scratch
-        with opened(scratch) as fd:
-            os.fsync(fd)
-        replace(scratch, path)
-    finally:
-        scratch.unlink(missing_ok=True)
+        source.replace(target)
+    except PermissionError as error:
+        raise PermissionError(
+            f"cannot replace {target} ({error.strerror}); it may be protected, or open in some program"
+        ) from error
+    with contextlib.suppress(OSError), opened(target.parent, os.O_RDONLY) as folder:
+        sync(folder, metadata=True)

@@ -12,12 +12,13 @@ from fastlevy._kernel.threads import thread_count
 from fastlevy._ranges import pieces
 from fastlevy.processes.stepper import Stepper
 from fastlevy.processes.tile import LANES
-from fastlevy.storage import disk
+from fastlevy.storage import locking, scratch
 from fastlevy.storage.blocks import Blocks, each
 from fastlevy.storage.header import Header
-from fastlevy.storage.layout import data_bytes, lay_out
+from fastlevy.storage.layout import lay_out
+from fastlevy.storage.rebuilding import check_writable, rebuild
 from fastlevy.storage.volume import DAMAGE, Volume, open_part
-from fastlevy.storage.writer import WRITES_IN_FLIGHT, BlockWriter
+from fastlevy.storage.writer import WRITES_IN_FLIGHT, BlockWriter, Piece
 
 Report = Callable[[float], object]  # told how many more paths are done
 
@@ -28,55 +29,61 @@ _BATCH_STEPS = 1 << 28
 def fill(path: Path, header: Header, stepper: Stepper, shard: range | None, report: Report) -> int:
     """Complete an existing file or shard; return how many of the paths made now overflowed."""
     with Volume(path) as volume:
-        sound = volume.sound_blocks()
-        writer = _writer_if_intact(volume)
+        sound = volume.sound_blocks() if volume.has_checksums else reproduced_blocks(volume, stepper)
+        is_intact = not volume.faults()
+        if is_intact and sound.all():  # whichever tool has laid it out
+            report(volume.blocks.shape[0])
+            return 0
+        writer = _writer_if_ours(volume) if is_intact else None
         if writer is None:
-            _rebuild(volume, sound, header, stepper, shard)
+            rebuild(volume, header, stepper.run, shard, sound & volume.has_checksums)
             return fill(path, header, stepper, shard, report)
         blocks, states, damaged = (volume.blocks, volume.table["state"], (volume.table["done"] != 0) & ~sound)
-    if sound.all():
-        report(blocks.shape[0])
-        return 0
+    check_writable(path)
     with writer:
         for block in each(damaged):
             writer.retract(block)
-        return _simulate(stepper, shard.start if shard else 0, blocks, sound, states, writer, report)
+        return _simulate(stepper, shard.start if shard else 0, blocks, sound, states, writer.put, report)
 
 
-def fill_shard(path: Path, header: Header, stepper: Stepper, rows: range, report: Report) -> int:
-    """Make or complete one shard. One that is unreadable, or not this run's, is started afresh."""
+def fill_shard(path: Path, main: Path, header: Header, stepper: Stepper, rows: range, report: Report) -> int:
+    """Make or complete one shard of `main`. One that is unreadable, or not this one, is started afresh."""
     if not path.parent.is_dir():
         raise FileNotFoundError(
             f"{path.parent} is not there; the workers and the client must share that folder"
         )
-    with disk.sole_writer(path):
+    # A task of a retired worker or an interrupted run may still be at work on it.
+    with locking.sole_writer(path, waiting=lambda: report(0)):
+        scratch.clear(path)
         try:
             with open_part(path, rows, header) as volume:
                 volume.blocks, volume.table  # noqa: B018
         except (FileNotFoundError, ValueError):
-            lay_out(path, header, stepper.run, rows)
+            with scratch.created_whole(path, main) as new:
+                lay_out(new, header, stepper.run, rows)
+                if path.exists() and path.stat().st_size:  # nothing shows that it is ours to remove
+                    scratch.set_aside(path)
         return fill(path, header, stepper, rows, report)
 
 
-def _writer_if_intact(volume: Volume) -> BlockWriter | None:
+def reproduced_blocks(volume: Volume, stepper: Stepper) -> NDArray[np.bool_]:
+    """Simulate the paths of a file that has no checksums, and return which blocks hold them."""
+    blocks, same = volume.blocks, np.zeros(volume.blocks.counts, bool)
+
+    def compare(batch: list[Piece]) -> None:
+        for block, values, _ in batch:
+            with contextlib.suppress(*DAMAGE):
+                same[block] = np.array_equal(volume.paths[blocks.window(block)], values, equal_nan=True)
+
+    first_row = int(volume.header.get("first_row", 0))
+    _simulate(stepper, first_row, blocks, same.copy(), volume.table["state"], compare, lambda n_paths: None)
+    return same
+
+
+def _writer_if_ours(volume: Volume) -> BlockWriter | None:
     with contextlib.suppress(*DAMAGE):
-        if not volume.faults():
-            return BlockWriter(volume)
+        return BlockWriter(volume)
     return None
-
-
-def _rebuild(
-    old: Volume, sound: NDArray[np.bool_], header: Header, stepper: Stepper, shard: range | None
-) -> None:
-    """Replace a file whose structure is damaged by a new layout with its sound blocks."""
-    disk.check_room(old.path, data_bytes(stepper.run, old.blocks.shape[0]))
-    with disk.created_whole(old.path) as scratch:
-        lay_out(scratch, header, stepper.run, shard)
-        with Volume(scratch) as new, BlockWriter(new) as writer:
-            if new.faults():
-                raise OSError(f"{scratch} does not read back as it was written")
-            for block in each(sound & (new.blocks == old.blocks)):
-                writer.put([(block, old.stored_block(block), old.table["state"][block])])
 
 
 def _bands(blocks: Blocks, sound: NDArray[np.bool_], n_steps: int) -> Iterator[range]:
@@ -95,7 +102,7 @@ def _simulate(
     blocks: Blocks,
     sound: NDArray[np.bool_],
     states: NDArray[np.float64],
-    writer: BlockWriter,
+    put: Callable[[list[Piece]], None],
     report: Report,
 ) -> int:
     run, n_lost = stepper.run, 0
@@ -121,7 +128,7 @@ def _simulate(
                 for i, end in zip(band, ends.tolist(), strict=True):
                     if not sound[i, j]:
                         batch.append(((i, j), out[blocks.window((i, j), (band.start, j))], end))
-            writer.put(batch)
+            put(batch)
             share = len(rows) * stretch.stop / (lacking[-1] + 1)
             report(share - reported)
             reported = share

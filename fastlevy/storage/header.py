@@ -91,9 +91,28 @@ def _encode(value: Any) -> Any:
     return value
 
 
+def scalar_attribute(attributes: Any, name: str) -> Any:
+    """Return an attribute that is one number or text, and None for any other, which is a user's.
+
+    netCDF's tools store a scalar as an array of one, and some store text as bytes.
+    """
+    try:
+        value = attributes[name]
+    except (OSError, TypeError):
+        if attributes.get_id(name).get_type().get_class() == h5py.h5t.STRING:
+            raise
+        return None  # of a type that NumPy lacks
+    if isinstance(value, np.ndarray) and value.shape == (1,):
+        value = value[0]
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return value if isinstance(value, str | np.number) else None
+
+
 def read_header(file: h5py.File, path: Path) -> Header:
     """Return a file's attributes, once they are known to be ours, readable and undamaged."""
-    header = dict(file.attrs)
+    stored = file.attrs
+    header = {name: value for name in stored if (value := scalar_attribute(stored, name)) is not None}
     if str(header.get("format")) != FORMAT:
         raise ValueError(f"{path} is an HDF5 file, but not a fastlevy ensemble")
     if header["format_version"] > FORMAT_VERSION:

@@ -1,7 +1,7 @@
-"""Lay out a whole file before any path is made. This is the only place where HDF5 writes.
+"""Lay out a whole file before any path is made.
 
 A kill during an update of HDF5's metadata corrupts the file, so there are no updates: the layout
-is built under a scratch name and renamed, and `writer` then changes raw bytes only.
+is built in a scratch file, the only kind that HDF5 writes, and `writer` then changes raw bytes only.
 """
 
 import contextlib
@@ -53,16 +53,24 @@ def data_bytes(run: Run, n_rows: int) -> int:
     return (n_blocks + 1) * (blocks.block_bytes + _METADATA_PER_BLOCK + ENTRY.itemsize + 8) + _FIXED_METADATA
 
 
-def lay_out(path: Path, header: Header, run: Run, shard: range | None = None) -> None:
-    """Create a file, or the shard for some rows, in which every block reads as NaN."""
+def lay_out(
+    path: Path, header: Header, run: Run, shard: range | None = None, coordinates: h5py.File | None = None
+) -> None:
+    """Write a file, or the shard for some rows, in which every block reads as NaN.
+
+    Its `coordinates` are those of another file, if one is given.
+    """
     blocks = Blocks.plan(run, run.n_paths if shard is None else len(shard))
-    with disk.created_whole(path) as scratch:
-        with _new_file(scratch, header, blocks.counts[0] * blocks.counts[1]) as file:
+    with disk.opened(path) as fd:
+        with _new_file(path, header, blocks.counts[0] * blocks.counts[1]) as file:
             if shard is None:
-                _write_coordinates(file, run)
+                _write_coordinates(file, run, coordinates)
             else:
                 file.attrs["first_row"] = shard.start
-            table = file.create_dataset("blocks/table", data=np.zeros(blocks.counts, ENTRY))
+            file["blocks/entry"] = ENTRY  # netCDF's tools drop a dataset whose compound type has no name
+            table = file.create_dataset(
+                "blocks/table", data=np.zeros(blocks.counts, ENTRY), dtype=file["blocks/entry"]
+            )
             table.attrs["block_shape"] = blocks.block_shape
             offsets = file.create_dataset("blocks/offset", data=np.zeros(blocks.counts, np.int64))
             unwritten = _write_array(file, "blocks/unwritten", blocks.padded(np.empty((0, 0))))
@@ -70,24 +78,23 @@ def lay_out(path: Path, header: Header, run: Run, shard: range | None = None) ->
             if shard is None:
                 _label(paths, run)
             file.flush()
-            addresses, places = read_index(file.id.get_vfd_handle(), h5py.h5o.get_info(paths.id).addr, blocks)
+            addresses, places = read_index(fd, h5py.h5o.get_info(paths.id).addr, blocks)
             offsets[...], offsets.attrs["checksum"] = addresses, checksum(addresses)
             pointer = np.int64(unwritten.id.get_offset()).tobytes()
-        with disk.opened(scratch) as fd:
-            disk.reserve(fd)
-            for place in places.ravel().tolist():
-                disk.write_at(fd, pointer, place)
+        disk.reserve(fd)
+        for place in places.ravel().tolist():
+            disk.write_at(fd, pointer, place)
 
 
 def lay_out_sharded(path: Path, header: Header, run: Run, shards: Shards) -> None:
-    """Create the main file of a sharded run: /paths is a virtual dataset, NaN where a shard is missing."""
+    """Write the main file of a sharded run: /paths is a virtual dataset, NaN where a shard is missing."""
     joined = h5py.VirtualLayout((run.n_paths, run.n_saved), run.dtype)
     for name, rows in shards.split(run.n_paths):
         # HDF5 reads a source's name as a format string.
         joined[as_slice(rows)] = h5py.VirtualSource(
             name.replace("%", "%%"), "paths", (len(rows), run.n_saved)
         )
-    with disk.created_whole(path) as scratch, _new_file(scratch, header, 0) as file:
+    with _new_file(path, header, 0) as file:
         file.attrs.update(shard_folder=shards.folder, shard_size=shards.size)
         _write_coordinates(file, run)
         _label(file.create_virtual_dataset("paths", joined, fillvalue=np.nan), run)
@@ -97,17 +104,18 @@ def lay_out_sharded(path: Path, header: Header, run: Run, shards: Shards) -> Non
 def _new_file(path: Path, header: Header, n_blocks: int) -> Iterator[h5py.File]:
     """Yield a new file with its attributes. All metadata goes first, to outlive a truncation."""
     metadata = _FIXED_METADATA + n_blocks * _METADATA_PER_BLOCK
+    with open_for_writing(path, "w", meta_block_size=metadata, track_order=False) as file:
+        file.attrs.update(header)
+        yield file
+
+
+@contextlib.contextmanager
+def open_for_writing(path: Path, mode: str, **options: Any) -> Iterator[h5py.File]:
+    """Yield a scratch file for HDF5 to write, through its plain driver whatever HDF5_DRIVER says."""
     file = h5py.File(
-        path,
-        "w",
-        libver="earliest",
-        locking=False,
-        meta_block_size=metadata,
-        alignment_interval=8,
-        track_order=False,
+        path, mode, driver="sec2", libver="earliest", locking=False, alignment_interval=8, **options
     )
     try:
-        file.attrs.update(header)
         yield file
         file.close()
     except RuntimeError as error:  # how h5py reports a failed flush
@@ -123,8 +131,10 @@ def _write_array(file: h5py.File, name: str, values: Any) -> h5py.Dataset:
     return dataset
 
 
-def _write_coordinates(file: h5py.File, run: Run) -> None:
+def _write_coordinates(file: h5py.File, run: Run, source: h5py.File | None = None) -> None:
     def path_values(rows: range) -> dict[str, Any]:
+        if source:  # drawn parameters are those of the stream that made the paths
+            return {name: source[name][as_slice(rows)] for name in ("path", *run.varying(range(1)))}
         return {"path": run.first_path + np.arange(rows.start, rows.stop)} | run.varying(rows)
 
     _stream(file, run.n_saved, lambda columns: {"time": run.times(columns)})
@@ -143,7 +153,8 @@ def _stream(file: h5py.File, length: int, make: Callable[[range], dict[str, Any]
             file.require_dataset(name, (length,), values.dtype)[as_slice(span)] = values
             hashes.setdefault(name, xxhash.xxh3_64()).update(values)
         if count % _SYNC_EVERY == 0:
-            disk.sync_data(file.id.get_vfd_handle())
+            with disk.opened(Path(file.filename)) as fd:
+                disk.sync(fd)
     for name, digest in hashes.items():
         file[name].attrs["checksum"] = digest.hexdigest()
 

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import os
-import shutil
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -12,15 +11,15 @@ from typing import Any
 from fastlevy._checks import brief, warn
 from fastlevy.processes.run import Run
 from fastlevy.processes.stepper import Stepper, warn_of_overflow
-from fastlevy.storage import cluster, disk
+from fastlevy.storage import cluster, disk, leftovers, locking, permissions, scratch
+from fastlevy.storage.additions import has_additions
 from fastlevy.storage.filling import Report, fill, fill_shard
 from fastlevy.storage.header import Header, differences, make_header
-from fastlevy.storage.layout import Shards, coordinate_bytes, data_bytes, lay_out, lay_out_sharded
+from fastlevy.storage.layout import coordinate_bytes, data_bytes, lay_out, lay_out_sharded
+from fastlevy.storage.rebuilding import rebuild
 from fastlevy.storage.volume import Volume
 
 Progress = bool | Callable[[int, int], object] | None
-
-_REPLACEMENT = ".partial"  # a run that replaces a file grows under this suffix until it is whole
 
 
 def write(
@@ -38,35 +37,36 @@ def write(
         raise ValueError("overwrite and resume exclude each other: one starts afresh, the other goes on")
     if client is not None:
         cluster.check_client(client)
-    target = _checked_target(name)
-    partial = disk.beside(target, _REPLACEMENT)
-    with disk.sole_writer(target):
+    target = checked_target(name, "the first argument")
+    partial = disk.beside(target, leftovers.REPLACEMENT)
+    with locking.sole_writer(target):
         if target.exists() and not (overwrite or resume):
             raise FileExistsError(f"{name} exists; use overwrite to replace it, or resume to finish it")
+        leftovers.clear(target)
         path, run = _resumable(target, partial, run, any_seed) if resume else (None, run)
+        header = make_header(run)
         if path is None:
-            disk.check_room(target, data_bytes(run, run.n_paths) + coordinate_bytes(run))
-        stepper, header = Stepper(run), make_header(run)
-        if path is None:
-            _discard(partial)
-            path = partial if target.exists() else target
-            if client is None:
-                lay_out(path, header, run)
-            else:
-                lay_out_sharded(path, header, run, cluster.plan_shards(target, run, client))
-        with _reporter(progress, run.n_paths) as report:
-            n_lost = _complete(path, header, stepper, client, report)
+            doomed = leftovers.superseded(target, header)
+            leftovers.check_room(target, data_bytes(run, run.n_paths) + coordinate_bytes(run), doomed)
+        elif path == partial and _is_annotated(target, header):
+            path = target  # it has the same paths, and more
+        stepper = Stepper(run)
+        with cluster.engaged(_client_for(path, client), run) as crew:
+            if path is None:
+                path = _start(target, doomed, header, run, client)
+            with _reporter(progress, run.n_paths) as report:
+                n_lost, n_shards = _complete(path, header, stepper, crew, report)
         if path == partial:
-            old_shards = _own_shards(target, target)
-            disk.replace(partial, target)
-            _remove(old_shards)
+            _put_in_place(partial, target)
+    cluster.warn_if_many(Path(name), n_shards)
     warn_of_overflow(run, n_lost)
     return Path(name)
 
 
-def _checked_target(name: disk.StrPath) -> Path:
+def checked_target(name: disk.StrPath, argument: str) -> Path:
+    """Return the real path of a file to write."""
     if not isinstance(name, str | os.PathLike):
-        raise TypeError(f"the first argument must be the name of the file to write, got {brief(name)}")
+        raise TypeError(f"{argument} must be the name of the file to write, got {brief(name)}")
     target = Path(name).resolve()
     if target.exists() and not target.is_file():
         raise ValueError(f"{name} is not a regular file; give the name of a file to write")
@@ -89,49 +89,72 @@ def _resumable(target: Path, partial: Path, run: Run, any_seed: bool) -> tuple[P
     return None, run
 
 
-def _complete(path: Path, header: Header, stepper: Stepper, client: Any, report: Report) -> int:
+def _is_annotated(path: Path, header: Header) -> bool:
+    """Return whether a file holds the run of `header`, and something of the user's."""
+    with contextlib.suppress(OSError, ValueError), Volume(path) as volume:
+        return not differences(volume.header, header) and has_additions(volume)
+    return False
+
+
+def _client_for(path: Path | None, client: Any) -> Any:
+    """Return the client, unless the file to be resumed has no shards for it to write."""
+    if path is not None and client is not None:
+        with Volume(path) as volume:
+            if volume.shards is None:
+                warn(f"{path} was begun as a single file, so it is finished on this machine")
+                return None
+    return client
+
+
+def _start(target: Path, doomed: list[Path], header: Header, run: Run, client: Any) -> Path:
+    """Lay out a new file in place of the `doomed` ones: `target`, or its replacement if it exists."""
+    for old in doomed:
+        with leftovers.superseding(old, target):
+            old.unlink()
+    path, like = (disk.beside(target, leftovers.REPLACEMENT), target) if target.exists() else (target, None)
+    with scratch.created_whole(path, like) as new:
+        if client is None:
+            lay_out(new, header, run)
+        else:
+            lay_out_sharded(new, header, run, cluster.plan_shards(target, run, client))
+    return path
+
+
+def _complete(
+    path: Path, header: Header, stepper: Stepper, crew: cluster.Crew | None, report: Report
+) -> tuple[int, int]:
+    """Return how many of the paths made now overflowed, and how many shards the file has."""
     with Volume(path) as volume:
         # The stored text stands: it may name a function otherwise, and the shards must match it.
         header = header | {key: volume.header[key] for key in ("run", "run_checksum")}
         shards, parts = volume.shards, volume.parts()
-        if shards is not None and volume.faults():
-            lay_out_sharded(path, header, stepper.run, shards)
     if shards is None:
-        if client is not None:
-            warn(f"{path} was begun as a single file, so it is finished on this machine")
-        return fill(path, header, stepper, None, report)
-    (path.parent / shards.folder).mkdir(exist_ok=True)
-    if client is not None:
-        return cluster.fill_on_cluster(client, parts, header, stepper.run, report)
-    return sum(fill_shard(shard, header, stepper, rows, report) for shard, rows in parts)
+        return fill(path, header, stepper, None, report), 0
+    folder = path.parent / shards.folder
+    if not folder.is_dir():
+        folder.mkdir(permissions.for_folder(path.stat().st_mode))
+        permissions.inherit(folder, path, writable=True)
+    if crew is None:
+        n_lost = sum(fill_shard(shard, path, header, stepper, rows, report) for shard, rows in parts)
+    else:
+        n_lost = crew.fill(path, parts, header, report)
+    with Volume(path) as volume:
+        if volume.faults():
+            rebuild(volume, header, stepper.run)
+    return n_lost, len(parts)
 
 
-def _own_shards(path: Path, target: Path) -> Path | None:
-    """Return the folder of a file's shards, if made for `target` and not for a file that it copies."""
-    shards: Shards | None = None
-    with contextlib.suppress(OSError, ValueError), Volume(path) as volume:
-        shards = volume.shards
-    return (
-        path.parent / shards.folder if shards and shards.folder.startswith(f"{target.stem}.shards-") else None
-    )
-
-
-def _remove(folder: Path | None) -> None:
-    if folder is not None:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-def _discard(partial: Path) -> None:
-    """Remove an unfinished replacement that a new run supersedes."""
-    if partial.exists():
-        try:
-            Volume(partial).close()
-        except ValueError:
-            raise FileExistsError(
-                f"{partial} is in the way, and is not an ensemble; move or remove it"
-            ) from None
-        _remove(_own_shards(partial, partial.with_suffix("")))
-        partial.unlink()
+def _put_in_place(partial: Path, target: Path) -> None:
+    """Replace `target`, whose permissions stay and whose shards go."""
+    if target.exists():
+        with Volume(partial) as volume:
+            files = {partial, *(part for part, _ in volume.parts())}
+        for folder in {file.parent for file in files} - {target.parent}:
+            permissions.inherit(folder, target, writable=True)
+        for file in files:
+            permissions.inherit(file, target, writable=False)
+    with leftovers.superseding(target, target):
+        disk.replace(partial, target)
 
 
 @contextlib.contextmanager

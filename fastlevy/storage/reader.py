@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fastlevy._checks import optional
 from fastlevy._ranges import pieces
 from fastlevy.processes.ensemble import WORKING_VALUES, Ensemble
-from fastlevy.storage.disk import StrPath, write_at
+from fastlevy.storage.disk import StrPath, read_into, write_at
 from fastlevy.storage.stored_paths import StoredPaths
 from fastlevy.storage.volume import Volume
 
@@ -58,7 +58,9 @@ class StoredEnsemble(Ensemble):
                         scratch.fileno(), piece, (strip.start * n_paths + k * height * len(strip)) * itemsize
                     )
             for strip in strips:
-                yield np.fromfile(scratch, paths.dtype, n_paths * len(strip)).reshape(n_paths, -1)
+                values = np.empty((n_paths, len(strip)), paths.dtype)
+                read_into(scratch.fileno(), values, strip.start * n_paths * itemsize)
+                yield values
 
     def _xarray_data(self) -> Any:
         optional("xarray", "xarray")

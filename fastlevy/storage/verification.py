@@ -1,15 +1,18 @@
 """Check a stored ensemble against its checksums."""
 
+import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastlevy._kernel.philox import STREAM_VERSION
 from fastlevy._ranges import as_slice, runs_text
 from fastlevy._value import Value
+from fastlevy.processes.stepper import Stepper
 from fastlevy.storage.disk import StrPath
-from fastlevy.storage.header import Header
+from fastlevy.storage.filling import reproduced_blocks
 from fastlevy.storage.volume import Volume, open_part
 
 
@@ -46,17 +49,19 @@ def verify(path: StrPath) -> Verification:
         sound = np.zeros(main.run.n_paths, bool)
         problems = [f"{main.path.name}: {fault}" for fault in main.faults()] if main.shards else []
         for part, rows in main.parts():
-            sound[as_slice(rows)], faults = _verify_part(part, rows, main.header)
+            sound[as_slice(rows)], faults = _verify_part(part, rows, main)
             problems += [f"{part.relative_to(main.path.parent)}: {fault}" for fault in faults]
     return Verification(tuple(problems), sound)
 
 
-def _verify_part(path: Path, rows: range, header: Header) -> tuple[NDArray[np.bool_] | bool, list[str]]:
+def _verify_part(path: Path, rows: range, main: Volume) -> tuple[NDArray[np.bool_] | bool, list[str]]:
     everything = f"paths {rows.start}-{rows.stop - 1}"
     try:
-        with open_part(path, rows, header) as volume:
-            sound, faults, rows_with = (volume.sound_blocks(), volume.faults(), volume.blocks.rows_with)
-            unwritten = volume.table["done"] == 0
+        with open_part(path, rows, main.header) as volume:
+            sound, faults, rows_with = (_sound_blocks(volume, main), volume.faults(), volume.blocks.rows_with)
+            if sound is None:
+                return False, [f"{everything} cannot be checked: this copy has no checksums", *faults]
+            unwritten = (volume.table["done"] == 0) & ~sound
             lost = "lost or damaged" if volume.missing_bytes else "damaged"
     except FileNotFoundError:
         return False, [f"missing shard, with {everything}"]
@@ -66,3 +71,13 @@ def _verify_part(path: Path, rows: range, header: Header) -> tuple[NDArray[np.bo
         if marked.any():
             faults.append(f"paths {runs_text(rows.start + np.flatnonzero(rows_with(marked)))} are {state}")
     return ~rows_with(~sound), faults
+
+
+def _sound_blocks(volume: Volume, main: Volume) -> NDArray[np.bool_] | None:
+    """Check against the checksums, or else against the seed; return None if neither can be done."""
+    if volume.has_checksums:
+        return volume.sound_blocks()
+    if main.header["stream_version"] == STREAM_VERSION:
+        with contextlib.suppress(TypeError):  # a file has only the text of a user's function
+            return reproduced_blocks(volume, Stepper(main.run))
+    return None

@@ -2,8 +2,6 @@
 
 import contextlib
 import functools
-import io
-import os
 import struct
 import weakref
 from collections.abc import Iterator
@@ -17,60 +15,13 @@ from numpy.typing import NDArray
 
 from fastlevy._ranges import as_slice, pieces
 from fastlevy.processes.run import Run
-from fastlevy.storage.blocks import Block, Blocks, block_checksum, each
-from fastlevy.storage.header import Header, decode_run, read_header, summary
+from fastlevy.storage.blocks import ENTRY, Block, Blocks, block_checksum, each
+from fastlevy.storage.header import Header, decode_run, read_header, scalar_attribute, summary
 from fastlevy.storage.layout import PIECE, Shards
+from fastlevy.storage.source import Source
 
 # What h5py and our own parsing raise on damaged metadata.
 DAMAGE = (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError, MemoryError, struct.error)
-
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_SUPERBLOCK = struct.Struct("<8sB31xQ")  # signature, version and, in version 0, the file's size
-
-
-class _Source(io.RawIOBase):
-    """A file for h5py to read through.
-
-    HDF5's own driver would lock the file, share cached metadata with every other handle in the
-    process, and refuse a truncated file outright. This keeps no position in the system, so it
-    also serves a forked child.
-    """
-
-    def __init__(self, path: Path) -> None:
-        self._file = path.open("rb", buffering=0)
-        self._position = 0
-        start = self._file.read(_SUPERBLOCK.size).ljust(_SUPERBLOCK.size)
-        signature, version, size = _SUPERBLOCK.unpack(start)
-        self.is_hdf5, self.size = signature == _SIGNATURE, os.fstat(self.fileno()).st_size
-        self.full_size = size if version == 0 else self.size
-
-    def fileno(self) -> int:
-        return self._file.fileno()
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (max(self.size, self.full_size) if whence == os.SEEK_END else 0)
-        return self._position
-
-    def tell(self) -> int:
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        view = memoryview(buffer).cast("B")
-        size = len(view)
-        while view:
-            count = os.preadv(self.fileno(), [view], self._position)
-            if count == 0:
-                if self._position >= self.size:  # known to be truncated: let HDF5 get as far as it can
-                    view[:] = bytes(len(view))
-                    break
-                raise OSError(f"{self._file.name} has shrunk since it was opened")
-            view, self._position = view[count:], self._position + count
-        return size
-
-    def close(self) -> None:
-        with contextlib.suppress(AttributeError):
-            self._file.close()
-        super().close()
 
 
 class Volume:
@@ -80,7 +31,7 @@ class Volume:
         self.path = path
         handles = contextlib.ExitStack()
         self.close = weakref.finalize(self, handles.close)
-        source = handles.enter_context(_Source(path))
+        source = self._source = handles.enter_context(Source(path))
         self.fd, self.missing_bytes = source.fileno(), max(source.full_size - source.size, 0)
         try:
             if not source.is_hdf5:
@@ -109,6 +60,15 @@ class Volume:
             cause = f"truncated by {self.missing_bytes:,} bytes" if self.missing_bytes else "damaged"
             raise ValueError(f"{self.path} is {cause} and cannot be read ({error})") from error
 
+    @contextlib.contextmanager
+    def unforgiving(self) -> Iterator[None]:
+        """Raise on reading the lost end of a truncated file, for data that has no checksum."""
+        self._source.forgiving = False
+        try:
+            yield
+        finally:
+            self._source.forgiving = True
+
     @functools.cached_property
     def run(self) -> Run:
         """The run of a main file."""
@@ -135,9 +95,17 @@ class Volume:
             return self.file["paths"]
 
     @functools.cached_property
+    def has_checksums(self) -> bool:
+        """False for a netCDF tool's copy of a file of fastlevy 1.0, whose table it could not read."""
+        with self.reading():
+            return "_NCProperties" not in self.header or "blocks/table" in self.file
+
+    @functools.cached_property
     def blocks(self) -> Blocks:
         """The grid of blocks."""
         with self.reading():
+            if not self.has_checksums:
+                return Blocks(self.paths.shape, self.file["blocks/unwritten"].shape, self.paths.dtype)
             rows, columns = self.file["blocks/table"].attrs["block_shape"].tolist()
             blocks = Blocks(self.paths.shape, (rows, columns), self.paths.dtype)
             if min(rows, columns) < 1 or self.file["blocks/table"].shape != blocks.counts:
@@ -146,9 +114,26 @@ class Volume:
 
     @functools.cached_property
     def table(self) -> NDArray[np.void]:
-        """The entry of each block."""
+        """The entry of each block. Without a stored table, one that starts with a number is done."""
         with self.reading():
-            return self.file["blocks/table"][...]
+            if self.has_checksums:
+                return self.file["blocks/table"][...]
+            table = np.zeros(self.blocks.counts, ENTRY)
+            table["done"] = ~np.isnan(self.paths[tuple(np.s_[::size] for size in self.blocks.block_shape)])
+            return table
+
+    @functools.cached_property
+    def is_in_place(self) -> bool:
+        """Whether /paths is stored as we stored it, and not as another tool has copied it."""
+        with contextlib.suppress(*DAMAGE):
+            if (
+                self.paths.chunks != self.blocks.block_shape
+                or self.paths.id.get_create_plist().get_nfilters()
+            ):
+                return False
+            ours = self.file["blocks/offset"][0, 0], self.file["blocks/unwritten"].id.get_offset()
+            return self.paths.id.get_chunk_info(0).byte_offset in ours
+        return False
 
     @property
     def done(self) -> NDArray[np.bool_]:
@@ -159,46 +144,71 @@ class Volume:
         """Return a block's bytes as they are stored, padding included."""
         blocks, window = self.blocks, self.blocks.window(block)
         values = self.paths[window]
-        if (
-            values.shape == blocks.block_shape
-            or self.paths.chunks != blocks.block_shape
-            or self.paths.compression
-        ):
+        if values.shape == blocks.block_shape or not self.is_in_place:  # a copy has its own padding
             return blocks.padded(values)
         _, raw = self.paths.id.read_direct_chunk([side.start for side in window])
         return np.frombuffer(raw, blocks.dtype).reshape(blocks.block_shape)
+
+    def sound_block(self, block: Block) -> NDArray[Any] | None:
+        """Return a stored block if it is written and matches its checksum."""
+        entry = self.table[block]
+        with contextlib.suppress(*DAMAGE):
+            if entry["done"] == 1:
+                values = self.stored_block(block)
+                if block_checksum(values, entry["state"]) == int(entry["checksum"]):
+                    return values
+        return None
 
     def sound_blocks(self) -> NDArray[np.bool_]:
         """Read every written block, and return which match their checksums."""
         sound = np.zeros(self.blocks.counts, bool)
         for block in each(self.done):
-            entry = self.table[block]
-            with contextlib.suppress(*DAMAGE):
-                sound[block] = block_checksum(self.stored_block(block), entry["state"]) == int(
-                    entry["checksum"]
-                )
+            sound[block] = self.sound_block(block) is not None
         return sound
+
+    def checksummed(self) -> list[str]:
+        """Return the datasets that should be here with a checksum of their own."""
+        names = [] if self.shards else ["blocks/offset", "blocks/unwritten"]
+        return names if "first_row" in self.header else [*names, "time", "path", *self.run.varying(range(1))]
 
     def faults(self) -> list[str]:
         """Check everything but the blocks, and name what is wrong."""
         faults = [f"truncated by {self.missing_bytes:,} bytes"] if self.missing_bytes else []
-        names = [] if self.shards else ["blocks/offset", "blocks/unwritten"]
         if "first_row" not in self.header:
-            names += ["time", "path", *self.run.varying(range(1))]
             repeated = summary(self.run).items()
             faults += [
                 f"the attribute {n} is damaged"
                 for n, value in repeated
                 if not np.array_equal(self.header.get(n, ()), value)
             ]
-        return faults + [f"/{name} is damaged" for name in names if not self._matches_checksum(name)]
+        if self.shards and not self._shows_its_shards():
+            faults.append("/paths does not show what its shards hold")
+        return faults + [f"/{n} is damaged" for n in self.checksummed() if not self._matches_checksum(n)]
+
+    def _shows_its_shards(self) -> bool:
+        """Check what plain HDF5 reads in a main file. Some tools copy the values, NaN and all."""
+        try:
+            if self.paths.is_virtual:  # HDF5 has checked the mapping's own checksum
+                return True
+        except DAMAGE:
+            return False
+        for part, rows in self.parts():
+            # A fault of the shard is reported as that.
+            with contextlib.suppress(*DAMAGE), open_part(part, rows, self.header) as shard:
+                for block in each(shard.done):
+                    down, *across = window = shard.blocks.window(block)
+                    copied = self.paths[as_slice(rows[down]), *across]
+                    is_same = np.array_equal(copied, shard.paths[window], equal_nan=True)
+                    if not is_same and shard.sound_block(block) is not None:
+                        return False
+        return True
 
     def _matches_checksum(self, name: str) -> bool:
         try:
             dataset, digest = self.file[name], xxhash.xxh3_64()
             for span in pieces(range(len(dataset)), PIECE):
                 digest.update(dataset[as_slice(span)])
-            return bool(digest.hexdigest() == dataset.attrs["checksum"])
+            return bool(digest.hexdigest() == scalar_attribute(dataset.attrs, "checksum"))
         except DAMAGE:
             return False
 
@@ -212,11 +222,13 @@ class Volume:
 def open_part(path: Path, rows: range, header: Header) -> Volume:
     """Open a file that should hold some rows of the run in `header`."""
     volume = Volume(path)
-    if (
-        volume.header["run"] != header["run"]
-        or volume.header.get("first_row", 0) != rows.start
-        or len(volume.paths) != len(rows)
-    ):
-        volume.close()
-        raise ValueError(f"{path} belongs to another run, or to other paths of this one")
+    with contextlib.ExitStack() as undo:
+        undo.enter_context(volume)
+        if (
+            volume.header["run"] != header["run"]
+            or volume.header.get("first_row", 0) != rows.start
+            or len(volume.paths) != len(rows)
+        ):
+            raise ValueError(f"{path} belongs to another run, or to other paths of this one")
+        undo.pop_all()
     return volume

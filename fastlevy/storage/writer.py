@@ -38,6 +38,8 @@ class BlockWriter:
             self._offsets = volume.file["blocks/offset"][...]
             self._table = volume.file["blocks/table"].id.get_offset()
             self._unwritten = volume.file["blocks/unwritten"].id.get_offset()
+            if self._table is None or not volume.is_in_place:
+                raise ValueError("another tool has laid the file out")
             addresses, self._places = read_index(
                 volume.fd, h5py.h5o.get_info(volume.paths.id).addr, self._blocks
             )
@@ -48,7 +50,7 @@ class BlockWriter:
         self._commits: collections.deque[Future[None]] = collections.deque()
 
     def __enter__(self) -> Self:
-        self._fd = os.open(self._path, os.O_WRONLY)
+        self._fd = disk.open_binary(self._path, os.O_WRONLY)
         is_large = self._offsets.size * self._blocks.block_bytes > _CACHED_BYTES
         self._direct = DirectFile(self._path, self._fd, worthwhile=is_large)
         self._writer, self._flusher = ThreadPoolExecutor(WRITES_IN_FLIGHT), ThreadPoolExecutor(1)
@@ -58,7 +60,7 @@ class BlockWriter:
         try:
             if kind is None:
                 _wait(self._commits, 0)
-                disk.sync_data(self._fd)
+                disk.sync(self._fd)
         finally:
             self._writer.shutdown(cancel_futures=True)
             self._flusher.shutdown(cancel_futures=True)
@@ -100,7 +102,7 @@ class BlockWriter:
         written.result()
         ready = [self._written.popleft() for _ in range(len(self._written))]
         if ready:
-            disk.sync_data(self._fd)
+            disk.sync(self._fd)
         for block, entry in ready:
             disk.write_at(self._fd, self._offsets[block].tobytes(), self._places[block])
             disk.write_at(self._fd, entry, self._entry(block))

@@ -1,6 +1,8 @@
+import importlib
 import os
 import shutil
 import signal
+import sys
 
 import distributed
 import h5py
@@ -9,6 +11,7 @@ import pytest
 import xarray
 
 import fastlevy as fl
+from tests.storage.helpers import LOCAL, assert_holds
 
 OU = fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.5), rate=2)
 RUN = {"n_paths": 403, "n_steps": 200, "rng": 7}
@@ -16,23 +19,11 @@ RUN = {"n_paths": 403, "n_steps": 200, "rng": 7}
 
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
-    }
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
-        distributed.Client(cluster) as client,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOCAL) as workers,
+        distributed.Client(workers) as client,
     ):
         yield client
-
-
-def assert_holds(path, expected):
-    assert fl.verify(path).ok
-    with fl.open_ensemble(path) as ensemble, h5py.File(path) as plain:
-        np.testing.assert_array_equal(ensemble.paths, expected)
-        np.testing.assert_array_equal(plain["paths"], expected)
 
 
 def test_shards_equal_a_one_machine_run_and_survive_a_move(tmp_path, client):
@@ -109,3 +100,17 @@ def test_a_worker_killed_mid_run_loses_nothing(tmp_path, client):
     path = fl.generate(tmp_path / "a.h5", OU, **run, client=client, progress=kill_one)
     assert not victims
     assert_holds(path, fl.simulate(OU, **run).paths)
+
+
+def test_a_worker_with_another_value_of_a_global_writes_nothing(tmp_path, client, monkeypatch):
+    (home := tmp_path / "modules").mkdir()
+    (home / "stiff_model.py").write_text("K = 1.0\ndef drift(x, t):\n    return -K * x\n")
+    monkeypatch.syspath_prepend(home)
+    model = importlib.import_module("stiff_model")
+    model.K, process = 50.0, fl.SDE(OU.noise, drift=model.drift)
+    with pytest.raises(ValueError, match=r"cannot load the run \(No module named 'stiff_model'\)"):
+        fl.generate(tmp_path / "a.h5", process, **RUN, client=client)
+    client.run(lambda: sys.path.append(str(home)))
+    with pytest.raises(ValueError, match=r"another model .* drift is not the same function.* args"):
+        fl.generate(tmp_path / "a.h5", process, **RUN, client=client)
+    assert list(tmp_path.iterdir()) == [home]

@@ -1,6 +1,4 @@
 import dataclasses
-import errno
-import fcntl
 import pickle
 import shutil
 
@@ -179,15 +177,6 @@ def test_a_stored_sde_is_described_and_never_run(tmp_path):
     fl.generate(path, process, **RUN, resume=True)
     with pytest.raises(ValueError, match="drift is not the same function"):
         fl.generate(path, dataclasses.replace(process, drift=lambda x, t, k, table: -x), **RUN, resume=True)
-
-
-def test_a_file_system_without_locks_works_with_a_warning(tmp_path, monkeypatch):
-    def refuse(*arguments):
-        raise OSError(errno.ENOLCK, "no locks")
-
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    with pytest.warns(RuntimeWarning, match="has no locks"):
-        assert fl.verify(fl.generate(tmp_path / "a.h5", OU, **RUN)).ok
 
 
 def test_refusals_come_before_any_file(tmp_path):

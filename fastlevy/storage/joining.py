@@ -1,0 +1,105 @@
+"""Copy a sharded ensemble into one plain file."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastlevy._checks import warn
+from fastlevy.storage import leftovers, locking, scratch
+from fastlevy.storage.additions import copy_additions
+from fastlevy.storage.blocks import Blocks, each
+from fastlevy.storage.disk import StrPath
+from fastlevy.storage.header import make_header
+from fastlevy.storage.layout import coordinate_bytes, data_bytes, lay_out
+from fastlevy.storage.output import checked_target
+from fastlevy.storage.volume import Volume, open_part
+from fastlevy.storage.writer import BlockWriter, Piece
+
+_BATCH_BYTES = 1 << 23
+
+
+def join(path: StrPath, output: StrPath, *, overwrite: bool = False) -> Path:
+    """Copy a sharded ensemble into one plain file, in bounded memory, and return its path.
+
+    Every block is checked against its checksum on the way, and objects and attributes that were
+    added to the main file are copied too. The source is only read, and `output` appears only
+    once it is whole.
+
+    Parameters
+    ----------
+    path : str or path
+        The main file of a finished, undamaged ensemble.
+    output : str or path
+        The file to write. It needs no folder of shards, and verifies and resumes like any other.
+    overwrite : bool
+        Replace an existing `output`.
+    """
+    target = checked_target(output, "output")
+    with Volume(Path(path).resolve()) as source:
+        run, inputs = source.run, {source.path, *(part.resolve() for part, _ in source.parts())}
+        if target in inputs or (target.exists() and any(map(target.samefile, filter(Path.exists, inputs)))):
+            raise ValueError(f"{output} is part of the ensemble to be joined; give another name")
+        if faults := source.faults():
+            raise _unsound(source, faults[0])
+        stored = {key: source.header[key] for key in ("run", "run_checksum", "stream_version")}
+        with locking.sole_writer(target):
+            if target.exists() and not overwrite:
+                raise FileExistsError(f"{output} exists; use overwrite to replace it")
+            leftovers.clear(target)
+            leftovers.check_room(target, data_bytes(run, run.n_paths) + coordinate_bytes(run), [])
+            like = target if target.exists() else source.path
+            with (
+                leftovers.superseding(target, target),
+                scratch.created_whole(target, like, writable=like != target) as new,
+            ):
+                lay_out(new, make_header(run) | stored, run, coordinates=source.file)
+                lost = copy_additions(source, new)
+                _copy_paths(source, new)
+    if lost:
+        warn(f"could not copy {', '.join(lost)} from {path} into {output}")
+    return Path(output)
+
+
+def _unsound(source: Volume, fault: str) -> ValueError:
+    return ValueError(f"cannot join {source.path}: {fault}; resume its run first")
+
+
+def _copy_paths(source: Volume, path: Path) -> None:
+    with Volume(path) as new, BlockWriter(new) as writer:
+        pieces, size = _regrouped(source, new.blocks), max(_BATCH_BYTES // new.blocks.block_bytes, 1)
+        while batch := list(itertools.islice(pieces, size)):
+            writer.put(batch)
+
+
+def _regrouped(source: Volume, blocks: Blocks) -> Iterator[Piece]:
+    """Yield the blocks of the plain file, which are as wide as the shards' but may hold more paths."""
+    height = blocks.block_shape[0]
+    for row, column, values, state in _checked_blocks(source, blocks.block_shape[1]):
+        while len(values):
+            band, start = divmod(row, height)
+            if start == 0:
+                block = np.full(blocks.block_shape, np.nan, blocks.dtype)
+            count = min(height - start, len(values))
+            block[start : start + count], values, row = values[:count], values[count:], row + count
+            if start + count == height or row == blocks.shape[0]:
+                yield (band, column), block, state
+
+
+def _checked_blocks(source: Volume, width: int) -> Iterator[tuple[int, int, NDArray[Any], float]]:
+    """Yield each stored block's first row, its column among the blocks, its paths and its state."""
+    for part, rows in source.parts():
+        if not part.exists():
+            raise _unsound(source, f"the shard {part.name} is missing")
+        with open_part(part, rows, source.header) as volume:
+            if not volume.has_checksums or volume.blocks.block_shape[1] != width:
+                raise ValueError(f"cannot join {part}, whose checksums are missing or of other blocks")
+            for block in each(np.ones(volume.blocks.counts, bool)):
+                held = rows[volume.blocks.window(block)[0]]
+                values = volume.sound_block(block)
+                if values is None:
+                    raise _unsound(source, f"paths {held[0]}-{held[-1]} are unfinished or damaged")
+                yield held.start, block[1], values[: len(held)], volume.table["state"][block]
