@@ -40,6 +40,11 @@ def annotate(path):
         group["same"], group["loop"], file["alias"] = labels, file["mine"], file["paths"]
         file["soft"], file["dangling"] = h5py.SoftLink("/mine/deep"), h5py.SoftLink("/nowhere")
         file["external"] = h5py.ExternalLink("other.h5", "/x")
+        view = h5py.VirtualLayout((51,), "f8", maxshape=(None,))
+        view[: h5py.h5s.UNLIMITED] = h5py.VirtualSource("other.h5", "time", (51,), maxshape=(None,))[
+            : h5py.h5s.UNLIMITED
+        ]
+        file.create_virtual_dataset("view", view)
         file.require_group("blocks")["remark"] = 5
 
 
@@ -65,6 +70,7 @@ def assert_annotated(path):
         assert file.get("dangling", getlink=True).path == "/nowhere"
         assert file.get("external", getlink=True).filename == "other.h5"
         assert file.attrs.get_id("when").get_type() == h5py.h5t.UNIX_D32LE  # which NumPy lacks
+        assert file["view"].id.get_create_plist().get_virtual_filename(0) == "other.h5"
         assert file["blocks/remark"][()] == 5
 
 

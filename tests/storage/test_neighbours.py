@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import struct
 import types
 
 import h5py
@@ -137,6 +138,18 @@ def test_rights_meant_for_a_group_do_not_pass_to_another(tmp_path, monkeypatch):
     os.chown(path, -1, 5678)
     monkeypatch.delattr(os, "chown")
     assert mode(plain(path, overwrite=True)) == 0o600
+
+
+def test_an_access_list_survives_with_the_mode_that_it_narrows(tmp_path):
+    path, name = plain(tmp_path / "a.h5"), "system.posix_acl_access"
+    # Linux's tags and rights: the owner, user 1234, the group, the mask and others.
+    entries = [(1, 6, -1), (2, 4, 1234), (4, 0, -1), (16, 4, -1), (32, 0, -1)]
+    rights = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+    try:
+        os.setxattr(path, name, rights)
+    except (AttributeError, OSError):
+        pytest.skip("this file system has no access lists")
+    assert os.getxattr(plain(path, overwrite=True), name) == rights
 
 
 def test_new_shards_and_a_joined_file_are_as_private_as_the_main_file(tmp_path):
