@@ -2,8 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Each worker takes neighbouring tests, which share their kernels. More workers would mostly
+# compile the same ones at once.
+PARALLEL ?= --numprocesses=logical --maxprocesses=4 --dist=worksteal
 
-.PHONY: demo test lint bench bench-check bench-baseline bench-smoke clean
+.PHONY: demo test test-long lint bench bench-check bench-baseline bench-smoke clean
 
 demo: $(VENV)/.with-plot
 	mkdir -p demo
@@ -12,7 +15,10 @@ demo: $(VENV)/.with-plot
 	$(BIN)/fastlevy plot demo/ou.h5 --overwrite
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest
+	$(BIN)/pytest $(PARALLEL) -m "not long"
+
+test-long: $(VENV)/.with-test
+	$(BIN)/pytest $(PARALLEL) -m long
 
 lint: $(VENV)/.with-test
 	$(BIN)/ruff check .

@@ -8,6 +8,11 @@ from hypothesis import settings
 from fastlevy.cli.main import main
 from tests import strays
 
+# Idle threads that spin would take the cores from the other workers. The libraries read these as
+# they load, in a worker or any other child. Our own kernels keep all their threads.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 strays.adopt_orphans()

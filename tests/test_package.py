@@ -12,6 +12,7 @@ from fastlevy.cli.main import fastlevy as commands
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAPER = "paper -o paper"  # slow, so tests/cli runs this line once for all the pages that show it
 ROOMS = ["_kernel", "stable", "processes", "storage", "analysis", "plots", "cli"]
 
 
@@ -61,7 +62,7 @@ def test_the_command_examples_run(cli, page):
     prices = fl.simulate(fl.OrnsteinUhlenbeck(fl.Stable(1.7), mean=500, x0=500), t_end=200, rng=1).paths[0]
     Path("prices.csv").write_text("Price\n" + "\n".join(map(str, prices)))
     for line in "".join(blocks(page, "console")).splitlines():
-        if line.startswith("$ fastlevy "):
+        if line.startswith("$ fastlevy ") and line != f"$ fastlevy {PAPER}":
             assert cli("", *shlex.split(line, comments=True)[2:])[0] == 0, line
 
 

@@ -49,6 +49,7 @@ def test_an_independent_optimiser_finds_the_same_maximum():
     np.testing.assert_allclose(values(fit.law), found.x, atol=2e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("law", "form"), [(s0(1.5, 0.3, 2, 1), "S1"), (s0(0.7, -0.4), "S0")])
 def test_the_95_percent_intervals_cover(law, form):
     fits = [fl.fit_stable(law.rvs(1000, rng=seed), parameterization=form) for seed in range(500)]
@@ -160,6 +161,7 @@ def test_ou_with_alpha_held_at_one(form):
     assert abs(fit.process.mean - 3) < 4 * fit.stderr["mean"] < 0.3
 
 
+@pytest.mark.long
 def test_the_ou_intervals_cover():
     truth = fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.3), rate=2, mean=1, x0=1)
     fits = [

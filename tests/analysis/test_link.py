@@ -73,6 +73,7 @@ def test_the_default_resolution_is_the_last_digit_of_t_and_x():
     np.testing.assert_allclose(np.r_[link.rounding()], np.r_[link.rounding(digits)])
 
 
+@pytest.mark.long
 def test_the_simulated_procedure_repeats_and_its_intervals_match_its_scatter():
     grid = {"rate": [1, 3], "volatility": [0.5, 2], "alpha": [0.8, 1.2, 1.6], "n_paths": 500}
     first, *others = (fl.simulated_link("ou", **grid, rng=seed) for seed in range(12))

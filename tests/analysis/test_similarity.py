@@ -11,6 +11,7 @@ def results(process, count):
     return [fl.self_similarity(fl.simulate(process, **RUN, rng=seed), rng=1) for seed in range(count)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("alpha", "beta"), [(0.6, 0), (1, 0), (1.5, 0.7), (2, 0)])
 def test_on_stable_motion_the_exponent_is_right_and_the_test_keeps_its_level(alpha, beta):
     found = results(fl.LevyMotion(fl.Stable(alpha, beta), x0=5), 200)

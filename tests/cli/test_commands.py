@@ -15,6 +15,7 @@ import fastlevy as fl
 from fastlevy.cli.paper.sections import output_names
 from tests.release.records import key_paths, released
 from tests.storage.test_damage import flip, offset_of
+from tests.test_package import PAPER
 
 SMALL = "simulate ou --alpha 1.2 --beta -0.5 --rate 3 --paths 300 --steps 64 --t-end 2 --seed 1 -o a.h5"
 PNG = b"\x89PNG"
@@ -157,11 +158,11 @@ def test_link_reads_a_table_and_solves(cli):
 
 
 def test_paper_writes_everything_and_one_self_contained_report(cli):
-    assert cli("paper -o out")[0] == 0
-    assert sorted(path.name for path in Path("out").iterdir()) == sorted(output_names())
+    assert cli(PAPER)[0] == 0
+    assert sorted(path.name for path in Path("paper").iterdir()) == sorted(output_names())
     page, results = (
-        Path("out/report.html").read_text(encoding="utf-8"),
-        json.loads(Path("out/results.json").read_text()),
+        Path("paper/report.html").read_text(encoding="utf-8"),
+        json.loads(Path("paper/results.json").read_text()),
     )
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert [base64.b64decode(source.removeprefix("data:image/png;base64,"))[:4] for source in sources] == [
@@ -171,5 +172,5 @@ def test_paper_writes_everything_and_one_self_contained_report(cli):
     assert set(released("keys")["paper"]) - key_paths(results) == set()
     assert [row["holds"] for row in results["observations"]] == [True] * 8
     np.testing.assert_allclose(results["measured_link"]["ou"]["exponents"], [-1, 0, -1], atol=0.1)
-    assert all(np.isfinite(stored_paths(path)).all() for path in Path("out").glob("*.h5"))
-    assert "exists" in cli("paper -o out")[2]
+    assert all(np.isfinite(stored_paths(path)).all() for path in Path("paper").glob("*.h5"))
+    assert "exists" in cli(PAPER)[2]

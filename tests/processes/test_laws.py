@@ -60,6 +60,7 @@ def test_the_exact_step_holds_at_a_huge_rate():
     assert follows(x, *ou_law(1, 1, 1, 0, 1e6, 0, 5, 1))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("scheme", "n_steps"), [("euler", 1024), ("jump", 32)])
 @pytest.mark.parametrize("alpha", [0.7, 1, 1.5])
 def test_geometric_motion_has_its_mean_logarithm_and_its_chance_of_a_negative_sign(alpha, scheme, n_steps):

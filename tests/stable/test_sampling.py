@@ -47,6 +47,7 @@ def test_a_draw_is_the_formula_even_for_extreme_uniforms(alpha, s0):
                 assert abs(draw - exact) <= 1e-12 * max(abs(exact), floor), (beta, pair)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("beta", [-1, 0, 0.5, 1])
 @pytest.mark.parametrize("alpha", [0.1, 0.5, 0.8, 1, 1.2, 1.5, 1.9, 2])
 def test_a_million_draws_match_the_characteristic_function_and_the_tails(alpha, beta):
