@@ -8,7 +8,7 @@ import lazy_loader as _lazy_loader
 
 from fastlevy import _moved  # noqa: F401 (it installs a hook)
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # The list of public names is __init__.pyi, which type checkers and editors read too.
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -143,4 +143,5 @@ def make_run(
     if cutoff is not None and run.scheme != "jump":
         raise ValueError(f"cutoff belongs to scheme 'jump', but the scheme is {run.scheme!r}")
     SCHEMES[run.scheme].check(run)
-    return dataclasses.replace(run, stream_version=SCHEMES[run.scheme].stream_version(run))
+    version = max(SCHEMES[run.scheme].stream_version(run), process._stream_version)
+    return dataclasses.replace(run, stream_version=version)

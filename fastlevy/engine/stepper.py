@@ -43,13 +43,13 @@ def _link(scheme: str, dynamics: Dynamics) -> tuple[Any, int]:
 class Stepper:
     """Advances any rows of one run. Making one compiles the model, if need be."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, *, quiet: bool = False) -> None:
         self.run = run
         self._dynamics = run.process._dynamics()
         self._kernel, self._address = _link(run.scheme, self._dynamics)
         # A user's function may cost anything, so its first leg is short.
         self._leg_work: float = _LEG if self._dynamics.name else _LEG / 64
-        self._unresolved, self._n_taken, self._has_warned = np.zeros(1, np.int64), 0.0, False
+        self._unresolved, self._n_taken, self._has_warned = np.zeros(1, np.int64), 0.0, quiet
 
     def start(self, rows: range) -> Floats:
         """Return the values at time 0."""

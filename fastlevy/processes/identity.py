@@ -106,7 +106,7 @@ def is_jitable(value: Any) -> bool:
 
 def globals_read(function: Any) -> dict[str, Any]:
     """Return the globals that a function, or one defined inside it, reads."""
-    names = sorted(_names(function.__code__, "LOAD_GLOBAL") & function.__globals__.keys())
+    names = sorted(loaded_names(function.__code__, "LOAD_GLOBAL") & function.__globals__.keys())
     return {name: function.__globals__[name] for name in names}
 
 
@@ -125,10 +125,10 @@ def _steps(code: types.CodeType) -> tuple[tuple[str, Any], ...]:
 
 
 @functools.lru_cache(maxsize=4096)
-def _names(code: types.CodeType, *operations: str) -> frozenset[str]:
+def loaded_names(code: types.CodeType, *operations: str) -> frozenset[str]:
     """Return the names that some operations load, in inner functions too."""
     own = (step.argval for step in dis.get_instructions(code) if step.opname in operations)
-    inner = (_names(item, *operations) for item in code.co_consts if isinstance(item, types.CodeType))
+    inner = (loaded_names(item, *operations) for item in code.co_consts if isinstance(item, types.CodeType))
     return frozenset(own).union(*inner)
 
 
@@ -174,7 +174,7 @@ class Reach:
         if isinstance(value, frozenset):
             return "set", tuple(sorted(value, key=repr))
         if isinstance(value, types.CodeType):
-            self._attributes |= _names(value, "LOAD_ATTR", "LOAD_METHOD")
+            self._attributes |= loaded_names(value, "LOAD_ATTR", "LOAD_METHOD")
             counts = value.co_argcount, value.co_posonlyargcount, value.co_kwonlyargcount
             kind = value.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
             names = value.co_varnames, value.co_cellvars, value.co_freevars, value.co_names

@@ -46,6 +46,7 @@ class Process(Value):
 
     _model: ClassVar[str]  # its name in files and on the command line
     _default_scheme: ClassVar[str] = "euler"
+    _stream_version: ClassVar[int] = 1  # the least that its runs have
     _other_failure: ClassVar[str] = ""  # a sentence on how else than by overflow a path can be lost
     _largest_cutoff: ClassVar[float] = math.inf  # a ceiling on the jump scheme's default
 

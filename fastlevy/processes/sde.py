@@ -56,6 +56,7 @@ class SDE(Process):
 
     _model = "sde"
     _default_scheme = "split"
+    _stream_version = 2  # in version 1, a digest could stand for two functions
     _other_failure = " A coefficient may also have returned NaN, as sqrt and log do below 0."
 
     def __post_init__(self) -> None:

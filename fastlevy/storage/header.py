@@ -13,7 +13,6 @@ import xxhash
 
 from fastlevy import __version__
 from fastlevy._checks import brief
-from fastlevy._kernel.philox import STREAM_VERSION
 from fastlevy.engine.run import Run
 from fastlevy.engine.sweeps import Design
 from fastlevy.laws.stable.law import Stable
@@ -50,7 +49,7 @@ def make_header(run: Run) -> Header:
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "stream_version": STREAM_VERSION,
+        "stream_version": run.stream_version,
         "run": text,
         "run_checksum": checksum(text.encode()),
         **summary(run),
@@ -136,7 +135,8 @@ def decode_run(header: Header, file: h5py.File) -> Run:
     fields = {name: Fingerprint(**v) if isinstance(v, Mapping) else v for name, v in fields.items()}
     process: Process = _MODELS[description["model"]](**fields)
     design = description["sweep"] and Design(**description["sweep"])
-    return Run(process, **{name: description[name] for name in _SETTINGS}, design=design)
+    settings = {name: description[name] for name in _SETTINGS}
+    return Run(process, **settings, design=design, stream_version=int(header["stream_version"]))
 
 
 def differences(stored: Header, wanted: Header) -> list[str]:

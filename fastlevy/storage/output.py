@@ -1,7 +1,6 @@
 """Take a run to a finished file: start, replace or resume, on this machine or on a cluster."""
 
 import contextlib
-import dataclasses
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -17,6 +16,7 @@ from fastlevy.storage.filling import Report, fill, fill_shard
 from fastlevy.storage.header import Header, differences, make_header
 from fastlevy.storage.layout import coordinate_bytes, data_bytes, lay_out, lay_out_sharded
 from fastlevy.storage.rebuilding import rebuild
+from fastlevy.storage.resuming import resumable
 from fastlevy.storage.volume import Volume
 
 Progress = bool | Callable[[int, int], object] | None
@@ -43,7 +43,7 @@ def write(
         if target.exists() and not (overwrite or resume):
             raise FileExistsError(f"{name} exists; use overwrite to replace it, or resume to finish it")
         leftovers.clear(target)
-        path, run = _resumable(target, partial, run, any_seed) if resume else (None, run)
+        path, run = resumable(target, partial, run, any_seed) if resume else (None, run)
         header = make_header(run)
         if path is None:
             doomed = leftovers.superseded(target, header)
@@ -73,20 +73,6 @@ def checked_target(name: disk.StrPath, argument: str) -> Path:
     if not target.parent.is_dir():
         raise FileNotFoundError(f"the folder {target.parent} does not exist")
     return target
-
-
-def _resumable(target: Path, partial: Path, run: Run, any_seed: bool) -> tuple[Path | None, Run]:
-    """Return the file that holds this run, if there is any file, and the run with its seed."""
-    mismatches = []
-    for path in filter(Path.exists, (partial, target)):
-        with Volume(path) as volume:
-            wanted = dataclasses.replace(run, seed=volume.run.seed) if any_seed else run
-            mismatches = differences(volume.header, make_header(wanted))
-        if not mismatches:
-            return path, wanted
-    if mismatches:
-        raise ValueError(f"cannot resume {path}, which holds another run: {'; '.join(mismatches)}")
-    return None, run
 
 
 def _is_annotated(path: Path, header: Header) -> bool:

@@ -37,7 +37,7 @@ class Order:
 
 
 def _probe(run: Run) -> Floats:
-    stepper = Stepper(dataclasses.replace(run, save_every=1, dtype="float64"))
+    stepper = Stepper(dataclasses.replace(run, save_every=1, dtype="float64"), quiet=True)
     rows, columns = range(min(run.n_paths, _PROBE_PATHS)), range(min(run.n_steps, _PROBE_STEPS) + 1)
     out = np.empty((len(rows), len(columns)))
     with single_threaded():

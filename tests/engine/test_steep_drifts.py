@@ -15,6 +15,7 @@ def beyond(size):
     return 2 * integrate.quad(lambda x: 1 / (math.pi * (1 - x**2 + x**4)), size, math.inf)[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scheme", ["split", "jump"])
 @pytest.mark.parametrize("h", [0.01, 0.05])
 def test_a_cubic_well_under_cauchy_noise_has_its_stationary_variance_and_tail(scheme, h):
