@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastlevy._value import frozen_copy
+
 Floats = NDArray[np.float64]
 
 _SURELY_FITS = 1 << 27  # bytes; below this, asking the system costs more than it saves
@@ -39,6 +41,18 @@ def real(
     else:
         wanted = "finite"
     raise ValueError(f"{name} must be {wanted}, got {number!r}")
+
+
+def real_or_array(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> Any:
+    """Do `real` for a number, and for each item of an array, which comes back as a read-only copy."""
+    if isinstance(value, float | int | str) or not (hasattr(value, "__len__") and getattr(value, "ndim", 1)):
+        return real(name, value, low, high, above=above)
+    array = finite(name, value)
+    for end in (array.min(), array.max()) if array.size else ():
+        real(name, end, low, high, above=above)
+    return frozen_copy(array)
 
 
 def positive(name: str, value: Any) -> float:

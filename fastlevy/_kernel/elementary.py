@@ -13,17 +13,17 @@ from fastlevy._kernel.intrinsics import fma, from_bits, intrinsic, select, to_bi
 from fastlevy._kernel.jit import inline
 from fastlevy._kernel.polynomials import ATANH, EXPREL, SINE
 
-_LN2 = math.log(2)
-_LN2_REST = 2.3190468138462996e-17  # ln 2 − _LN2
+LN2 = math.log(2)
+LN2_REST = 2.3190468138462996e-17  # ln 2 − LN2
 _MANTISSA_BITS = 52
 _EXPONENT_FIELD = -1 << _MANTISSA_BITS
 _ONE = 1023 << _MANTISSA_BITS
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
 # Adding this rounds to an integer, which then stands in the low bits of the sum.
-_ROUNDER = 1.5 * 2.0**_MANTISSA_BITS
+ROUNDER = 1.5 * 2.0**_MANTISSA_BITS
 _ROUNDER_BITS = 0x4338 << 48
 MODERATE = 700.0  # e to the ± this is still a normal float
-EXPREL_REACH = _LN2 / 2
+EXPREL_REACH = LN2 / 2
 
 
 @intrinsic
@@ -62,21 +62,29 @@ def sinpi(x: float) -> float:
 @inline
 def _exponent(bits: int) -> float:
     """Return the signed exponent field as a float; AVX2 cannot convert an int64."""
-    return from_bits(_ROUNDER_BITS + (bits >> _MANTISSA_BITS)) - _ROUNDER
+    return from_bits(_ROUNDER_BITS + (bits >> _MANTISSA_BITS)) - ROUNDER
+
+
+@inline
+def split_mantissa(x: float) -> tuple[float, float]:
+    """Return m in [√½, √2) and k with x = m·2ᵏ, for a positive, finite, normal x."""
+    shift = (to_bits(x) - _ROOT_HALF) & _EXPONENT_FIELD
+    return from_bits(to_bits(x) - shift), _exponent(shift)
+
+
+@inline
+def log_of_parts(mantissa: float, k: float) -> float:
+    """Return ln(m·2ᵏ). With m = 1 + f and s = f/(2 + f), ln m = 2·atanh(s) = f − s·(f − s²P(s²))."""
+    f = mantissa - 1.0
+    s = f / (mantissa + 1.0)
+    square = s * s
+    return fma(k, LN2, fma(s, fma(square, horner(square, ATANH), -f), f))
 
 
 @inline
 def log(x: float) -> float:
-    """Return ln x for a positive, finite, normal x.
-
-    With x = 2ᵏ(1 + f) and s = f/(2 + f), ln(1 + f) = 2·atanh(s) = f − s·(f − s²P(s²)).
-    """
-    shift = (to_bits(x) - _ROOT_HALF) & _EXPONENT_FIELD
-    mantissa = from_bits(to_bits(x) - shift)
-    f = mantissa - 1.0
-    s = f / (mantissa + 1.0)
-    square = s * s
-    return fma(_exponent(shift), _LN2, fma(s, fma(square, horner(square, ATANH), -f), f))
+    """Return ln x for a positive, finite, normal x."""
+    return log_of_parts(*split_mantissa(x))
 
 
 @inline
@@ -91,7 +99,7 @@ def log_ratio(a: float, b: float) -> float:
     near = from_bits(to_bits(b) + shift)
     s = (a - near) / (a + near)
     square = s * s
-    return fma(_exponent(shift), _LN2, fma(s * square, horner(square, ATANH), s + s))
+    return fma(_exponent(shift), LN2, fma(s * square, horner(square, ATANH), s + s))
 
 
 @inline
@@ -101,28 +109,45 @@ def exprel_near_zero(x: float) -> float:
 
 
 @inline
-def _split_exp(factor: float, x: float) -> tuple[float, int]:
-    """Return m and k with factor·eˣ = m·2ᵏ; k stands in the low bits of its integer."""
-    rounded = fma(x, 1 / _LN2, _ROUNDER)
-    k = rounded - _ROUNDER
-    r = fma(k, -_LN2_REST, fma(k, -_LN2, x))
-    return fma(factor * r, horner(r, EXPREL), factor), to_bits(rounded)
+def reduce_exponent(x: float) -> tuple[float, int]:
+    """Return r and k with eˣ = eʳ·2ᵏ and |r| ≤ `EXPREL_REACH`; k stands in the low bits of its integer."""
+    rounded = fma(x, 1 / LN2, ROUNDER)
+    k = rounded - ROUNDER
+    return fma(k, -LN2_REST, fma(k, -LN2, x)), to_bits(rounded)
+
+
+@inline
+def power_of_two(k: int) -> float:
+    """Return 2ᵏ for a k from `reduce_exponent`, if that is a normal float."""
+    return from_bits(_ONE + (k << _MANTISSA_BITS))
+
+
+@inline
+def _times_any_power(mantissa: float, k: int) -> float:
+    """Return m·2ᵏ. The power comes as two factors, since it may lie beyond the range of one float."""
+    half = (k << _MANTISSA_BITS - 1) & _EXPONENT_FIELD
+    return mantissa * from_bits(_ONE + half) * from_bits(_ONE + (k << _MANTISSA_BITS) - half)
 
 
 @inline
 def moderate_exp(factor: float, x: float) -> float:
     """Return `scaled_exp(factor, x)`, to the bit but more cheaply, for |x| ≤ `MODERATE`."""
-    mantissa, k = _split_exp(factor, x)
-    return mantissa * from_bits(_ONE + (k << _MANTISSA_BITS))
+    r, k = reduce_exponent(x)
+    return fma(factor * r, horner(r, EXPREL), factor) * power_of_two(k)
 
 
 @inline
 def scaled_exp(factor: float, x: float) -> float:
     """Return factor·eˣ for any x. It overflows only if the product does, and 0·e^∞ is 0."""
-    mantissa, k = _split_exp(factor, lesser(2 * MODERATE, greater(-2 * MODERATE, x)))
-    # 2ᵏ comes as two factors, since it may lie beyond the range of one float.
-    half = (k << _MANTISSA_BITS - 1) & _EXPONENT_FIELD
-    return mantissa * from_bits(_ONE + half) * from_bits(_ONE + (k << _MANTISSA_BITS) - half)
+    r, k = reduce_exponent(lesser(2 * MODERATE, greater(-2 * MODERATE, x)))
+    return _times_any_power(fma(factor * r, horner(r, EXPREL), factor), k)
+
+
+@inline
+def long_exp(x: float, rest: float) -> float:
+    """Return e to the x + rest, where `rest` holds digits that x has no room for."""
+    r, k = reduce_exponent(lesser(2 * MODERATE, greater(-2 * MODERATE, x)))
+    return _times_any_power(fma(r + rest, horner(r + rest, EXPREL), 1.0), k)
 
 
 @inline

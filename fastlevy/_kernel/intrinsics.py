@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import from_dtype, types
 from numba.core import cgutils, imputils
 from numba.extending import intrinsic as _numba_intrinsic
 
@@ -21,6 +21,16 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.fma(*args)
 
     return types.float64(types.float64, types.float64, types.float64), emit
+
+
+@intrinsic
+def floor(typing: Any, x: Any) -> Any:
+    """Round down to a float; `math.floor` would make an integer of it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.call(builder.module.declare_intrinsic("llvm.floor", [ir.DoubleType()]), args)
+
+    return types.float64(types.float64), emit
 
 
 def _emit_bitcast(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -49,6 +59,15 @@ def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     return types.float64(types.boolean, types.float64, types.float64), emit
 
 
+def emit_view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """Make a C-contiguous array over memory that it does not own."""
+    array, strides = context.make_array(kind)(context, builder), [cgutils.intp_t(kind.dtype.bitwidth // 8)]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], length))
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
 @intrinsic
 def stack_array(typing: Any, size: Any, dtype: Any) -> Any:
     """Make an uninitialised, cache-aligned array of constant size on the caller's stack.
@@ -64,19 +83,56 @@ def stack_array(typing: Any, size: Any, dtype: Any) -> Any:
         with builder.goto_entry_block():
             data = builder.alloca(item, size=size.literal_value)
             data.align = _CACHE_LINE
-        itemsize = context.get_constant(types.intp, context.get_abi_sizeof(item))
-        array = context.make_array(array_type)(context, builder)
-        context.populate_array(
-            array,
-            data=data,
-            shape=[context.get_constant(types.intp, size.literal_value)],
-            strides=[itemsize],
-            itemsize=itemsize,
-            meminfo=None,
-        )
-        return array._getvalue()
+        return emit_view(context, builder, array_type, data, [cgutils.intp_t(size.literal_value)])
 
     return array_type(size, dtype), emit
+
+
+@intrinsic
+def view(typing: Any, flat: Any, start: Any, length: Any) -> Any:
+    """Return `flat[start : start + length]`, unchecked and with no count of references to keep."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(flat)(context, builder, args[0]).data
+        return emit_view(context, builder, flat, builder.gep(data, [args[1]]), [args[2]])
+
+    return flat(flat, types.intp, types.intp), emit
+
+
+@intrinsic
+def unowned(typing: Any, value: Any) -> Any:
+    """Return nested tuples whose arrays keep no count of references, for threads not to fight over."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def strip(kind: Any, item: Any) -> Any:
+            if isinstance(kind, types.BaseTuple):
+                return context.make_tuple(
+                    builder, kind, list(map(strip, kind, cgutils.unpack_tuple(builder, item)))
+                )
+            if isinstance(kind, types.Array):
+                array = context.make_array(kind)(context, builder, item)
+                array.meminfo = array.meminfo.type(None)
+                return array._getvalue()
+            return item
+
+        return strip(value, args[0])
+
+    return value(value), emit
+
+
+def record_reader(dtype: Any) -> Any:
+    """Return a function that takes the memory of a contiguous array for one record of `dtype`."""
+    record = from_dtype(dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return builder.bitcast(data, context.get_value_type(record))
+
+    @intrinsic
+    def as_record(typing: Any, array: Any) -> Any:
+        return record(array), emit
+
+    return as_record
 
 
 @intrinsic

@@ -23,6 +23,11 @@ def inline(function: F) -> F:
     return register_jitable(forceinline=True, error_model="numpy")(_uniquely_named(function))
 
 
+def inline_counted(function: F) -> F:
+    """Do `inline` for a helper that returns an array or must free one, even within a serial kernel."""
+    return register_jitable(forceinline=True, error_model="numpy", _nrt=True)(_uniquely_named(function))
+
+
 def routine(function: F) -> F:
     """Mark a helper that only compiled code calls, and that is too long or rare to inline."""
     return register_jitable(error_model="numpy")(_uniquely_named(function))
@@ -35,17 +40,19 @@ def _uniquely_named(function: F) -> F:
     return function
 
 
-def kernel(function: Callable[..., Any], *, parallel: bool = False, cache: bool = True) -> Any:
+def kernel(
+    function: Callable[..., Any], *, parallel: bool = False, cache: bool = True, allocates: bool = False
+) -> Any:
     """Make a function that compiles on first use, releases the GIL and is cached on disk.
 
-    A serial kernel cannot allocate. That frees it from reference counts, which are atomic and
+    A serial kernel allocates only if it says so. That frees the others from reference counts, which are atomic and
     would have the threads fight over every slice of a shared array.
 
     The cache tells closures apart by `__qualname__` alone, so a factory names each one it makes.
     """
     if numba.config.DISABLE_JIT:
         return _Uncompiled(function)
-    dispatcher = numba.njit(parallel=parallel, _nrt=parallel, **_OPTIONS)(function)
+    dispatcher = numba.njit(parallel=parallel, _nrt=parallel or allocates, **_OPTIONS)(function)
     if cache:
         # Numba raises RuntimeError when it finds no writable folder; we then compile each time.
         with contextlib.suppress(RuntimeError, OSError):

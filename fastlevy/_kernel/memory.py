@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_LINE = 8  # floats in a cache line
 _HUGE_PAGE = 1 << 21
 _LARGE = 16 * _HUGE_PAGE  # from here on the C library always maps fresh memory
 
@@ -22,3 +23,11 @@ def fresh(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     memory = np.empty(size + 2 * _HUGE_PAGE, np.uint8)
     start = -memory.ctypes.data % _HUGE_PAGE
     return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned_rows(n_rows: int, length: int) -> NDArray[np.float64]:
+    """Return rows of at least `length` floats, each starting on a cache line."""
+    length += -length % _LINE
+    memory = np.empty(n_rows * length + _LINE)
+    start = -(memory.ctypes.data // memory.itemsize) % _LINE
+    return memory[start : start + n_rows * length].reshape(n_rows, length)

@@ -62,6 +62,19 @@ def open_uniform(bits: Any) -> float:
 
 
 @inline
+def component_key(key: Any, component: int) -> Any:
+    """Return the key of one component's streams: the key itself for component 0.
+
+    The counter has no bits to spare, and distinct keys give independent streams. The component
+    is spread over all 64 bits by the finaliser of SplitMix64, which keeps 0.
+    """
+    mixed = np.uint64(component) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return key ^ mixed ^ mixed >> np.uint64(31)
+
+
+@inline
 def uniform_pair(key: Any, path: int, step: int, purpose: int) -> tuple[float, float]:
     """Return the two uniforms of one draw.
 

@@ -13,10 +13,12 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import overload
 
 from fastlevy._kernel.forks import gnu_openmp_loaded, is_forked
 from fastlevy._kernel.intrinsics import call, call_fails, claim, pin, unpin
 from fastlevy._kernel.jit import kernel, routine
+from fastlevy._kernel.memory import aligned_rows
 
 # The workqueue layer aborts the process when two threads enter it, so one caller at a time
 # gets the pool. The others work alone, without the GIL.
@@ -91,33 +93,38 @@ _task_addresses: dict[Any, int] = {}
 def _task_address(task_kernel: Any, args: tuple[Any, ...]) -> int:
     key = task_kernel, _kind(args)
     if key not in _task_addresses:
-        _task_addresses[key] = address_of(task_kernel, (numba.int64, *numba.typeof(args)))
+        _task_addresses[key] = address_of(task_kernel, tuple(numba.typeof(args)))
     return _task_addresses[key]
 
 
-def run_tasks(task_kernel: Any, n_tasks: int, *args: Any) -> None:
+def run_tasks(task_kernel: Any, n_tasks: int, *args: Any, scratch: int = 0) -> None:
     """Call `task_kernel(task, *args)` for each task in `range(n_tasks)`, in any order.
 
     Threads take the next task as they finish, so tasks may differ in cost. Sharing them out
     costs some tens of microseconds; a single task is called directly.
+
+    With `scratch`, the kernel's second argument is that many floats of its thread's own. A
+    thread's stack is no place for them: under musl it has 128 kB.
     """
+    n_threads = min(thread_count(), n_tasks) if n_tasks > 1 else 1
+    spaces = aligned_rows(n_threads, scratch) if scratch else None
+    own = () if spaces is None else (spaces[0],)
     if n_tasks <= 1:
         if n_tasks:
-            task_kernel(0, *args)
+            task_kernel(0, *own, *args)
         return
-    address = _task_address(task_kernel, args)
-    n_threads = min(thread_count(), n_tasks)
+    address = _task_address(task_kernel, (0, *own, *args))
     if n_threads == 1 or not _pool.acquire(blocking=False):
-        _run_serial(address, n_tasks, args)
+        _run_serial(address, n_tasks, (*own, *args))
         return
     shares = np.zeros((n_threads, 8), np.int64)  # a cache line each; column 0 counts the tasks taken
     try:
-        _run_parallel(address, n_tasks, args, shares)
+        _run_parallel(address, n_tasks, (spaces, args), shares)
     finally:
         _pool.release()
     failed = int(shares[:, _FAILED].max()) - 1
     if failed >= 0:
-        task_kernel(failed, *args)  # an exception cannot leave `prange`, so raise it again here
+        task_kernel(failed, *own, *args)  # an exception cannot leave `prange`, so raise it again here
         raise RuntimeError(f"{task_kernel.__name__} failed in a worker thread; is memory short?")
 
 
@@ -134,6 +141,18 @@ def _run_parallel(address: int, n_tasks: int, args: Any, shares: Any) -> None:
         _work(address, n_tasks, pinned, shares, np.int64(thread))
 
 
+def _with_scratch(spaces: Any, args: Any, thread: int) -> Any:
+    """Put a thread's scratch memory, if there is any, before the arguments."""
+    raise NotImplementedError
+
+
+@overload(_with_scratch)
+def _with_scratch_compiled(spaces, args, thread):  # type: ignore[no-untyped-def]  # Numba compares signatures
+    if spaces == numba.none:
+        return lambda spaces, args, thread: args
+    return lambda spaces, args, thread: (spaces[thread],) + args  # noqa: RUF005
+
+
 @routine
 def _work(address: int, n_tasks: int, pinned: Any, shares: Any, thread: Any) -> None:
     """Work through this thread's own share of the tasks, and then help with the others'.
@@ -141,7 +160,8 @@ def _work(address: int, n_tasks: int, pinned: Any, shares: Any, thread: Any) -> 
     Shares are contiguous. Threads on neighbouring tasks would fault on the same fresh huge page
     of the output, and the operating system would clear it once for each.
     """
-    args, n_shares = unpin(pinned), len(shares)
+    spaces, shared = unpin(pinned)
+    args, n_shares = _with_scratch(spaces, shared, thread), len(shares)
     for turn in range(n_shares):
         owner = (thread + turn) % n_shares
         first, end = owner * n_tasks // n_shares, (owner + 1) * n_tasks // n_shares

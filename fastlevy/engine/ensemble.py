@@ -1,6 +1,7 @@
 """An ensemble of paths, and summaries of it that exist under heavy tails."""
 
 import functools
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -13,8 +14,9 @@ from fastlevy._checks import Floats
 from fastlevy._ranges import as_slice, pieces
 from fastlevy._value import Value
 from fastlevy.engine.run import Run, time_after
-from fastlevy.processes.models import Process
+from fastlevy.processes.process import Process
 
+AXES = ("path", "time", "component")
 WORKING_VALUES = 1 << 23  # held at once by a summary: 64 MB
 
 
@@ -24,7 +26,7 @@ class Ensemble(Value):
 
     Attributes
     ----------
-    paths : ndarray, shape (n_paths, n_saved)
+    paths : ndarray, shape (n_paths, n_saved) or (n_paths, n_saved, d)
         Column 0 is `x0`. In an opened file it is read as you index it.
     process, seed, scheme, t_end, n_steps, save_every, first_path, cutoff
         The arguments of the run, with `rng=None` and `scheme=None` settled.
@@ -59,10 +61,11 @@ class Ensemble(Value):
         return np.ones(len(self.paths), bool)
 
     def __repr__(self) -> str:
-        n_paths, n_saved = self.paths.shape
+        n_paths, n_saved, *state = self.paths.shape
+        components = "".join(f" × {d:,} components" for d in state)
         varying = f", but with {', '.join(self.parameters)} by path" if self.parameters else ""
         return (
-            f"{type(self).__name__}({n_paths:,} paths × {n_saved:,} times to t={self.t_end:g}, "
+            f"{type(self).__name__}({n_paths:,} paths × {n_saved:,} times{components} to t={self.t_end:g}, "
             f"scheme={self.scheme!r}, seed={self.seed}, process={self.process!r}{varying})"
         )
 
@@ -72,14 +75,16 @@ class Ensemble(Value):
         return (self.paths[as_slice(rows)] for rows in spans)
 
     def quantiles(self, q: ArrayLike) -> Floats:
-        """Return quantiles across the paths at each saved time, of shape q.shape + (n_saved,).
+        """Return quantiles across the paths at each saved time, of shape q.shape + paths.shape[1:].
 
         They are exact, as `numpy.quantile` defines them. Memory stays near 200 MB, unless one
         time's values need more. A time at which some path is NaN gives NaN.
         """
         levels = check.probabilities("q", q)
-        width = max(WORKING_VALUES // len(self.paths), 1)
-        return np.concatenate([column_quantiles(strip, levels) for strip in self._strips(width)], axis=-1)
+        n_paths, _, *state = self.paths.shape
+        strips = self._strips(max(WORKING_VALUES // (n_paths * math.prod(state)), 1))
+        parts = [column_quantiles(strip.reshape(n_paths, -1), levels) for strip in strips]
+        return np.concatenate(parts, axis=-1).reshape(levels.shape + self.paths.shape[1:])
 
     def _strips(self, width: int) -> Iterator[NDArray[Any]]:
         """Yield all the paths at `width` times, in order."""
@@ -88,34 +93,47 @@ class Ensemble(Value):
     def moment(self, order: float) -> Floats:
         """Return the mean of |X|^order across the paths at each saved time, in bounded memory.
 
-        An order of alpha or more gets a warning: unless the drift confines the paths, that
-        moment is infinite and its sample value never settles.
+        For a vector it is by component. An order of alpha or more gets a warning: unless the drift
+        confines the paths, that moment is infinite and its sample value never settles.
         """
         order = check.positive("order", order)
-        alpha = np.min(self.parameters.get("alpha", self.process.noise.alpha))
-        if alpha < 2 and order >= alpha:
+        run = Run(
+            self.process,
+            self.t_end,
+            self.n_steps,
+            len(self.paths),
+            self.seed,
+            self.scheme,
+            per_path=self.parameters,
+        )
+        alpha = self.process.noise._tail_index(run.extreme_parameters())
+        if order >= alpha:
             check.warn(
                 f"the noise has no moment of order {order:g} ≥ alpha = {alpha:g}, so this average "
                 "may never settle; use a lower order or quantiles"
             )
-        n_paths, n_saved = self.paths.shape
-        total = np.zeros(n_saved)
-        for columns in map(as_slice, pieces(range(n_saved), WORKING_VALUES)):
-            for rows in map(as_slice, pieces(range(n_paths), max(WORKING_VALUES // n_saved, 1))):
+        n_paths, n_saved, *state = self.paths.shape
+        total, n_states = np.zeros(self.paths.shape[1:]), max(WORKING_VALUES // math.prod(state), 1)
+        for columns in map(as_slice, pieces(range(n_saved), n_states)):
+            for rows in map(as_slice, pieces(range(n_paths), max(n_states // n_saved, 1))):
                 sizes = np.abs(self.paths[rows, columns], dtype=float)
                 total[columns] += np.power(sizes, order, out=sizes).sum(axis=0)
         return total / n_paths
 
     def to_xarray(self) -> Any:
-        """Return an `xarray.Dataset` with `paths` over (path, time), and per-path parameters.
+        """Return an `xarray.Dataset` with `paths` over (path, time) and any component, and per-path parameters.
 
         From a file, the paths are read only as they are used.
         """
         xarray = check.optional("xarray", "xarray")
         numbers = np.arange(self.first_path, self.first_path + len(self.paths))
-        labels = {name: ("path", values) for name, values in self.parameters.items()}
+        labels: dict[str, Any] = {
+            name: (("path", "component")[: v.ndim], v) for name, v in self.parameters.items()
+        }
+        if self.paths.ndim == len(AXES):
+            labels["component"] = np.arange(self.paths.shape[-1])
         return xarray.Dataset(
-            {"paths": xarray.Variable(("path", "time"), self._xarray_data())},
+            {"paths": xarray.Variable(AXES[: self.paths.ndim], self._xarray_data())},
             coords={"path": numbers, "time": self.times, **labels},
             attrs={"process": repr(self.process), "scheme": self.scheme, "seed": str(self.seed)},
         )

@@ -1,21 +1,23 @@
-"""A run: everything that decides the numbers of an ensemble, checked once."""
+"""A run: everything that decides the numbers of an ensemble."""
 
-import dataclasses
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.philox import MAX_PATHS, MAX_STEPS, STREAM_VERSION
-from fastlevy._kernel.seeds import Rng, key_from, seed_from
-from fastlevy.engine.schemes import SCHEMES
+from fastlevy._kernel.philox import STREAM_VERSION
+from fastlevy._kernel.seeds import key_from
+from fastlevy._model import Parameters, grid
+from fastlevy.engine.regions import Region
 from fastlevy.engine.sweeps import Design
-from fastlevy.processes.models import NOISE_PARAMETERS, Parameters, Process
+from fastlevy.processes.process import Process
+
+_MOST_CORNERS = 8  # parameters whose ends are combined in every way
 
 
 def time_after(steps: ArrayLike, t_end: float, n_steps: int) -> Floats:
@@ -38,8 +40,11 @@ class Run:
     dtype: str = "float64"
     cutoff: float | None = None
     design: Design | None = None
-    threshold: float = math.inf  # the size of jump that stops a path
+    per_path: Mapping[str, Floats] = field(default_factory=dict)
     stream_version: int = STREAM_VERSION
+    threshold: float = math.inf  # the size of jump that stops a path
+    region: Region | None = None  # which a path stops on leaving
+    tolerance: float = math.inf  # with which the region is watched between the steps; inf for not at all
 
     @property
     def step_size(self) -> float:
@@ -52,9 +57,10 @@ class Run:
         return self.n_steps // self.save_every + 1
 
     @property
-    def is_s0(self) -> bool:
-        """Whether the noise's location is in S0."""
-        return self.process.noise.parameterization == "S0"
+    def state_shape(self) -> tuple[int, ...]:
+        """The shape of X at one time: () or (d,)."""
+        dim = self.process._dim()
+        return () if dim is None else (dim,)
 
     def times(self, columns: range) -> Floats:
         """Return the saved times of some columns."""
@@ -67,81 +73,35 @@ class Run:
         return self.design.streams(self.first_path, np.arange(rows.start, rows.stop))
 
     def varying(self, rows: range) -> dict[str, Floats]:
-        """Return the parameters that differ from path to path, for some rows."""
-        values = (
-            {"x0": self.process.x0[rows.start : rows.stop]} if isinstance(self.process.x0, np.ndarray) else {}
-        )
+        """Return the parameters that differ from path to path, by row and then by any component."""
+        given = ({"x0": self.process.x0} if self.process._starts_by_path() else {}) | dict(self.per_path)
+        values = {name: array[rows.start : rows.stop] for name, array in given.items()}
         if self.design is not None:
             indices = np.arange(rows.start, rows.stop)
             values |= self.design.values(self.process, key_from(self.seed), self.first_path, indices)
         return values
 
     def parameters(self, rows: range) -> Parameters:
-        """Return every parameter for some rows: a number where the rows agree."""
-        varying = {name: v[0] if (v == v[0]).all() else v for name, v in self.varying(rows).items()}
-        return self.process._parameters() | varying
+        """Return every parameter for some rows: a number where they all agree."""
+        return self._with(self.varying(rows))
 
     def extreme_parameters(self) -> Parameters:
-        """Return each parameter's ends, with those of the noise in every combination."""
-        axes = self.design.axes if self.design else {}
-        values = self.process._parameters() | {name: (min(v), max(v)) for name, v in axes.items()}
-        corners = itertools.product(*(np.atleast_1d(values[name]) for name in NOISE_PARAMETERS))
-        return values | dict(zip(NOISE_PARAMETERS, np.array(list(corners)).T, strict=True))
+        """Return the parameters of paths that stand at the ends of their ranges, in every combination."""
+        axes: dict[str, Any] = (self.design.axes if self.design else {}) | dict(self.per_path)
+        ends = [np.array([np.min(values, axis=0), np.max(values, axis=0)]) for values in axes.values()]
+        corners = np.array(list(itertools.product((0, 1), repeat=min(len(axes), _MOST_CORNERS))))
+        return self._with({name: ends[k][corners[:, k % _MOST_CORNERS]] for k, name in enumerate(axes)})
 
-
-def check_process(process: Any) -> Process:
-    """Return `process` if it is one of the models."""
-    if not isinstance(process, Process):
-        raise TypeError(
-            "process must be a LevyMotion, OrnsteinUhlenbeck, "
-            f"GeometricLevy or SDE, got {check.brief(process)}"
-        )
-    return process
-
-
-def make_run(
-    process: Process,
-    *,
-    t_end: float,
-    n_steps: int,
-    n_paths: int,
-    rng: Rng,
-    scheme: str | None,
-    first_path: int,
-    cutoff: float | None,
-    save_every: int = 1,
-    dtype: DTypeLike = np.float64,
-    design: Design | None = None,
-    threshold: float = math.inf,
-) -> Run:
-    """Check the arguments of `simulate` and its kin, and settle the seed and the scheme."""
-    check_process(process)
-    run = Run(
-        process,
-        t_end=check.positive("t_end", t_end),
-        n_steps=check.whole("n_steps", n_steps, 1, MAX_STEPS),
-        n_paths=check.whole("n_paths", n_paths, 1, MAX_PATHS),
-        scheme=process._default_scheme if scheme is None else check.choice("scheme", scheme, SCHEMES),
-        save_every=check.whole("save_every", save_every, 1),
-        first_path=check.whole("first_path", first_path, 0, MAX_PATHS),
-        dtype=f"float{8 * check.float_dtype(dtype).itemsize}",
-        cutoff=None if cutoff is None else check.positive("cutoff", cutoff),
-        seed=seed_from(rng),
-        design=design,
-        threshold=threshold,
-    )
-    if run.step_size == 0:
-        raise ValueError(f"t_end={t_end} is too short to divide into {n_steps} steps")
-    if run.n_steps % run.save_every:
-        raise ValueError(
-            f"save_every must divide n_steps={n_steps}, so that t_end is saved; got {save_every}"
-        )
-    if isinstance(process.x0, np.ndarray) and len(process.x0) != run.n_paths:
-        raise ValueError(
-            f"x0 has {len(process.x0):,} values for {run.n_paths:,} paths; give one, or one per path"
-        )
-    if cutoff is not None and run.scheme != "jump":
-        raise ValueError(f"cutoff belongs to scheme 'jump', but the scheme is {run.scheme!r}")
-    SCHEMES[run.scheme].check(run)
-    version = max(SCHEMES[run.scheme].stream_version(run), process._stream_version)
-    return dataclasses.replace(run, stream_version=version)
+    def _with(self, varying: Mapping[str, Floats]) -> Parameters:
+        values = self.process._parameters() | (self.region.parameters() if self.region else {})
+        if self.process._starts_by_path():
+            values["x0"] = 0.0
+        for name, array in sorted(varying.items(), key=lambda item: len(item[0])):  # a whole before its parts
+            stem, component = self.process._component_of(name)
+            value = array.T if (array != array[0]).any() else array[0] if array.ndim == 1 else array[:1].T
+            if component is not None:
+                whole, own = grid(self.process._lengths()[stem], values[stem], value)
+                whole[component] = own[component]
+                value = whole
+            values[stem] = value
+        return values

@@ -1,7 +1,6 @@
-"""Drive the compiled core: lay out a run's constants, and cut the work into legs and tasks."""
+"""Drive the compiled tasks: cut a run into batches of paths, legs of steps, and tasks."""
 
 import contextlib
-import functools
 import math
 import time
 from collections.abc import Iterator
@@ -11,99 +10,105 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._checks import Floats, warn
-from fastlevy._kernel.seeds import key_from
-from fastlevy._kernel.threads import address_of, run_tasks, thread_count
-from fastlevy._ranges import pieces
+from fastlevy._kernel.philox import MAX_STEPS
+from fastlevy._kernel.threads import run_tasks, thread_count
+from fastlevy._model import grid
+from fastlevy._ranges import as_slice, pieces
+from fastlevy.engine.planner import Planner
+from fastlevy.engine.recording import Leg, relay_paths
 from fastlevy.engine.run import Run
-from fastlevy.engine.schemes import SCHEMES
-from fastlevy.engine.schemes.base import NO_DRAWS
-from fastlevy.engine.tasks import MAX_STOP_TASK, Leg, relay_paths, stop_paths
-from fastlevy.engine.tile import LANES, SCHEME_CONSTANTS, Plan, advance_signature, pack_arguments
-from fastlevy.laws.stable.sampling import make_recipes
-from fastlevy.processes.models import Dynamics
+from fastlevy.engine.tile import Plan, scratch_for
+from fastlevy.engine.watching import MAX_TASK, Stops, watch_paths
+from fastlevy.laws.noise import LANES
 
-# Sizes in Euler steps of one path.
+# Sizes in Euler steps of one component of one path.
 _LEG = 1 << 25  # at most, between returns to Python, where Ctrl-C is heard
 _TASK = 1 << 15  # at least, so that a small run stays on one thread
 _RELAY_LEG = 1 << 18  # of noise drawn ahead; it stays in the cache
 _RELAY_PIECE = 1 << 14
 
 _LEG_SECONDS = 0.15
+_BATCH = 1 << 15  # components laid out at once, which bounds the memory of their constants
 _MOSTLY_UNRESOLVED, _ENOUGH_STEPS = 0.25, 200  # a share of the steps, of at least so many
-_BATCH = 1 << 15  # paths laid out at once, which bounds the memory of their constants
-
-
-@functools.lru_cache(maxsize=256)
-def _link(scheme: str, dynamics: Dynamics) -> tuple[Any, int]:
-    """Return a scheme's kernel for a model, to keep it alive, and its address."""
-    advance = SCHEMES[scheme].build(dynamics)
-    return advance, address_of(advance, advance_signature())
 
 
 class Stepper:
     """Advances any rows of one run. Making one compiles the model, if need be."""
 
     def __init__(self, run: Run, *, quiet: bool = False) -> None:
-        self.run = run
-        self._dynamics = run.process._dynamics()
-        self._kernel, self._address = _link(run.scheme, self._dynamics)
+        self.run, self._planner = run, Planner(run)
         # A user's function may cost anything, so its first leg is short.
-        self._leg_work: float = _LEG if self._dynamics.name else _LEG / 64
-        self._unresolved, self._n_taken, self._has_warned = np.zeros(1, np.int64), 0.0, quiet
+        self._leg_work: float = _LEG if self._planner.is_built_in else _LEG / 64
+        self._n_taken, self._has_warned = 0.0, quiet
 
     def start(self, rows: range) -> Floats:
-        """Return the values at time 0."""
-        return np.full(len(rows), self.run.varying(rows).get("x0", self.run.process.x0), float)
+        """Return the states at time 0."""
+        x = np.empty((len(rows), *self.run.state_shape))
+        x.reshape(len(rows), -1)[...] = grid(None, self.run.parameters(rows)["x0"])[0].T
+        return x
 
     def record(self, rows: range, columns: range, x: Floats, out: NDArray[Any]) -> NDArray[np.bool_]:
         """Fill `out` with some rows and columns of the ensemble, and return which rows overflowed.
 
-        `x` holds the exact values at the column before these, or at time 0, and is moved on to
-        the last of them.
+        `x` holds the exact states at the column before these, or at time 0, and is moved on to
+        the last of them. Both arrays are contiguous.
         """
-        every, recorder = self.run.save_every, SCHEMES[self.run.scheme].recorder(self.run)
+        every, recorder = self.run.save_every, self._planner.scheme.recorder(self.run)
         steps = range(max(columns.start - 1, 0) * every, (columns.stop - 1) * every)
         lost = np.zeros(len(rows), bool)
         for part, plan, cost in self._batches(rows):
             n_paths, n_threads = plan.streams.size, thread_count()
-            arrays = x[part], out[part], lost[part]
-            if n_paths < n_threads and plan.noise.size and len(steps) > 2 * _RELAY_PIECE:
-                _relay(plan, Leg(steps.start, steps.stop, _RELAY_PIECE, every, columns.start), *arrays)
+            arrays = x[part].reshape(-1), out[part].reshape(-1), lost[part]
+            whole = Leg(steps.start, steps.stop, 0, every, columns.start, len(columns))
+            if n_paths < n_threads and plan.noise.draw and len(steps) * plan.sizes.noise > 2 * _RELAY_PIECE:
+                _relay(plan, whole, *arrays)
                 continue
             step = steps.start
             while step < steps.stop:
                 with self._paced(n_paths * cost, steps.stop - step) as n_steps:
                     share = _share(n_paths, n_steps * cost, n_threads)
-                    leg = Leg(step, step + n_steps, share, every, columns.start)
-                    run_tasks(recorder, -(-n_paths // share), plan, leg, x[part].copy(), *arrays)
+                    leg = whole._replace(first_step=step, end_step=step + n_steps, paths_per_task=share)
+                    given = plan, leg, arrays[0].copy(), *arrays
+                    run_tasks(recorder, -(-n_paths // share), *given, scratch=scratch_for(plan))
                 step += n_steps
         self._weigh_steps(len(rows) * len(steps))
-        return lost | ~np.isfinite(x)
+        return lost | ~np.isfinite(x).reshape(len(rows), -1).all(axis=1)
 
-    def stop(self, lower: float, upper: float) -> tuple[Floats, Floats]:
-        """Run each path until it stops; return `when` (see `stop_paths`) and the last value."""
-        rows = range(self.run.n_paths)
-        x, barriers = self.start(rows), np.array([lower, upper])
-        when = np.where((x <= lower) | (x >= upper), 0.0, np.nan)
+    def stop(self, n_coarse: int = 0) -> Stops:
+        """Run each path until it stops. `where` is the last state of one that never does."""
+        run, rows = self.run, range(self.run.n_paths)
+        stops = Stops(
+            np.full(len(rows), np.nan), self.start(rows), np.full(n_coarse, np.nan), np.zeros(len(rows), bool)
+        )
+        # Between the steps, a path takes as many events as it needs.
+        n_rounds = run.n_steps if run.tolerance == math.inf else MAX_STEPS
         for part, plan, cost in self._batches(rows):
-            step, live = 0, np.flatnonzero(np.isnan(when[part]))
-            while live.size and step < self.run.n_steps:
-                with self._paced(live.size * cost, self.run.n_steps - step) as n_steps:
-                    # Lanes idle only when a task has few paths left, so tasks are made large.
-                    n_threads = thread_count()
-                    share = max(_share(live.size, n_steps * cost, n_threads), live.size // (2 * n_threads))
-                    leg = Leg(step, step + n_steps, min(share, MAX_STOP_TASK), 1, 0)
-                    arrays = live, x[part].copy(), x[part], barriers, when[part]
-                    run_tasks(stop_paths, -(-live.size // leg.paths_per_task), plan, leg, *arrays)
-                step, live = leg.end_step, live[np.isnan(when[part][live])]
-        steps = when if self.run.threshold == math.inf else when / self.run.step_size
-        self._weigh_steps(np.fmin(steps, self.run.n_steps).sum())
-        return when, x
+            where = stops.where[part].reshape(plan.streams.size, -1)
+            own = Stops(stops.when[part], where.reshape(-1), stops.coarse[part], stops.is_over[part])
+            x = np.zeros((len(where), plan.n_kept))
+            x[:, : plan.sizes.state] = where
+            self._watch(plan, cost, n_rounds, x.reshape(-1), own)
+            np.copyto(where, x[:, : plan.sizes.state], where=np.isnan(own.when)[:, None])
+        steps = stops.when if self._planner.kernels.scan else stops.when / run.step_size
+        self._weigh_steps(np.fmin(steps, run.n_steps).sum())
+        return stops
+
+    def _watch(self, plan: Plan, cost: float, n_rounds: int, x: Floats, stops: Stops) -> None:
+        step, live = 0, np.arange(plan.streams.size)
+        while live.size and step < n_rounds:
+            with self._paced(live.size * cost, n_rounds - step) as n_steps:
+                # Lanes idle only when a task has few paths left, so tasks are made large.
+                n_threads = thread_count()
+                share = max(_share(live.size, n_steps * cost, n_threads), live.size // (2 * n_threads))
+                leg = Leg(step, step + n_steps, min(share, MAX_TASK))
+                given = plan, leg, live, x.copy(), x, stops
+                run_tasks(watch_paths, -(-live.size // leg.paths_per_task), *given, scratch=scratch_for(plan))
+            step, live = leg.end_step, live[~stops.is_over[live]]
 
     def _weigh_steps(self, n_taken: float) -> None:
         """Warn, once, if the paths spend much of their time where the steps are too long."""
         self._n_taken += n_taken
-        share = self._unresolved[0] / max(self._n_taken, _ENOUGH_STEPS)
+        share = self._planner.unresolved[0] / max(self._n_taken, _ENOUGH_STEPS)
         if share > _MOSTLY_UNRESOLVED and not self._has_warned:
             self._has_warned = True
             warn(
@@ -121,22 +126,9 @@ class Stepper:
 
     def _batches(self, rows: range) -> Iterator[tuple[slice, Plan, float]]:
         """Yield each batch's place among `rows`, its plan, and the cost of one of its steps."""
-        run = self.run
-        for batch in pieces(rows, _BATCH):
-            parameters = run.parameters(batch)
-            inputs = SCHEMES[run.scheme].inputs(run, parameters)
-            arguments, pool = pack_arguments(run.process._arguments(parameters), self._dynamics.kinds)
-            constants = [*inputs.constants, *[0.0] * (SCHEME_CONSTANTS - len(inputs.constants)), *arguments]
-            table = np.empty((len(constants), max(getattr(c, "size", 1) for c in constants)))
-            for row, constant in enumerate(constants):
-                table[row] = constant
-            brownian = NO_DRAWS
-            if self._dynamics.diffusion is not None and inputs.noise.size:
-                brownian = make_recipes(2.0, 0.0, math.sqrt(0.5), 0.0, False, run.step_size)
-            key, streams = key_from(run.seed), run.streams(batch)
-            given = inputs.noise, brownian, table, pool, streams, self._unresolved
-            plan = Plan(self._address, key, run.step_size, run.threshold, *given)
-            yield slice(batch.start - rows.start, batch.stop - rows.start), plan, inputs.cost
+        size = max(_BATCH // math.prod(self.run.state_shape), min(_BATCH, 2 * LANES * thread_count()))
+        for part in pieces(range(len(rows)), size):
+            yield as_slice(part), *self._planner.plan(rows[as_slice(part)])
 
 
 def _share(n_paths: int, work_per_path: float, n_threads: int) -> int:
@@ -149,16 +141,17 @@ def _share(n_paths: int, work_per_path: float, n_threads: int) -> int:
 
 def _relay(plan: Plan, whole: Leg, x: Floats, out: NDArray[Any], lost: NDArray[np.bool_]) -> None:
     """Step through one leg while the noise of the next is drawn; the first leg only draws."""
-    length = max(_RELAY_LEG // x.size, _RELAY_PIECE)
-    stock = np.empty((2, 1 + plan.brownian.size, x.size, length))
+    n_paths, piece = plan.streams.size, max(_RELAY_PIECE // plan.sizes.noise, LANES)
+    length = max(_RELAY_LEG // (n_paths * plan.sizes.noise), piece)
+    stock = np.empty((2, n_paths, (plan.sizes.noise + plan.sizes.brownian) * length))
     legs = [
         range(whole.first_step, whole.first_step),
         *pieces(range(whole.first_step, whole.end_step), length),
     ]
     for k, (steps, coming) in enumerate(zip(legs, [*legs[1:], range(0)], strict=True)):
-        leg = whole._replace(first_step=steps.start, end_step=steps.stop)
-        n_tasks = x.size * (1 + -(-len(coming) // _RELAY_PIECE))
-        run_tasks(relay_paths, n_tasks, plan, leg, x.copy(), x, out, lost, stock[k % 2], stock[1 - k % 2])
+        leg = whole._replace(first_step=steps.start, end_step=steps.stop, paths_per_task=piece)
+        given = plan, leg, x.copy(), x, out, lost, stock[k % 2], stock[1 - k % 2]
+        run_tasks(relay_paths, n_paths * (1 + -(-len(coming) // piece)), *given, scratch=scratch_for(plan))
 
 
 def warn_of_overflow(run: Run, n_lost: int) -> None:

@@ -1,181 +1,156 @@
 """Stopping times, found without storing a path."""
 
-import dataclasses
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.seeds import Rng
-from fastlevy._value import Value
-from fastlevy.engine.run import Run, make_run, time_after
+from fastlevy._model import grid
+from fastlevy.engine import grid_bias
+from fastlevy.engine.options import RunOptions, check_process, make_run, takes
+from fastlevy.engine.regions import SIDES, Region
+from fastlevy.engine.run import Run, time_after
 from fastlevy.engine.stepper import Stepper, warn_of_overflow
-from fastlevy.processes.models import Process
+from fastlevy.engine.stopping_times import StoppingTimes
+from fastlevy.engine.watching import Stops
+from fastlevy.processes.process import Function, Process
 
-_BYTES_PER_PATH = 48
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class StoppingTimes(Value):
-    """When each path stopped, and where. The summaries allow for paths that never did.
-
-    Attributes
-    ----------
-    time, value : ndarray, shape (n_paths,)
-        The stopping time and X at that time; NaN for a path that did not stop.
-    failed : ndarray of bool, shape (n_paths,)
-        Which paths became inf or NaN before they could stop. The summaries leave them out, and warn.
-    t_end : float
-        The horizon, at which the paths still running are censored.
-    seed : int
-        Passed as `rng`, it repeats the run.
-    """
-
-    time: Floats
-    value: Floats
-    failed: NDArray[np.bool_]
-    t_end: float
-    seed: int
-
-    def __repr__(self) -> str:
-        n_stopped = np.isfinite(self.time).sum()
-        count = f"{n_stopped:,} of {self.time.size:,} paths"
-        return f"StoppingTimes({count} stopped by t={self.t_end:g}, seed={self.seed})"
-
-    @property
-    def censored(self) -> NDArray[np.bool_]:
-        """Which paths were still running at `t_end`."""
-        return np.isnan(self.time) & ~self.failed
-
-    def _times(self) -> Floats:
-        """Return the times that the summaries rest on, with NaN for a censored path."""
-        if self.failed.all():
-            raise ValueError(
-                "every path became inf or NaN before it stopped, so there is nothing to summarise"
-            )
-        if self.failed.any():
-            check.warn(
-                f"{self.failed.sum():,} paths became inf or NaN before they "
-                "stopped; leaving them out may bias this"
-            )
-        return self.time[~self.failed]
-
-    def mean(self) -> float:
-        """Return the mean time. If any path is censored it is unknown: NaN, with a warning."""
-        if self.censored.any():
-            check.warn(
-                f"{self.censored.sum():,} of {self.time.size:,} paths had not stopped by "
-                f"t_end={self.t_end:g}, so the mean is unknown; raise t_end, or use restricted_mean() or "
-                "quantile()"
-            )
-        return float(self._times().mean())
-
-    def restricted_mean(self) -> float:
-        """Return the mean of min(time, t_end), a lower bound on the mean time."""
-        return float(np.fmin(self._times(), self.t_end).mean())
-
-    def rate(self) -> float:
-        """Return stops per unit of time at risk: the likeliest rate, if the times are exponential."""
-        at_risk = float(np.fmin(self._times(), self.t_end).sum())
-        return int(np.isfinite(self.time).sum()) / at_risk if at_risk else math.inf
-
-    def quantile(self, q: ArrayLike) -> Any:
-        """Return the time by which a share `q` of the paths had stopped; NaN if fewer did."""
-        times = np.sort(self._times())
-        ranks = np.ceil(check.probabilities("q", q) * times.size * (1 - 1e-14))  # 0.55 * 100 exceeds 55
-        return times[np.maximum(ranks.astype(int) - 1, 0)]
-
-    def survival(self, t: ArrayLike) -> Any:
-        """Return the share of paths still running after time `t`; NaN where censoring hides it."""
-        at, times = check.reals("t", t), np.sort(self._times())
-        share = 1 - np.searchsorted(times, at, side="right") / times.size
-        return np.where(np.isnan(at) | ((at > self.t_end) & self.censored.any()), np.nan, share)[()]
+MONITORS = ("grid", "continuous")
+TOLERANCE, _TOLERANCES = 1e-3, (1e-8, 0.1)
+_BYTES_PER_PATH, _BYTES_PER_COMPONENT = 32, 48
+_ROUNDING = 1e-12  # relative; a path that was cut back to a barrier lies this near it
 
 
+@takes(RunOptions)
 def first_passage(
     process: Process,
     *,
-    lower: float | None = None,
-    upper: float | None = None,
-    t_end: float = 1.0,
-    n_steps: int = 1024,
-    n_paths: int = 1,
-    rng: Rng = None,
-    scheme: str | None = None,
-    first_path: int = 0,
-    cutoff: float | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    distance: Function | None = None,
+    monitor: str = "grid",
+    tolerance: float | None = None,
+    **options: Unpack[RunOptions],
 ) -> StoppingTimes:
-    """Find when each path is first at or below `lower`, or at or above `upper`, and where it lands.
+    """Find when each path first leaves a region, and where it lands.
 
-    The result equals a scan of `simulate` with the same arguments, but a path costs nothing once
-    it has left. The barriers are watched at the ends of steps, so an exit and return within one
-    step is missed and times run long by a bias that falls with the step. A path that starts
-    outside stops at time 0. The other arguments are those of `simulate`.
+    A path costs nothing once it has left. One that starts outside stops at time 0.
+
+    Parameters
+    ----------
+    process : LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE
+        The model.
+    lower, upper : float or array_like, optional
+        A path leaves when it is at or beyond either. For a vector they are the sides of a box:
+        a number, or one for each component, with None or an infinity for an open side. Both may
+        also be given in `per_path`.
+    distance : function, optional
+        In their place, `g(x, t, *args)`: the distance to the edge of any region, which may move,
+        positive inside. It gets an SDE's `args`.
+    monitor : {"grid", "continuous"}
+        "continuous" gives the exit of the process itself, whatever the steps. "grid" looks only
+        at the ends of steps, so it equals a scan of `simulate` and runs long; it warns when that
+        is probably by more than a tenth.
+    tolerance : float, optional
+        For "continuous", the relative error to aim at, from 1e-8 to 0.1. The default is 0.001.
+    **options
     """
-    low = math.nan if lower is None or lower == -math.inf else check.real("lower", lower)
-    high = math.nan if upper is None or upper == math.inf else check.real("upper", upper)
-    if math.isnan(low) and math.isnan(high):
-        raise ValueError("first_passage needs a finite barrier: give lower, upper or both")
-    if low >= high:
-        raise ValueError(f"lower must be below upper, got lower={lower} and upper={upper}")
-    run = make_run(
-        process,
-        t_end=t_end,
-        n_steps=n_steps,
-        n_paths=n_paths,
-        rng=rng,
-        scheme=scheme,
-        first_path=first_path,
-        cutoff=cutoff,
-    )
-    found = _stop(run, low, high)
-    return dataclasses.replace(found, time=time_after(found.time, run.t_end, run.n_steps))
+    by_path = options.get("per_path")
+    region = Region.of(
+        check_process(process), lower, upper, distance, set(by_path) if hasattr(by_path, "keys") else set()
+    )  # type: ignore[arg-type]
+    if check.choice("monitor", monitor, MONITORS) == "continuous":
+        tolerance = TOLERANCE if tolerance is None else check.real("tolerance", tolerance, *_TOLERANCES)
+        run = make_run(
+            process, _by_jumps("monitor='continuous'", options), region=region, tolerance=tolerance
+        )
+    elif tolerance is not None:
+        raise ValueError("tolerance belongs to monitor='continuous'; the grid's error is set by its steps")
+    else:
+        run = make_run(process, options, region=region)
+    _check_memory(run)
+    sides = None if region.distance else _checked_sides(run)
+    stops = Stepper(run).stop(grid_bias.n_pilots(run))
+    time = stops.when if monitor == "continuous" else time_after(stops.when, run.t_end, run.n_steps)
+    found = _result(run, stops, time, sides)
+    if monitor == "grid":
+        grid_bias.warn_if_large(run, stops)
+    return found
 
 
-def first_jumps(
-    process: Process,
-    *,
-    threshold: float = 1.0,
-    t_end: float = 1.0,
-    n_steps: int = 1024,
-    n_paths: int = 1,
-    rng: Rng = None,
-    scheme: str | None = None,
-    first_path: int = 0,
-    cutoff: float | None = None,
-) -> StoppingTimes:
-    """Find when the noise L first jumps by more than `threshold` in size, and X just after.
+@takes(RunOptions)
+def first_jumps(process: Process, *, threshold: float = 1.0, **options: Unpack[RunOptions]) -> StoppingTimes:
+    """Find when the noise L first jumps by more than `threshold`, and X just after.
 
     The times are exact, not points of the grid, because the paths follow the jump scheme; its
-    cut-off is lowered to `threshold` if need be. The other arguments are those of `simulate`.
+    cut-off is lowered to `threshold` if need be.
+
+    Parameters
+    ----------
+    process : LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE
+        The model.
+    threshold : float
+        The size of the jump; for a vector, its Euclidean length.
+    **options
     """
-    if scheme not in (None, "jump"):
-        raise ValueError(
-            f"first_jumps needs scheme 'jump', the only one that sees single jumps; got {scheme!r}"
-        )
     run = make_run(
-        process,
-        t_end=t_end,
-        n_steps=n_steps,
-        n_paths=n_paths,
-        rng=rng,
-        scheme="jump",
-        first_path=first_path,
-        cutoff=cutoff,
-        threshold=check.positive("threshold", threshold),
+        process, _by_jumps("first_jumps", options), threshold=check.positive("threshold", threshold)
     )
-    return _stop(run, math.nan, math.nan)
+    _check_memory(run)
+    stops = Stepper(run).stop()
+    return _result(run, stops, stops.when, None)
 
 
-def _stop(run: Run, lower: float, upper: float) -> StoppingTimes:
-    """Run the paths until they stop; at a barrier, the time is a count of steps."""
-    remedy = "run them in parts with first_path"
-    check.fits_in_memory(f"{run.n_paths:,} paths", run.n_paths * _BYTES_PER_PATH, remedy)
-    when, x = Stepper(run).stop(lower, upper)
-    lost, running = ~np.isfinite(x), np.isnan(when)
-    warn_of_overflow(run, int(lost.sum()))
-    return StoppingTimes(when, np.where(running, np.nan, x), lost & running, run.t_end, run.seed)
+def _by_jumps(who: str, options: Any) -> dict[str, Any]:
+    if options.get("scheme") not in (None, "jump"):
+        raise ValueError(
+            f"{who} needs scheme 'jump', the only one that sees single jumps; got {options['scheme']!r}"
+        )
+    return {**options, "scheme": "jump"}
+
+
+def _check_memory(run: Run) -> None:
+    n_bytes = run.n_paths * (_BYTES_PER_PATH + _BYTES_PER_COMPONENT * math.prod(run.state_shape))
+    check.fits_in_memory(f"{run.n_paths:,} paths", n_bytes, "run them in parts with first_path")
+
+
+def _checked_sides(run: Run) -> Floats:
+    """Return the barriers by (side, path, component)."""
+    parameters = run.parameters(range(run.n_paths))
+    sides = grid(math.prod(run.state_shape), *(parameters[name] for name in SIDES)).transpose(0, 2, 1)
+    if (crossed := (sides[0] >= sides[1]).any(axis=1)).any():
+        raise ValueError(f"lower must be below upper, but is not for path {crossed.argmax()} of per_path")
+    return sides
+
+
+def _result(run: Run, stops: Stops, time: Floats, sides: Floats | None) -> StoppingTimes:
+    """Tell the paths that stopped from those still running and those that were lost."""
+    stopped, states = np.isfinite(time), stops.where.reshape(run.n_paths, -1)
+    failed = ~stopped & ~np.isfinite(states).all(axis=1)
+    warn_of_overflow(run, int(failed.sum()))  # one that left by way of infinity did leave
+    states[~stopped] = np.nan
+    barriers = () if sides is None else _crossed(states, sides, stopped, is_cut_back=run.tolerance < math.inf)
+    return StoppingTimes(
+        np.where(stopped, np.minimum(time, run.t_end), np.nan),
+        stops.where,
+        failed,
+        run.t_end,
+        run.seed,
+        *barriers,
+    )
+
+
+def _crossed(states: Floats, sides: Floats, stopped: Any, *, is_cut_back: bool) -> tuple[Any, Any]:
+    """Return the side and component of each path's barrier, and put a path that crept to it right on it."""
+    with np.errstate(invalid="ignore"):
+        beyond = np.fmax(np.hstack([sides[0] - states, states - sides[1]]), -math.inf)
+    rows, which = np.arange(len(states)), beyond.argmax(axis=1)
+    is_upper, component = np.divmod(which, states.shape[1])
+    if is_cut_back:
+        barrier = np.broadcast_to(sides, (2, *states.shape))[is_upper, rows, component]
+        crept = stopped & (beyond[rows, which] <= _ROUNDING * np.abs(barrier))
+        states[crept, component[crept]] = barrier[crept]
+    return np.where(stopped, 2 * is_upper - 1, 0).astype(np.int8), np.where(stopped, component, -1)

@@ -13,7 +13,8 @@ from fastlevy._checks import Floats
 from fastlevy._kernel.elementary import exp, log
 from fastlevy._kernel.jit import kernel
 from fastlevy._kernel.philox import PARAMETERS, uniform_pair
-from fastlevy.processes.models import Process
+from fastlevy.engine.varying import check_name, check_values
+from fastlevy.processes.process import Process
 
 Axes = dict[str, list[float]]
 
@@ -62,7 +63,8 @@ class Design:
         drawers = self._drawers(first_path, rows)
         for name, (low, high) in (self.ranges | self.log_ranges).items():
             values[name] = np.empty(rows.size)
-            slot = list(process._parameters()).index(name)
+            (stem, component), names = process._component_of(name), list(process._parameters())
+            slot = names.index(stem) + (0 if component is None else (1 + component) * len(names))
             _draw_between(low, high, name in self.log_ranges, key, drawers, slot, values[name])
         return values
 
@@ -98,7 +100,7 @@ def _checked_axes(process: Process, kind: str, axes: Any) -> Axes:
         raise TypeError(f"{kind} must map parameter names to values, got {check.brief(axes)}")
     checked = {}
     for name, given in axes.items():
-        check.choice(f"a parameter in {kind}", name, process._parameters())
+        check_name(process, kind, name)
         values = check.finite(f"{kind}[{name!r}]", given)
         if values.ndim != 1 or values.size == 0:
             raise ValueError(f"{kind}[{name!r}] must be a list of numbers, got {check.brief(given)}")
@@ -108,9 +110,8 @@ def _checked_axes(process: Process, kind: str, axes: Any) -> Axes:
             )
         if kind == "log_ranges" and values[0] < np.finfo(float).tiny:
             raise ValueError(f"log_ranges[{name!r}] must be above 0, got {check.brief(given)}")
-        if name in process._whole_parameters() and (kind != "grid" or (values % 1).any()):
+        if name in process._whole_parameters() and kind != "grid":
             raise ValueError(f"{name} serves as an integer, so it can only be swept over a grid of integers")
-        for end in (values.min(), values.max()):
-            process._with(name, end)
+        check_values(process, name, values)
         checked[name] = values.tolist()
     return checked

@@ -1,8 +1,8 @@
-"""What the stepping core and a scheme's kernel hand to each other.
+"""What the tasks and a scheme's kernel hand to each other.
 
-The core advances a tile at a time: up to `LANES` paths side by side, over some rows of steps.
-Cell `row * width + lane` of a tile's flat arrays belongs to one step of one path. The paths of
-a row are independent, so a scheme's loop over the lanes vectorises whatever the model is.
+A task advances a tile at a time: up to `LANES` paths side by side, over some rows of steps. The
+paths of a row are independent, so a scheme's loop over the lanes vectorises whatever the model is.
+Each component has its own row of lanes, and a scalar is the case of one.
 """
 
 import functools
@@ -11,26 +11,47 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from numba import types
+from numba.core import cgutils
 
-from fastlevy._kernel.intrinsics import intrinsic
-from fastlevy.laws.stable.recipe import RECIPE
+from fastlevy._kernel.intrinsics import call, emit_view, intrinsic, view
+from fastlevy._kernel.jit import inline, kernel, routine
+from fastlevy._kernel.philox import BROWNIAN, NOISE
+from fastlevy._kernel.states import ARRAY
+from fastlevy.laws.noise import JUMP_SOURCE_TYPE, LANES, SOURCE_TYPE, JumpSource, Source
+from fastlevy.processes.process import Sizes
 
-LANES = 32
-MAX_CONSTANTS = 64
-SCHEME_CONSTANTS = 6  # the first rows of a table are the scheme's; the model's arguments follow
+# A scalar's tile is 128 steps long, so it writes a kilobyte at a time to each path of the output.
+# A vector's is shorter, to stay in the cache, but keeps a whole block of draws while it can.
+_CELLS, _FEW_CELLS, _MOST_VALUES = 128 * LANES, 16 * LANES, 1 << 17
+_PAD = 8  # between the components of the noise, which would otherwise fall on the same cache sets
+WORK_ROWS = 8  # of lanes for each component, for a scheme to use as it likes
+FLOW_STATES = 8  # single states, for the flow of a stiff drift
+
+
+class Kernels(NamedTuple):
+    """The addresses of a run's compiled parts, or 0."""
+
+    advance: int  # the scheme's `advance(plan, tile, width, first_step, n_rows)`
+    follow: int = 0  # the flow of a vector's drift, and that drift as the flow calls it
+    field: int = 0
+    scan: int = 0  # the region's search for exits
 
 
 class Plan(NamedTuple):
     """Everything that is fixed while a batch of paths is advanced."""
 
-    advance: int  # the address of the scheme's kernel
+    kernels: Kernels
     key: np.uint64
     step_size: float
-    threshold: float  # the size of jump that stops a path; inf for none
-    noise: Any  # recipes for the increments of L: none, one, or one per path
-    brownian: Any  # a recipe for the increments of B, or none
-    table: Any  # (constant, path); a single column when all paths share it
-    pool: Any  # the arrays among a model's arguments, end to end
+    sizes: Sizes
+    n_kept: int  # values that a path carries from step to step: its state, and any of the scheme's
+    n_cells: int  # of a tile, for each component
+    noise: Source
+    brownian: Source
+    jumps: JumpSource
+    table: Any  # (row, path); a single column when all paths share it
+    starts: tuple[int, int, int]  # of the table's groups after the first, as `Tile` lists them
+    pool: Any  # the arrays among the arguments, end to end
     streams: Any  # each path's number in the Philox counter
     unresolved: Any  # one counter, of the steps too long for the drift to feel the noise aright
 
@@ -39,79 +60,192 @@ class Tile(NamedTuple):
     """One thread's working arrays."""
 
     streams: Any  # by lane
-    x: Any  # by lane: the current values
-    hit: Any  # by lane: the time of a jump above the threshold, or NaN
-    table: Any  # at constant * LANES + lane
-    noise: Any  # by cell: the increments of L
-    brownian: Any  # by cell: the increments of B
-    trail: Any  # by cell: the value after the step
+    hit: Any  # by lane: the time at which the scheme stopped the path, or NaN
+    x: Any  # at component * LANES + lane, as are the four groups of the table
+    arguments: Any  # the model's
+    constants: Any  # the scheme's
+    limits: Any  # the region's
+    jumps: Any  # the noise's
+    table: Any  # all four
+    noise: Any  # increments of L, at component * stride + row * width + lane
+    brownian: Any  # those of B
+    stride: int
+    trail: Any  # the state after each step, at (row * n_components + component) * pitch(width) + lane
+    work: Any
 
 
-def advance_signature() -> tuple[Any, ...]:
-    """Return the types of `advance(plan, tile, width, first_step, n_rows)`."""
-    floats, integers = numba.float64[::1], numba.int64[::1]
-    recipes = numba.from_dtype(RECIPE)[::1]
-    scalars = (numba.int64, numba.uint64, numba.float64, numba.float64)
-    plan = types.NamedTuple(
-        (*scalars, recipes, recipes, numba.float64[:, ::1], floats, integers, integers), Plan
+_INT, _FLOATS, _INTS = numba.int64, numba.float64[::1], numba.int64[::1]
+PLAN_TYPE = types.NamedTuple(
+    (
+        types.NamedUniTuple(_INT, len(Kernels._fields), Kernels),
+        *(numba.uint64, numba.float64, types.NamedUniTuple(_INT, 3, Sizes), _INT, _INT),
+        *(SOURCE_TYPE, SOURCE_TYPE, JUMP_SOURCE_TYPE),
+        *(numba.float64[:, ::1], types.UniTuple(_INT, 3), _FLOATS, _INTS, _INTS),
+    ),
+    Plan,
+)
+TILE_TYPE = types.NamedTuple((_INTS, *[_FLOATS] * 9, _INT, _FLOATS, _FLOATS), Tile)
+ADVANCE_SIGNATURE = (PLAN_TYPE, TILE_TYPE, _INT, _INT, _INT)
+
+
+def named_kernel(function: Any, name: str | None, form: Sizes) -> Any:
+    """Make a kernel of a closure for one form of state; with a name, it is cached on disk."""
+    function.__qualname__ = "_".join(
+        [name or function.__name__, *(str(size) for size in form if size)]
+    ).replace("-1", "n")
+    return kernel(function, cache=name is not None, allocates=form.state == ARRAY)
+
+
+def cells_for(sizes: Sizes) -> int:
+    """Return the cells of a tile for each component."""
+    widest = 1 << (max(sizes) - 1).bit_length()
+    return max(_CELLS // widest, min(_FEW_CELLS, _MOST_VALUES // widest), LANES)
+
+
+@inline
+def _ends(plan: Plan) -> tuple[int, int, int, int, int, int]:
+    """Return where x, the table, the two noises, the trail and the work end in a thread's scratch."""
+    d, m, k = plan.sizes
+    x = plan.n_kept * LANES
+    table = x + len(plan.table) * LANES
+    noise = table + m * (plan.n_cells + _PAD)
+    brownian = noise + max(k, 1) * (plan.n_cells + _PAD)
+    trail = brownian + d * plan.n_cells
+    return x, table, noise, brownian, trail, trail + max(d, m, k) * (WORK_ROWS * LANES + FLOW_STATES)
+
+
+def scratch_for(plan: Plan) -> int:
+    """Return how many floats a thread's tile takes."""
+    return _ends(plan)[-1]
+
+
+@inline
+def new_tile(plan: Plan, scratch: Any, streams: Any, hit: Any) -> Tile:
+    """Lay out a tile, and fill in what all paths share."""
+    x, table, noise, brownian, trail, work = _ends(plan)
+    constants, limits, jumps = plan.starts
+    rows = view(scratch, x, table - x)
+    for lane in range(LANES):
+        hit[lane] = np.nan
+    for row in range(len(plan.table)):
+        for lane in range(LANES):
+            rows[np.uint64(row * LANES + lane)] = plan.table[row, 0]
+    return Tile(
+        streams,
+        hit,
+        view(scratch, 0, x),
+        view(rows, 0, constants * LANES),
+        view(rows, constants * LANES, (limits - constants) * LANES),
+        view(rows, limits * LANES, (jumps - limits) * LANES),
+        view(rows, jumps * LANES, rows.size - jumps * LANES),
+        rows,
+        view(scratch, table, noise - table),
+        view(scratch, noise, brownian - noise),
+        plan.n_cells + _PAD,
+        view(scratch, brownian, trail - brownian),
+        view(scratch, trail, work - trail),
     )
-    return (plan, types.NamedTuple((integers, *[floats] * 6), Tile), numba.int64, numba.int64, numba.int64)
 
 
-def pack_arguments(arguments: tuple[Any, ...], kinds: str) -> tuple[list[Any], Any]:
-    """Lay a model's arguments out as rows of a table and a pool; `argument_reader` undoes it.
-
-    A number, or one number per path, takes a row. An array (kind "a") goes into the pool and
-    takes two rows, for its start and its length.
-    """
-    rows: list[Any] = []
-    pool = np.empty(0)
-    for argument, kind in zip(arguments, kinds, strict=True):
-        if kind == "a":
-            rows += [pool.size, argument.size]
-            pool = np.concatenate([pool, argument])
-        else:
-            rows.append(argument)
-    return rows, pool
+@inline
+def with_noise(tile: Tile, noise: Any, brownian: Any, stride: int) -> Tile:
+    """Return the tile with noise that was drawn elsewhere."""
+    streams, hit, x, arguments, constants, limits, jumps, table, _, _, _, trail, work = tile
+    return Tile(
+        streams, hit, x, arguments, constants, limits, jumps, table, noise, brownian, stride, trail, work
+    )
 
 
-ARGUMENT_TYPES = {
-    "f": types.float64,
-    "i": types.int64,
-    "a": types.Array(types.float64, 1, "C", readonly=True),
-}
+@inline
+def pitch(width: int) -> int:
+    """Return the length of a row of the trail. A constant one spares LLVM tests for overlap."""
+    return 1 if width == 1 else LANES
+
+
+@routine
+def load(plan: Plan, tile: Tile, paths: Any, x: Any) -> None:
+    """Put the given paths of the batch on the lanes."""
+    for lane in range(paths.size):
+        tile.streams[lane] = plan.streams[np.uint64(paths[lane])]
+    for row in range(plan.n_kept):
+        for lane in range(paths.size):
+            tile.x[np.uint64(row * LANES + lane)] = x[np.uint64(paths[lane] * plan.n_kept + row)]
+    for row in range(len(plan.table) if plan.table.shape[1] > 1 else 0):
+        for lane in range(paths.size):
+            tile.table[np.uint64(row * LANES + lane)] = plan.table[row, np.uint64(paths[lane])]
+
+
+@routine
+def unload(plan: Plan, tile: Tile, paths: Any, x: Any) -> None:
+    """Take the paths' present values off the lanes."""
+    for row in range(plan.n_kept):
+        for lane in range(paths.size):
+            x[np.uint64(paths[lane] * plan.n_kept + row)] = tile.x[np.uint64(row * LANES + lane)]
+
+
+@inline
+def draw(
+    source: Source,
+    key: Any,
+    purpose: int,
+    streams: Any,
+    paths: Any,
+    step: int,
+    n_rows: int,
+    out: Any,
+    stride: int,
+    spare: Any,
+) -> None:
+    """Call a source, if there is one."""
+    if source.draw:
+        call(
+            source.draw,
+            (source, key, np.int64(purpose), streams, paths, step, n_rows, out, np.int64(stride), spare),
+        )
+
+
+@routine
+def advance(plan: Plan, tile: Tile, paths: Any, step: int, n_rows: int) -> None:
+    """Draw the noise of the loaded paths for `n_rows` steps, and take them. Until then the trail is spare."""
+    streams = view(tile.streams, 0, paths.size)
+    draw(plan.noise, plan.key, NOISE, streams, paths, step, n_rows, tile.noise, tile.stride, tile.trail)
+    draw(
+        plan.brownian,
+        plan.key,
+        BROWNIAN,
+        streams,
+        paths,
+        step,
+        n_rows,
+        tile.brownian,
+        tile.stride,
+        tile.trail,
+    )
+    call(plan.kernels.advance, (plan, tile, paths.size, step, n_rows))
 
 
 @functools.cache
-def argument_reader(kinds: str) -> Any:
-    """Return `read(table, lane, pool)`, which gives compiled code one lane's arguments as a tuple."""
-    result = types.Tuple([ARGUMENT_TYPES[kind] for kind in kinds])
+def lane_rows(size: int) -> Any:
+    """Return `rows(work, slot)`, which gives a scheme room for a state on every lane.
+
+    Short states get the stack, which LLVM knows to overlap nothing. Long ones get one of the
+    `WORK_ROWS` slots of the tile.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        table, pool = (context.make_array(signature.args[k])(context, builder, args[k]) for k in (0, 2))
-        column = builder.gep(table.data, [args[1]])
-        rows = iter(range(SCHEME_CONSTANTS, MAX_CONSTANTS))
-
-        def load(kind: str) -> Any:
-            if kind == "a":
-                view = context.make_array(ARGUMENT_TYPES["a"])(context, builder)
-                data = builder.gep(pool.data, [load("i")])
-                context.populate_array(
-                    view,
-                    data=data,
-                    shape=[load("i")],
-                    strides=[pool.itemsize],
-                    itemsize=pool.itemsize,
-                    meminfo=None,
-                )
-                return view._getvalue()
-            value = builder.load(builder.gep(column, [args[1].type(next(rows) * LANES)]))
-            return context.cast(builder, value, types.float64, ARGUMENT_TYPES[kind])
-
-        return context.make_tuple(builder, result, [load(kind) for kind in kinds])
+        if size != ARRAY:
+            length = cgutils.intp_t(max(size, 1) * LANES)
+            data = cgutils.alloca_once(builder, context.get_value_type(types.float64), size=length)
+            data.align = 64
+        else:
+            work = context.make_array(_FLOATS)(context, builder, args[0])
+            widest = builder.udiv(work.nitems, cgutils.intp_t(WORK_ROWS * LANES + FLOW_STATES))
+            length = builder.mul(widest, cgutils.intp_t(LANES))
+            data = builder.gep(work.data, [builder.mul(length, args[1])])
+        return emit_view(context, builder, _FLOATS, data, [length])
 
     @intrinsic
-    def read(typing: Any, table: Any, lane: Any, pool: Any) -> Any:
-        return result(table, types.int64, pool), emit
+    def rows(typing: Any, work: Any, slot: Any) -> Any:
+        return _FLOATS(work, _INT), emit
 
-    return read
+    return rows

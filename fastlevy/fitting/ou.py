@@ -30,7 +30,7 @@ from fastlevy.fitting.likelihood import (
 from fastlevy.fitting.samples import checked_sample, units_of
 from fastlevy.fitting.search import climb
 from fastlevy.laws.stable.law import PARAMETERIZATIONS, Stable, zeta
-from fastlevy.processes.models import OrnsteinUhlenbeck
+from fastlevy.processes.ornstein_uhlenbeck import OrnsteinUhlenbeck
 
 MIN_POINTS = 20
 _NAMES = ("alpha", "beta", "scale", "mean", "rate")

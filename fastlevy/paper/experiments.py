@@ -19,12 +19,14 @@ from fastlevy._kernel.seeds import Rng, seed_from
 from fastlevy._value import Value
 from fastlevy.analysis.interpolation import Interpolant, interpolate
 from fastlevy.analysis.similarity import MIN_PATHS, log_spread
-from fastlevy.engine.schemes.jump import jump_rate
 from fastlevy.engine.simulation import simulate
 from fastlevy.engine.stopping import first_jumps
+from fastlevy.laws.stable.jumps import jump_rate
 from fastlevy.laws.stable.law import Stable
 from fastlevy.paper.link import MODELS, PARAMETERS, CriticalLink, critical_link
-from fastlevy.processes.models import GeometricLevy, OrnsteinUhlenbeck, Process
+from fastlevy.processes.geometric import GeometricLevy
+from fastlevy.processes.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from fastlevy.processes.process import Process
 
 _RESAMPLES = 400
 _MEAN_WAITS = 20  # the horizon of `first_jumps`; a path outlasts it with probability 2e-9
@@ -102,7 +104,7 @@ def simulated_link(
     n_paths, threshold = check.whole("n_paths", n_paths, 10), check.positive("threshold", threshold)
     for k, point in enumerate(grid):
         process = paper_process(model, *point)
-        frequency = jump_rate(process.noise, threshold)
+        frequency = jump_rate(process.noise.alpha, process.noise.scale, threshold)
         if frequency == 0:
             raise ValueError(f"the noise at volatility={point[1]:g} and alpha={point[2]:g} never jumps")
         jumps = first_jumps(

@@ -1,6 +1,5 @@
 """A model whose coefficients the user writes."""
 
-import contextlib
 import dataclasses
 import functools
 import inspect
@@ -13,18 +12,21 @@ from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
 from fastlevy._kernel.jit import inline
+from fastlevy._kernel.states import as_matrix, each
+from fastlevy._model import Parameters, column
 from fastlevy._value import frozen_copy
-from fastlevy.engine.tile import ARGUMENT_TYPES
-from fastlevy.laws.stable.law import Stable
+from fastlevy.laws.noise import Noise
+from fastlevy.processes.box import Box, clamp_gap, folded
+from fastlevy.processes.coefficients import adapted, compile_together, kinds_of, result_shapes
 from fastlevy.processes.identity import Fingerprint, fingerprint, plain
-from fastlevy.processes.models import Dynamics, Function, Parameters, Process
-from fastlevy.processes.user_code import compile_coefficient
+from fastlevy.processes.process import VECTOR_NOISE, Dynamics, Function, Process, Sizes
+from fastlevy.processes.user_code import checked_function
 
-Coefficient = Function | float | None
+Coefficient = Function | ArrayLike | None
 
 ROLES = ("drift", "diffusion", "jump")
 MAX_ARGS = 24
-_TIME_NAMES = ("t", "_t", "t_", "time")
+_OWN_MATHS = 2  # the stream version from which functions call our sin and exp, and have a sound digest
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,34 +35,40 @@ class SDE(Process):
 
     The functions are compiled by Numba on first use, inlined, and vectorised across paths.
 
+    For a vector state, x is an array of d numbers. A function that unpacks or indexes it and
+    returns a tuple is the fastest; NumPy's style, such as `-x` or `A @ x`, works too.
+
     Parameters
     ----------
-    noise : Stable
-        The law of L at time 1.
-    drift, diffusion, jump : function or float, optional
-        b, s and c: each a plain or jitted function `f(x, t, *args)` that returns a number, or a
-        constant. When omitted, b and s are 0 and c is 1.
+    noise : Stable or IsotropicStable
+        The law of L at time 1. Its shape is the state's, unless `jump` is a d × m matrix: then
+        m components of noise drive a state whose d comes from `x0`.
+    drift, diffusion, jump : function, float or array_like, optional
+        b, s and c: each a plain or jitted function `f(x, t, *args)`, or a constant. When omitted,
+        b and s are 0 and c is 1. For a vector, b gives d numbers, and s and c each give a number,
+        d numbers (a diagonal) or a matrix with d rows.
     args : tuple
-        Up to 24 numbers or one-dimensional arrays, passed to all three functions. New values
-        never recompile. In a sweep, the numbers are called "arg0", "arg1" and so on.
+        Up to 24 numbers, arrays or matrices, passed to every function. New values never
+        recompile. In a sweep, the numbers are called "arg0", "arg1" and so on.
     x0 : float or array_like
-        The starting value, or one for each path.
+        The starting value, as for `LevyMotion`.
+    boundary : Box or function, optional
+        Walls; or `g(x, t, *args)`, which returns the state that follows each step, as a reset does.
     """
 
-    noise: Stable
+    noise: Noise
     drift: Coefficient = None
     diffusion: Coefficient = None
     jump: Coefficient = None
     args: tuple[Any, ...] = ()
     x0: ArrayLike = 0.0
+    boundary: Box | Function | None = None
 
-    _model = "sde"
-    _default_scheme = "split"
-    _stream_version = 2  # in version 1, a digest could stand for two functions
+    _name = "sde"
+    _stream_version = _OWN_MATHS
     _other_failure = " A coefficient may also have returned NaN, as sqrt and log do below 0."
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         if not isinstance(self.args, tuple | list):
             raise TypeError(f"args must be a tuple, such as (1.0,), got {check.brief(self.args)}")
         if len(self.args) > MAX_ARGS:
@@ -68,109 +76,177 @@ class SDE(Process):
                 f"args takes at most {MAX_ARGS} items, got {len(self.args)}; pack them in an array"
             )
         self._settle(args=tuple(_checked_argument(f"args[{k}]", arg) for k, arg in enumerate(self.args)))
-        self._settle(**{role: _checked_coefficient(role, getattr(self, role), self.args) for role in ROLES})
+        self._settle(
+            **{role: _checked_coefficient(role, getattr(self, role), len(self.args)) for role in ROLES}
+        )
+        super().__post_init__()
+        for role in ROLES:
+            if isinstance(value := getattr(self, role), np.ndarray):
+                self._check_shape(role, value.shape, role)
+        if isinstance(self.boundary, Box):
+            self.boundary._check(self._dim(), self.x0)
+        elif callable(self.boundary):
+            checked_function("boundary", self.boundary, len(self.args))
+        elif not isinstance(self.boundary, Fingerprint | None):
+            raise TypeError(
+                "boundary must be a Box, such as Box(-1, 1, 'mirror'), or a function g(x, t, *args), "
+                f"got {check.brief(self.boundary)}"
+            )
+
+    def _dim(self) -> int | None:
+        n_noises = self.noise._components()
+        if n_noises is not None and isinstance(self.jump, np.ndarray) and self.jump.ndim == 2:
+            return len(self.jump)
+        if n_noises is not None and _is_function(self.jump) and np.ndim(self.x0):
+            return int(np.shape(self.x0)[-1])
+        return n_noises
+
+    def _check_shape(self, role: str, shape: tuple[int, ...], name: str) -> None:
+        """Refuse a constant, or a function's result, that does not fit the state."""
+        dim, n_noises = self._dim(), self.noise._components()
+        if dim is None:
+            raise ValueError(
+                f"{name} must be a number or a function, unless the noise is a vector, {VECTOR_NOISE}"
+            )
+        got = (
+            "one number" if not shape else f"{shape[0]} numbers" if len(shape) == 1 else f"the shape {shape}"
+        )
+        if role not in ("diffusion", "jump"):
+            if shape != (dim,) and (shape, dim) != ((), 1):
+                raise ValueError(
+                    f"{name} gives {got}, but the state has {dim} components, as its noise says; give {dim} "
+                    "numbers. If the noise's values were meant one for each path, pass them in per_path"
+                )
+            return
+        n_columns = n_noises if role == "jump" else shape[-1] if len(shape) == 2 and shape[-1] else dim
+        if shape != (dim, n_columns) and (n_columns != dim or shape not in ((), (dim,))):
+            others = f"a number, {dim} numbers or " if n_columns == dim else ""
+            raise ValueError(
+                f"{name} gives {got}, but the state has {dim} components and its noise {n_columns}; "
+                f"give {others}a {dim} × {n_columns} matrix"
+            )
 
     def _own_parameters(self) -> Parameters:
         return {f"arg{k}": arg for k, arg in enumerate(self.args) if np.ndim(arg) == 0}
 
-    def _with(self, name: str, value: float) -> Self:
+    def _with(self, name: str, value: Any) -> Self:
         if name not in self._own_parameters():
             return super()._with(name, value)
-        return dataclasses.replace(
-            self, args=self._arguments(self._parameters() | {name: value})[len(ROLES) :]
-        )
+        return dataclasses.replace(self, args=self._user_arguments({name: value}))
+
+    def _user_arguments(self, parameters: Parameters) -> tuple[Any, ...]:
+        return tuple(parameters.get(f"arg{k}", arg) for k, arg in enumerate(self.args))
+
+    def _constants(self) -> dict[str, Any]:
+        return {role: value for role in ROLES if isinstance(value := getattr(self, role), float | np.ndarray)}
 
     def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
-        """Return the value of each coefficient that is a constant, and then the user's `args`."""
-        defaults = zip((self.drift, self.diffusion, self.jump), (0.0, 0.0, 1.0), strict=True)
-        constants = [given if isinstance(given, float) else default for given, default in defaults]
-        return *constants, *(parameters.get(f"arg{k}", arg) for k, arg in enumerate(self.args))
+        """Return any walls, each coefficient that is a constant, and then the user's `args`."""
+        walls = self.boundary._arguments() if isinstance(self.boundary, Box) else ()
+        constants = (value if np.ndim(value) == 2 else column(value) for value in self._constants().values())
+        return *walls, *constants, *self._user_arguments(parameters)
 
-    def _dynamics(self) -> Dynamics:
-        marks = [_mark(role, getattr(self, role)) for role in ROLES]
-        as_given = "".join("a" if np.ndim(arg) else "i" if isinstance(arg, int) else "f" for arg in self.args)
-        return _compile(tuple(marks), as_given)
+    def _compiled(self, stream_version: int) -> tuple[dict[str, Any], str]:
+        given = {role: getattr(self, role) for role in (*ROLES, "boundary")}
+        for role, value in given.items():
+            if isinstance(value, Fingerprint):
+                raise TypeError(
+                    f"the {role} {value.name!r} was read from a file, which holds its text and not "
+                    "its code; make the SDE again with your own function"
+                )
+        marks = tuple((role, fingerprint(value)) for role, value in given.items() if callable(value))
+        return compile_together(
+            marks, kinds_of(self.args), self._dim() is not None, stream_version < _OWN_MATHS
+        )
 
     def _whole_parameters(self) -> list[str]:
-        return [f"arg{k}" for k, kind in enumerate(self._dynamics().kinds[len(ROLES) :]) if kind == "i"]
+        return [f"arg{k}" for k, kind in enumerate(self._compiled(_OWN_MATHS)[1]) if kind == "i"]
+
+    def _dynamics(self, stream_version: int) -> Dynamics:
+        (functions, user_kinds), dim, constants = (
+            self._compiled(stream_version),
+            self._dim(),
+            self._constants(),
+        )
+        shapes = dict.fromkeys(functions, ()) if dim is None else self._checked_shapes(functions, user_kinds)
+        shapes |= {role: np.shape(value) for role, value in constants.items()}
+        n_brownians = (dim or 1, *shapes["diffusion"][1:])[-1] if "diffusion" in shapes else 0
+        sizes = Sizes(dim or 1, self.noise._components() or 1, n_brownians)
+        form, has_walls = sizes.form(dim is not None), isinstance(self.boundary, Box)
+        kinds, terms = "vvv" * has_walls, {}
+        for role in constants:
+            n_columns = form.noise if role == "jump" else form.brownian
+            terms[role] = _constant(len(kinds), (form.state, n_columns) if len(shapes[role]) == 2 else None)
+            kinds += "fvb"[len(shapes[role])]
+        terms |= {role: adapted(f, form.state, shapes[role], len(kinds)) for role, f in functions.items()}
+        walls: dict[str, Any] = {"wall": _wall, "wall_gap": _wall_gap} if has_walls else {}
+        if has_walls and "drift" in functions:
+            terms["drift"] = _within_walls(terms["drift"])
+        return Dynamics(
+            None,
+            kinds + user_kinds,
+            form,
+            sizes,
+            *map(terms.get, ROLES),
+            is_additive=not {"diffusion", "jump"} & functions.keys(),
+            reset=terms.get("boundary"),
+            **walls,
+        )
+
+    def _checked_shapes(self, functions: dict[str, Any], kinds: str) -> dict[str, tuple[int, ...]]:
+        shapes = result_shapes(functions, self._first_state(), self.args, kinds)
+        for role, shape in shapes.items():
+            self._check_shape(role, shape, f"the {role} {functions[role].__name__!r}")
+        return shapes
+
+
+def _is_function(value: Any) -> bool:
+    return callable(value) or isinstance(value, Fingerprint)
 
 
 def _checked_argument(name: str, value: Any) -> Any:
     if isinstance(value, numbers.Integral | np.bool_):
         return int(value)
     array = check.finite(name, value)
-    if array.ndim > 1:
-        raise ValueError(f"{name} must be a number or a one-dimensional array, got shape {array.shape}")
+    if array.ndim > 2:
+        raise ValueError(
+            f"{name} must be a number, a one-dimensional array or a matrix, got shape {array.shape}"
+        )
     return frozen_copy(array) if array.ndim else float(array)
 
 
-def _checked_coefficient(role: str, value: Any, args: tuple[Any, ...]) -> Any:
+def _checked_coefficient(role: str, value: Any, n_args: int) -> Any:
     if value is None or isinstance(value, Fingerprint):
         return value
-    if isinstance(value, numbers.Real):
-        return check.real(role, value)
-    function = plain(value)
-    if not inspect.isfunction(function):
+    if inspect.isfunction(plain(value)):
+        return checked_function(role, value, n_args)
+    if callable(value) or not (isinstance(value, numbers.Real | list | tuple) or hasattr(value, "__array__")):
         raise TypeError(
-            f"{role} must be a number or a function f(x, t, *args) made by "
-            f"def or lambda, got {check.brief(value)}"
+            f"{role} must be a number or a function f(x, t, *args) made by def or lambda, got {check.brief(value)}"
         )
-    if function.__code__.co_kwonlyargcount:
-        raise TypeError(
-            f"the {role} {function.__name__!r} has keyword-only parameters, which Numba cannot pass"
-        )
-    try:
-        inspect.signature(function).bind(0.0, 0.0, *args)
-    except TypeError:
-        raise TypeError(
-            f"the {role} {function.__name__!r} must take x, t and the {len(args)} item(s) of args, "
-            f"but takes {inspect.signature(function)}"
-        ) from None
-    names = [name.lower() for name in inspect.signature(function).parameters]
-    if names[1:] and names[1] not in _TIME_NAMES and (names[0] in _TIME_NAMES or names[:2] == ["_", "x"]):
-        check.warn(
-            f"the {role} {function.__name__!r} names its parameters ({', '.join(names[:2])}), but it is "
-            "called with the state first and the time second; write f(x, t, *args)"
-        )
-    return value
+    return check.real_or_array(role, value)
 
 
-def _mark(role: str, coefficient: Any) -> Fingerprint | bool:
-    """Return what compilation depends on: the function, or only whether there is a constant."""
-    if isinstance(coefficient, Fingerprint):
-        raise TypeError(
-            f"the {role} {coefficient.name!r} was read from a file, which holds its text and not "
-            "its code; make the SDE again with your own function"
-        )
-    return fingerprint(coefficient) if callable(coefficient) else coefficient is not None
+@functools.cache
+def _constant(index: int, matrix_form: tuple[int, int] | None) -> Function:
+    """Return the coefficient that is one of the arguments."""
+    if matrix_form is None:
+        return inline(lambda x, t, args: args[index])
+    matrix = as_matrix(*matrix_form)
+    return inline(lambda x, t, args: matrix(args[index]))
+
+
+@inline
+def _wall(x: Any, t: float, args: Any) -> Any:
+    return each(folded, x, args[0], args[1], args[2])
+
+
+@inline
+def _wall_gap(x: Any, t: float, args: Any) -> Any:
+    return each(clamp_gap, x, args[0], args[1], args[2])
 
 
 @functools.lru_cache(maxsize=256)
-def _compile(marks: tuple[Fingerprint | bool, ...], kinds: str) -> Dynamics:
-    """Compile with integers as floats, so that 1 and 1.5 share a kernel, except those that must stay."""
-    if "i" not in kinds:
-        return _compile_as(marks, kinds)
-    with contextlib.suppress(TypeError):
-        return _compile(marks, kinds.replace("i", "f"))
-    dynamics = _compile_as(marks, kinds)
-    for k in (k for k, kind in enumerate(kinds) if kind == "i"):
-        trial = f"{kinds[:k]}f{kinds[k + 1 :]}"
-        with contextlib.suppress(TypeError):
-            dynamics, kinds = _compile_as(marks, trial), trial
-    return dynamics
-
-
-def _compile_as(marks: tuple[Fingerprint | bool, ...], kinds: str) -> Dynamics:
-    drift, diffusion, jump = (_term(index, mark, kinds) for index, mark in enumerate(marks))
-    return Dynamics(
-        None, "f" * len(ROLES) + kinds, drift if marks[0] else None, diffusion if marks[1] else None, jump
-    )
-
-
-def _term(index: int, mark: Fingerprint | bool, kinds: str) -> Function:
-    """Return a coefficient in the form that `Dynamics` takes."""
-    if not isinstance(mark, Fingerprint):
-        return inline(lambda x, t, args: args[index])
-    compiled = compile_coefficient(ROLES[index], mark, tuple(ARGUMENT_TYPES[kind] for kind in kinds))
-    skipped = len(ROLES)
-    return inline(lambda x, t, args: np.float64(compiled(x, t, *args[skipped:])))
+def _within_walls(drift: Function) -> Function:
+    """Spare a drift the trial points of a scheme that lie beyond the walls, where it may not exist."""
+    return inline(lambda x, t, args: drift(_wall(x, t, args), t, args))

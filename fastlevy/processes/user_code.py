@@ -1,5 +1,6 @@
 """Compile a user's function as it is now, and say plainly why that fails."""
 
+import inspect
 import linecache
 import re
 import textwrap
@@ -11,10 +12,16 @@ import numba
 import numpy as np
 from numba.np.ufunc.dufunc import DUFunc
 
+from fastlevy import _checks as check
+from fastlevy._kernel.jit import require_jit
 from fastlevy.processes import identity
 from fastlevy.processes.identity import Fingerprint  # released pickles look for it here
+from fastlevy.processes.process import VECTOR_NOISE
+from fastlevy.processes.substitution import SubstitutingCompiler
 
 _OPTIONS = {"forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_REAL = (numba.types.Float, numba.types.Integer, numba.types.Boolean)
+_TIME_NAMES = ("t", "_t", "t_", "time")
 _first_digests: dict[Any, str] = {}
 
 
@@ -25,7 +32,8 @@ class _Copier:
     function keeps a mere pointer to a large array.
     """
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        self._options = options
         self._reach = identity.Reach(function)
         self._made: dict[int, Any] = {}
         self.compiled = self._jitted(function)
@@ -53,7 +61,7 @@ class _Copier:
         copy = types.FunctionType(function.__code__, scope, function.__name__, None, cells)
         jit = numba.vectorize(locals=variables) if isinstance(value, DUFunc) else None
         copy.__defaults__ = self._copy(function.__defaults__)
-        compiled = self._made[id(value)] = (jit or numba.njit(locals=variables, **_OPTIONS))(copy)
+        compiled = self._made[id(value)] = (jit or numba.njit(locals=variables, **self._options))(copy)
         scope.update({name: self._copy(read) for name, read in identity.globals_read(function).items()})
         for cell, held in zip(cells, identity.cell_values(function), strict=True):
             cell.cell_contents = self._copy(held)
@@ -74,21 +82,69 @@ def _check_unchanged(extension: Any) -> None:
         )
 
 
-def compile_coefficient(role: str, mark: Fingerprint, argument_types: tuple[Any, ...]) -> Any:
-    """Compile f(x, t, *args) for inlining, or raise a short TypeError."""
+def checked_function(role: str, value: Any, n_args: int) -> Any:
+    """Return `value` if it can be called as f(x, t, *args)."""
+    function = identity.plain(value)
+    if not inspect.isfunction(function):
+        raise TypeError(
+            f"{role} must be a function f(x, t, *args) made by def or lambda, got {check.brief(value)}"
+        )
+    name = f"the {role} {function.__name__!r}"
+    if function.__code__.co_kwonlyargcount:
+        raise TypeError(f"{name} has keyword-only parameters, which Numba cannot pass")
+    signature = inspect.signature(function)
     try:
-        compiled = _Copier(mark.function).compiled
-        given = numba.float64, numba.float64, *argument_types
+        signature.bind(*[0.0] * (2 + n_args))
+    except TypeError:
+        raise TypeError(
+            f"{name} must take x, t and the {n_args} item(s) of args, but takes {signature}"
+        ) from None
+    names = [name.lower() for name in signature.parameters]
+    if names[1:] and names[1] not in _TIME_NAMES and (names[0] in _TIME_NAMES or names[:2] == ["_", "x"]):
+        check.warn(
+            f"{name} names its parameters ({', '.join(names[:2])}), but it is called with the state first "
+            "and the time second; write f(x, t, *args)"
+        )
+    return value
+
+
+def compile_function(role: str, mark: Fingerprint, given: tuple[Any, ...], uses_libm: bool) -> Any:
+    """Compile a function for inlining, for arguments of the `given` types, or raise a short TypeError."""
+    require_jit()
+    name, is_vector = f"the {role} {mark.name!r}", isinstance(given[0], numba.types.Array)
+    # An index into a vector state is checked: where it is a constant, that costs nothing.
+    options = (
+        _OPTIONS
+        | {"boundscheck": is_vector}
+        | ({} if uses_libm else {"pipeline_class": SubstitutingCompiler})
+    )
+    try:
+        compiled = _Copier(mark.function, options).compiled
         result = numba.typeof(compiled).get_call_type(compiled.typingctx, given, {}).return_type
     except Exception as error:  # Numba's failures share no base class
         reason = _explain(error, identity.plain(mark.function).__code__)
-        raise TypeError(f"Numba cannot compile the {role} {mark.name!r}: {reason}") from None
-    if not isinstance(result, numba.types.Float | numba.types.Integer | numba.types.Boolean):
-        hint = "; write `a if c else b` for numpy.where" if isinstance(result, numba.types.Array) else ""
+        if not is_vector and re.search(r"unpack float64|(getitem|len|iter)\(float64", str(error)):
+            reason += f"; x is a number, since a vector state needs noise of its shape, {VECTOR_NOISE}"
+        raise TypeError(f"Numba cannot compile {name}: {reason}") from None
+    if is_vector and not _is_numeric(result):
         raise TypeError(
-            f"the {role} {mark.name!r} must always return a real number, but returns {result}{hint}"
+            f"{name} must always return real numbers, in a tuple, a list or an array, but returns {result}"
         )
+    if not is_vector and not isinstance(result, _REAL):
+        hint = f"a vector state needs noise of its shape, {VECTOR_NOISE}"
+        if getattr(result, "ndim", 1) == 0:
+            hint = "write `a if c else b` for numpy.where"
+        raise TypeError(f"{name} must always return a real number, but returns {result}; {hint}")
     return compiled
+
+
+def _is_numeric(kind: Any) -> bool:
+    """Return whether a type is a real number, or holds such in nested tuples, lists or an array."""
+    if isinstance(kind, numba.types.BaseTuple):
+        return all(isinstance(item, (*_REAL, numba.types.BaseTuple)) and _is_numeric(item) for item in kind)
+    if isinstance(kind, numba.types.List | numba.types.Array):
+        return getattr(kind, "ndim", 1) > 0 and _is_numeric(kind.dtype)
+    return isinstance(kind, _REAL)
 
 
 def _explain(error: Exception, code: types.CodeType) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastlevy._kernel.threads import thread_count
 from fastlevy._ranges import pieces
 from fastlevy.engine.stepper import Stepper
-from fastlevy.engine.tile import LANES
+from fastlevy.laws.noise import LANES
 from fastlevy.storage import locking, scratch
 from fastlevy.storage.blocks import Blocks, each
 from fastlevy.storage.header import Header

@@ -2,41 +2,32 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
-from fastlevy._kernel.seeds import Rng
-from fastlevy.engine.run import check_process, make_run
+from fastlevy.engine.options import SavingOptions, check_process, make_run, takes
 from fastlevy.engine.sweeps import make_design
-from fastlevy.processes.models import Process
+from fastlevy.processes.process import Process
 from fastlevy.storage.disk import StrPath
 from fastlevy.storage.output import Progress, write
 
 
+@takes(SavingOptions)
 def generate(
     path: StrPath,
     process: Process,
     *,
-    t_end: float = 1.0,
-    n_steps: int = 1024,
-    n_paths: int = 1,
-    rng: Rng = None,
-    scheme: str | None = None,
-    save_every: int = 1,
-    first_path: int = 0,
-    dtype: DTypeLike = np.float64,
-    cutoff: float | None = None,
     overwrite: bool = False,
     resume: bool = False,
     progress: Progress = None,
     client: Any = None,
+    **options: Unpack[SavingOptions],
 ) -> Path:
     """Write what `simulate` would return to an HDF5 file, in bounded memory, and return its path.
 
     If the run is killed, the file either does not exist yet or opens and says which paths are
-    complete. The arguments not listed here are those of `simulate`.
+    complete.
 
     Parameters
     ----------
@@ -50,24 +41,15 @@ def generate(
         called with the paths done and the total.
     client : dask.distributed.Client, optional
         Have the workers write shards into a folder beside `path`, which they must all see.
+    **options
     """
-    run = make_run(
-        process,
-        t_end=t_end,
-        n_steps=n_steps,
-        n_paths=n_paths,
-        rng=rng,
-        scheme=scheme,
-        save_every=save_every,
-        first_path=first_path,
-        dtype=dtype,
-        cutoff=cutoff,
-    )
+    run, any_seed = make_run(process, options), options.get("rng") is None
     return write(
-        path, run, any_seed=rng is None, overwrite=overwrite, resume=resume, progress=progress, client=client
+        path, run, any_seed=any_seed, overwrite=overwrite, resume=resume, progress=progress, client=client
     )
 
 
+@takes(SavingOptions)
 def sweep(
     path: StrPath,
     process: Process,
@@ -76,24 +58,17 @@ def sweep(
     ranges: Mapping[str, tuple[float, float]] | None = None,
     log_ranges: Mapping[str, tuple[float, float]] | None = None,
     common_noise: bool = False,
-    t_end: float = 1.0,
-    n_steps: int = 1024,
-    n_paths: int = 1,
-    rng: Rng = None,
-    scheme: str | None = None,
-    save_every: int = 1,
-    first_path: int = 0,
-    dtype: DTypeLike = np.float64,
-    cutoff: float | None = None,
     overwrite: bool = False,
     resume: bool = False,
     progress: Progress = None,
     client: Any = None,
+    **options: Unpack[SavingOptions],
 ) -> Path:
     """Write one dataset whose paths differ in their parameters, stored as arrays beside them.
 
     A parameter is "alpha", "beta", "scale", "loc", "x0" or one of the model's own; `process`
-    gives the rest. The arguments not listed here are those of `generate`.
+    gives the rest. For a vector, "scale_1" is the scale of component 1 alone. `n_paths` counts the
+    paths at each point of the grid, or in all if there is none.
 
     Parameters
     ----------
@@ -104,23 +79,17 @@ def sweep(
     common_noise : bool
         Give the j-th path of every grid point the same random numbers; without a grid, drive
         all paths by the same noise. By default all paths are independent.
-    n_paths : int
-        The number of paths at each point of the grid, or in all if there is none.
+    overwrite, resume, progress, client
+        As for `generate`.
+    **options
     """
-    design = make_design(check_process(process), grid, ranges, log_ranges, n_paths, common_noise)
-    run = make_run(
-        process,
-        t_end=t_end,
-        n_steps=n_steps,
-        n_paths=design.n_paths,
-        rng=rng,
-        scheme=scheme,
-        save_every=save_every,
-        first_path=first_path,
-        dtype=dtype,
-        cutoff=cutoff,
-        design=design,
+    design = make_design(
+        check_process(process), grid, ranges, log_ranges, options.get("n_paths", 1), common_noise
+    )
+    run, any_seed = (
+        make_run(process, {**options, "n_paths": design.n_paths}, design=design),
+        options.get("rng") is None,
     )
     return write(
-        path, run, any_seed=rng is None, overwrite=overwrite, resume=resume, progress=progress, client=client
+        path, run, any_seed=any_seed, overwrite=overwrite, resume=resume, progress=progress, client=client
     )

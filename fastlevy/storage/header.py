@@ -17,17 +17,13 @@ from fastlevy.engine.run import Run
 from fastlevy.engine.sweeps import Design
 from fastlevy.laws.stable.law import Stable
 from fastlevy.processes.identity import Fingerprint, fingerprint
-from fastlevy.processes.models import GeometricLevy, LevyMotion, OrnsteinUhlenbeck, Process
-from fastlevy.processes.sde import SDE
+from fastlevy.processes.process import Process
 
 FORMAT = "fastlevy-ensemble"
 FORMAT_VERSION = 1
 
 Header = dict[str, Any]
 
-_MODELS: dict[str, Any] = {
-    model._model: model for model in (LevyMotion, OrnsteinUhlenbeck, GeometricLevy, SDE)
-}
 _SETTINGS = ("t_end", "n_steps", "n_paths", "seed", "scheme", "save_every", "first_path", "dtype", "cutoff")
 _LABELS = ("name", "source")  # of a function; they do not change its results
 
@@ -40,7 +36,7 @@ def checksum(data: Any) -> str:
 def make_header(run: Run) -> Header:
     """Return the attributes of a file that holds `run`."""
     description = {
-        "model": run.process._model,
+        "model": run.process._name,
         "process": _encode_process(run.process),
         **{name: getattr(run, name) for name in _SETTINGS},
         "sweep": run.design and dataclasses.asdict(run.design),
@@ -64,7 +60,7 @@ def summary(run: Run) -> Header:
     """Return the plain attributes that repeat the JSON for readers such as `h5dump`."""
     varying = run.varying(range(1))
     return {
-        "model": run.process._model,
+        "model": run.process._name,
         "parameterization": run.process.noise.parameterization,
         **{name: value for name, value in run.process._parameters().items() if name not in varying},
         **{name: getattr(run, name) for name in ("scheme", "t_end", "n_steps", "save_every", "first_path")},
@@ -74,6 +70,8 @@ def summary(run: Run) -> Header:
 
 def _encode_process(process: Any) -> dict[str, Any]:
     fields = {field.name: _encode(getattr(process, field.name)) for field in dataclasses.fields(process)}
+    if fields.get("boundary", True) is None:
+        del fields["boundary"]
     if np.ndim(process.x0):  # too long for an attribute; it is the dataset /x0
         fields["x0"] = {"checksum": checksum(process.x0)}
     return fields
@@ -133,7 +131,7 @@ def decode_run(header: Header, file: h5py.File) -> Run:
         # A flipped bit can make a NaN, which is for `verify` to report and not for the model to refuse.
         fields["x0"] = np.nan_to_num(file["x0"][:])
     fields = {name: Fingerprint(**v) if isinstance(v, Mapping) else v for name, v in fields.items()}
-    process: Process = _MODELS[description["model"]](**fields)
+    process: Process = Process._named(description["model"])(**fields)
     design = description["sweep"] and Design(**description["sweep"])
     settings = {name: description[name] for name in _SETTINGS}
     return Run(process, **settings, design=design, stream_version=int(header["stream_version"]))

@@ -10,6 +10,7 @@ BITS = released("bits")
 SAME_PLATFORM = BITS.pop("platform") == PLATFORM
 
 
+@pytest.mark.filterwarnings("ignore:steps of .* probably miss")
 @pytest.mark.parametrize("name", BITS)
 def test_a_seed_gives_the_released_bits(name):
     found = record(RUNS[name]())

@@ -4,38 +4,44 @@ Its order is 1 for additive noise. It needs |b′|·h < 1, so a drift that grows
 linearly makes it explode after the first large jump.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fastlevy._checks import warn
 from fastlevy._kernel.intrinsics import fma
 from fastlevy._kernel.jit import inline
-from fastlevy.engine.schemes.base import Scheme, grid_kernel, grid_kick, zero
-from fastlevy.processes.models import Dynamics
+from fastlevy._kernel.states import each
+from fastlevy.engine.regions import Gauge
+from fastlevy.engine.run import Run
+from fastlevy.engine.schemes.base import Scheme, zero
+from fastlevy.engine.schemes.exact import Exact
+from fastlevy.engine.schemes.grid import grid_kernel, grid_kick
+from fastlevy.processes.process import Dynamics
 
-if TYPE_CHECKING:
-    from fastlevy.engine.run import Run
+
+@inline
+def _moved(x: float, speed: float, h: float, kick: float) -> float:
+    return fma(speed, h, x + kick)
 
 
 class Euler(Scheme):
     """Euler–Maruyama, for every model."""
 
-    def check(self, run: "Run") -> None:
+    def check(self, run: Run) -> None:
         """Warn if the step is too long for a linear drift."""
-        extremes = run.extreme_parameters()
-        name, slope = run.process._stiffness(extremes) or ("", 0.0)
-        if slope * run.step_size >= 1:
-            better = "exact" if run.process._reversion(extremes) else "jump"
+        linear = run.process._linear_drift(run.extreme_parameters())
+        if linear and linear.steepest * run.step_size >= 1:
+            better = "exact" if Exact().suits(run) else "jump"
             warn(
-                f"the Euler step is too long for the drift: |{name}|·h = {slope * run.step_size:.3g} ≥ 1. "
-                f"Use scheme={better!r}, or n_steps well above {slope * run.t_end:,.0f}"
+                f"the Euler step is too long for the drift: |{linear.name}|·h = {linear.steepest * run.step_size:.3g} ≥ 1. "
+                f"Use scheme={better!r}, or n_steps well above {linear.steepest * run.t_end:,.0f}"
             )
 
-    def build(self, dynamics: Dynamics) -> Any:
+    def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel."""
         drift, kick = dynamics.drift or zero, grid_kick(dynamics)
 
         @inline
-        def step(x: float, t: float, h: float, dl: float, db: float, constant: float, args: Any) -> float:
-            return fma(drift(x, t, args), h, x + kick(x, t, h, dl, db, constant, args))
+        def step(x: Any, t: float, h: float, noise: Any, args: Any, constants: Any) -> Any:
+            return each(_moved, x, drift(x, t, args), h, kick(x, t, h, noise, args))
 
-        return grid_kernel("euler", dynamics.name, dynamics.kinds, step)
+        return grid_kernel(dynamics.name and f"euler_{dynamics.name}", dynamics, kinds, step)

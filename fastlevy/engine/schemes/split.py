@@ -7,114 +7,120 @@ drift's own flow for U·h, the kick, and the flow for the rest. U is uniform, as
 A kick always at mid-step (Strang's splitting) would cap |X| at 1/√h in that well and lose the
 stationary tail, so it serves only where there is no jump to place.
 
-The flow takes exponential Rosenbrock sub-steps (Hochbruck, Ostermann and Schweitzer, 2009),
-which are exact for a linear drift however stiff, and sized by the drift's curvature. So a path
-comes back from any distance at the true speed. The order is 2 in the drift, and Euler's in
-noise that depends on X.
+The order is 2 in the drift, and Euler's in noise that depends on X.
 """
 
 import math
-from typing import TYPE_CHECKING, Any
+import operator
+from typing import Any
 
-from fastlevy._kernel.elementary import MODERATE, exprel
+from fastlevy._kernel.elementary import greater, lesser
 from fastlevy._kernel.intrinsics import claim, fma, select
 from fastlevy._kernel.jit import inline, routine
 from fastlevy._kernel.philox import KICK_TIME, STREAM_VERSION, uniform_pair
-from fastlevy.engine.schemes.base import Inputs, Scheme, grid_kernel, grid_kick, zero
-from fastlevy.engine.tile import Plan
-from fastlevy.processes.models import Dynamics, Function, Parameters
-
-if TYPE_CHECKING:
-    from fastlevy.engine.run import Run
+from fastlevy._kernel.states import NUMBER, each, highest
+from fastlevy._model import Parameters
+from fastlevy.engine.regions import Gauge
+from fastlevy.engine.run import Run
+from fastlevy.engine.schemes.base import Inputs, Scheme, unchanged, zero
+from fastlevy.engine.schemes.grid import grid_kernel, grid_kick
+from fastlevy.engine.schemes.scalar_flow import NUDGE, scalar_flow
+from fastlevy.engine.schemes.vector_flow import vector_flow
+from fastlevy.engine.tile import Plan, Tile
+from fastlevy.processes.process import Dynamics, Function
 
 _STIFF = 0.25  # the largest |slope|·h left to Heun, whose error is then 0.3% of the displacement
+_SLIGHT = 0.05  # of a component's own size
 _UNRESOLVED = 1.0  # beyond this |slope|·h, one kick a step distorts the core of the law by some 5%
 _TIMED_KICKS = 2  # the stream version from which the kick's time is drawn
-_TOLERANCE = 1e-4  # relative, on the part of a sub-step that is due to curvature
-_NUDGE = 2.0**-26  # relative, for the slope by finite differences
-_HUGE_DRIFT = 1e250
-# Coming back from 1e80 in a cubic well takes some 4,000 sub-steps. If a drift wants many more,
-# its sub-steps are kept above a fraction of the whole.
-_PATIENCE = 20_000
-_SHORTEST = 1e-3
-_HALVINGS = 40
+_TINY = 1e-300
 
 
-def _drift_flow(drift: Function) -> Function:
-    """Return `flow(x, t, span, args)`, which solves dx/dt = drift over `span`."""
+@inline
+def _scaled_change(after: float, before: float, h: float) -> float:
+    return (after - before) * h
 
-    @routine
-    def rest_point(x: float, y: float, speed: float, t: float, args: Any) -> float:
-        """Bisect for where the drift changes sign, as that of dry friction does at a discontinuity."""
-        for _ in range(_HALVINGS):
-            middle = (x + y) / 2
-            x, y = (middle, y) if drift(middle, t, args) * speed > 0 else (x, middle)
-        return x
 
-    @routine
-    def flow(x: float, t: float, span: float, args: Any) -> float:
-        elapsed, dt, tries = 0.0, span, 0
-        floor = min(abs(x), 1.0) * _TOLERANCE  # near zero, a relative error would never be met
-        while elapsed < span and math.isfinite(x):
-            tries += 1
-            shortest = _SHORTEST * span if tries > _PATIENCE else 0.0
-            dt = min(max(dt, shortest), span - elapsed)
-            middle = t + elapsed + dt / 2
-            speed = drift(x, middle, args)
-            if not abs(speed) < _HUGE_DRIFT:
-                if not speed * x < 0:
-                    return x + speed * dt if math.isnan(speed) else speed * math.inf
-                x *= 0.9  # at such a speed, this takes no time
-                continue
-            nudge = math.copysign(_NUDGE * max(abs(x), min(abs(speed * dt), 1.0)), speed)
-            slope = (drift(x + nudge, middle, args) - speed) / nudge if nudge != 0 else 0.0
-            weight = dt * exprel(min(slope * dt, MODERATE))
-            y = x + weight * speed
-            arrival_speed = drift(y, middle, args)
-            bend = weight * (arrival_speed - speed - slope * (y - x)) / 3
-            error = abs(bend) / (_TOLERANCE * (abs(x) + abs(y - x) + floor)) if bend != 0 else 0.0
-            if error <= 1 or dt <= shortest:
-                x, elapsed = y + bend, span if dt == span - elapsed else elapsed + dt
-            elif arrival_speed * speed < 0 and dt <= _SHORTEST * (span - elapsed):
-                return rest_point(x, y, speed, middle, args)  # it gets there at once, and cannot pass
-            # The error goes as dt³, but a square root is rounded alike on every machine.
-            dt *= min(4.0, max(0.1, 0.9 / math.sqrt(error))) if math.isfinite(error) else 0.1
-        return x
+@inline
+def _is_mild_scalar(x: float, shift: float, change: float) -> bool:
+    return (abs(change) <= _STIFF * abs(shift)) & (abs(change) < math.inf)
 
-    return flow
+
+@inline
+def _overstep(x: float, shift: float, change: float, borrowed: float) -> float:
+    own = greater(_STIFF * abs(shift), lesser(borrowed, _SLIGHT * (abs(x) + abs(shift))))
+    return select((abs(change) <= own) & (abs(change) < math.inf), 0.0, 1.0)
+
+
+@inline
+def _is_mild_vector(x: Any, shift: Any, change: Any) -> bool:
+    """Let a component that hardly moves borrow the others' shift, but only for a slight change.
+
+    A test on the norms alone would miss a stiff component in small units.
+    """
+    return highest(_overstep, x, shift, change, _STIFF * highest(abs, shift)) == 0
+
+
+@inline
+def _corrected(is_mild: bool, predicted: float, change: float) -> float:
+    return select(is_mild, fma(0.5, change, predicted), math.nan)
+
+
+def slope_gauge(drift: Function) -> Function:
+    """Return `steepness(x, t, speed, direction, args)`, the size of the drift's slope near x.
+
+    It applies the Jacobian twice, so that an oscillator's units cancel. `direction` gives the
+    scale on which to probe.
+    """
+
+    @inline
+    def along(x: Any, t: float, speed: Any, direction: Any, nudge: float, args: Any) -> Any:
+        moved = each(fma, direction, nudge / greater(highest(abs, direction), _TINY), x)
+        return each(_scaled_change, drift(moved, t, args), speed, 1 / nudge)
+
+    @inline
+    def steepness(x: Any, t: float, speed: Any, direction: Any, args: Any) -> float:
+        nudge = NUDGE * (highest(abs, x) + lesser(highest(abs, direction), 1.0)) + _TINY
+        once = along(x, t, speed, direction, nudge, args)
+        return math.sqrt(highest(abs, once) * highest(abs, along(x, t, speed, once, nudge, args)))
+
+    return steepness
 
 
 def guarded_steps(dynamics: Dynamics, kick: Function) -> tuple[Function, Function]:
     """Return the Heun step, which is NaN where it is stiff, and the split step that then serves.
 
-    Heun's and `kick` take (x, t, h, p, q, r, args), where p, q and r describe the noise. The
-    split step first takes the plan, and the share of the step that comes before the kick.
+    Heun's and `kick` take (x, t, h, noise, args). The split step first takes the plan, the tile,
+    the lane, and the share of the step that comes before the kick.
     """
-    drift = dynamics.drift or zero
-    flow = _drift_flow(drift)
+    drift, wall, is_scalar = dynamics.drift or zero, dynamics.wall or unchanged, dynamics.form.state == NUMBER
+    flow = scalar_flow(drift) if is_scalar else vector_flow(dynamics.form.state)
+    is_mild, steepness = _is_mild_scalar if is_scalar else _is_mild_vector, slope_gauge(drift)
 
     @inline
-    def heun(x: float, t: float, h: float, p: float, q: float, r: float, args: Any) -> float:
+    def heun(x: Any, t: float, h: float, noise: Any, args: Any) -> Any:
         before = drift(x, t, args)
-        shift = fma(before, h, kick(x, t, h, p, q, r, args))
-        change = (drift(x + shift, t + h, args) - before) * h
-        mild = (abs(change) <= _STIFF * abs(shift)) & (abs(change) < math.inf)
-        return select(mild, fma(0.5, change, x + shift), math.nan)
+        shift = each(fma, before, h, kick(x, t, h, noise, args))
+        predicted = each(operator.add, x, shift)
+        change = each(_scaled_change, drift(predicted, t + h, args), before, h)
+        return each(_corrected, is_mild(x, shift, change), predicted, change)
 
     @routine
     def split(
-        plan: Plan, share: float, x: float, t: float, h: float, p: float, q: float, r: float, args: Any
-    ) -> float:
-        speed, jolt = drift(x, t, args), kick(x, t, h, p, q, r, args)
-        shift, nudge = fma(speed, h, jolt), _NUDGE * (abs(x) + min(abs(jolt), 1.0))
+        plan: Plan, tile: Tile, lane: int, share: float, x: Any, t: float, h: float, noise: Any, args: Any
+    ) -> Any:
+        speed, jolt = drift(x, t, args), kick(x, t, h, noise, args)
+        shift = each(fma, speed, h, jolt)
+        change = each(_scaled_change, drift(each(operator.add, x, shift), t, args), speed, h)
         # Heun's test also fails where the drift merely changes with time.
-        if jolt == 0 or abs(drift(x + shift, t, args) - speed) * h <= _STIFF * abs(shift) < math.inf:
+        if highest(abs, jolt) == 0 or is_mild(x, shift, change):
             share = 0.5
-        elif abs(drift(x + nudge, t, args) - speed) * h > _UNRESOLVED * nudge:
+        elif steepness(x, t, speed, jolt, args) * h > _UNRESOLVED:
             claim(plan.unresolved)
         wait = share * h
-        x = flow(x, t, wait, args)
-        return flow(x + kick(x, t + wait, h, p, q, r, args), t + wait, h - wait, args)
+        x = wall(flow(plan, tile, lane, x, t, wait, args), t, args)
+        x = wall(each(operator.add, x, kick(x, t + wait, h, noise, args)), t, args)
+        return flow(plan, tile, lane, x, t + wait, h - wait, args)
 
     return heun, split
 
@@ -122,24 +128,35 @@ def guarded_steps(dynamics: Dynamics, kick: Function) -> tuple[Function, Functio
 class Split(Scheme):
     """Heun with adaptive splitting, for every model; the default for `SDE`."""
 
-    def stream_version(self, run: "Run") -> int:
+    def stream_version(self, run: Run) -> int:
         """Keep the first version where no step can be stiff."""
-        _, slope = run.process._stiffness(run.extreme_parameters()) or ("", math.inf)
-        return STREAM_VERSION if slope * run.step_size <= _STIFF else _TIMED_KICKS
+        linear = run.process._linear_drift(run.extreme_parameters())
+        return STREAM_VERSION if linear and linear.steepest * run.step_size <= _STIFF else _TIMED_KICKS
 
-    def inputs(self, run: "Run", parameters: Parameters) -> Inputs:
+    def kinds(self, run: Run) -> str:
+        """Return the kind of the one constant: whether kicks are timed."""
+        return "f"
+
+    def inputs(self, run: Run, parameters: Parameters) -> Inputs:
         """Return the increments of L, at a cost that allows for some sub-steps."""
-        is_timed = float(run.stream_version >= _TIMED_KICKS)
+        is_timed = float(run.stream_version >= _TIMED_KICKS or bool(run.state_shape))
         return super().inputs(run, parameters)._replace(constants=(is_timed,), cost=4.0)
 
-    def build(self, dynamics: Dynamics) -> Any:
+    def splits(self, dynamics: Dynamics) -> bool:
+        """Return True."""
+        return True
+
+    def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel."""
         heun, split = guarded_steps(dynamics, grid_kick(dynamics))
 
-        @routine
-        def rescue(plan: Plan, stream: int, step: int, *given: Any) -> float:
-            is_timed = given[-2]
-            share = uniform_pair(plan.key, stream, step, KICK_TIME)[0] if is_timed else 0.5
-            return split(plan, share, *given)
+        @inline
+        def step(x: Any, t: float, h: float, noise: Any, args: Any, constants: Any) -> Any:
+            return heun(x, t, h, noise, args)
 
-        return grid_kernel("split", dynamics.name, dynamics.kinds, heun, rescue)
+        @inline
+        def rescue(plan: Plan, tile: Tile, lane: int, number: int, *given: Any) -> Any:
+            share = uniform_pair(plan.key, tile.streams[lane], number, KICK_TIME)[0] if given[-1][0] else 0.5
+            return split(plan, tile, lane, share, *given[:-1])
+
+        return grid_kernel(dynamics.name and f"split_{dynamics.name}", dynamics, kinds, step, rescue)

@@ -1,6 +1,7 @@
 """The α-stable law."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -11,20 +12,41 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.memory import fresh
 from fastlevy._kernel.seeds import Rng, key_from, seed_from
-from fastlevy._value import Value
+from fastlevy._model import Parameters, grid
+from fastlevy.laws import draws
+from fastlevy.laws.noise import Cut, Increments, Jumps, Noise
 from fastlevy.laws.stable import sampling
 
 if TYPE_CHECKING:
     from fastlevy.laws.stable.density.standard import Standard
 
 PARAMETERIZATIONS = ("S1", "S0")
+_NAMES = ("alpha", "beta", "scale", "loc")
+
+
+def _by_element(method: Any) -> Any:
+    """Let a method of a scalar law serve array parameters, which broadcast with its argument."""
+
+    @functools.wraps(method)
+    def broadcast(self: "Stable", *args: Any, **keywords: Any) -> Any:
+        if not self._shape():
+            return method(self, *args, **keywords)
+
+        def one(*values: float) -> Any:
+            return method(dataclasses.replace(self, **dict(zip(_NAMES, values, strict=False))), *values[4:])
+
+        return np.vectorize(one)(*self._values(), *args, *keywords.values())
+
+    return broadcast
 
 
 @dataclass(frozen=True, eq=False)
-class Stable(Value):
+class Stable(Noise):
     """An α-stable law, with SciPy's method names.
+
+    Each parameter may be an array. They broadcast as in SciPy, and as the noise of a process the
+    elements are independent components.
 
     Parameters
     ----------
@@ -41,21 +63,40 @@ class Stable(Value):
         continuous through alpha = 1. They differ only in the meaning of `loc`.
     """
 
-    alpha: float
-    beta: float = 0.0
+    alpha: Any
+    beta: Any = 0.0
     _: KW_ONLY
-    scale: float = 1.0
-    loc: float = 0.0
+    scale: Any = 1.0
+    loc: Any = 0.0
     parameterization: str = "S1"
+
+    _name = "stable"
+    _by_component = _NAMES
 
     def __post_init__(self) -> None:
         self._settle(
-            alpha=check.real("alpha", self.alpha, 0, 2, above=True),
-            beta=check.real("beta", self.beta, -1, 1),
-            scale=check.real("scale", self.scale, 0),
-            loc=check.real("loc", self.loc),
+            alpha=check.real_or_array("alpha", self.alpha, 0, 2, above=True),
+            beta=check.real_or_array("beta", self.beta, -1, 1),
+            scale=check.real_or_array("scale", self.scale, 0),
+            loc=check.real_or_array("loc", self.loc),
         )
         check.choice("parameterization", self.parameterization, PARAMETERIZATIONS)
+        self._shape()
+
+    def _values(self) -> tuple[Any, ...]:
+        return self.alpha, self.beta, self.scale, self.loc
+
+    def _shape(self) -> tuple[int, ...]:
+        """Return the shape to which the parameters broadcast."""
+        if np.ndarray not in map(type, self._values()):
+            return ()
+        shapes = [np.shape(value) for value in self._values()]
+        try:
+            return np.broadcast_shapes(*shapes)
+        except ValueError:
+            raise ValueError(
+                f"alpha, beta, scale and loc must broadcast together, got shapes {shapes}"
+            ) from None
 
     def rvs(
         self,
@@ -73,7 +114,8 @@ class Stable(Value):
         Parameters
         ----------
         size : int or tuple of int, optional
-            The shape of the result. Without `size` or `out`, the result is one float.
+            The shape of the result, which ends in that of any array parameters. Without `size` or
+            `out`, the result is one draw of each law.
         rng : int, SeedSequence, Generator or None
             The seed. A Generator is advanced; None takes fresh entropy.
         out : ndarray, optional
@@ -81,11 +123,20 @@ class Stable(Value):
         dtype : {float64, float32}, optional
             float32 rounds the result only; the arithmetic is float64.
         """
-        result = _new_array(size, dtype) if out is None else _given_array(out, size, dtype)
+        own, shape = self._shape(), None if size is None else draws.shape_of(size)
+        if out is None:
+            result = draws.new_array(own if shape is None else shape, dtype)
+        else:
+            result = draws.given_array(out, shape, dtype)
+        ends = zip(own[::-1], result.shape[::-1], strict=False)
+        if len(own) > result.ndim or any(ours not in (1, theirs) for ours, theirs in ends):
+            raise ValueError(
+                f"size is the shape of the whole result, and {result.shape} does not end in the parameters' "
+                f"{own}; write size={result.shape + own}"
+            )
         is_s0 = self.parameterization == "S0"
-        recipe = sampling.make_recipes(self.alpha, self.beta, self.scale, self.loc, is_s0)
-        sampling.fill(recipe, key_from(seed_from(rng)), np.asarray(result).reshape(-1))
-        return result.item() if size is None and out is None else result
+        sampling.fill(self._values(), is_s0, key_from(seed_from(rng)), np.asarray(result))
+        return result.item() if size is None and out is None and not own else result
 
     def pdf(self, x: ArrayLike) -> Any:
         """Return the density at `x`, a number or an array of any shape.
@@ -96,6 +147,7 @@ class Stable(Value):
         with np.errstate(over="ignore", under="ignore"):
             return np.exp(self.logpdf(x))
 
+    @_by_element
     def logpdf(self, x: ArrayLike) -> Any:
         """Return the logarithm of the density, which stays right where that underflows."""
         points = check.reals("x", x)
@@ -105,30 +157,37 @@ class Stable(Value):
         values -= math.log(self.scale)
         return values.reshape(points.shape)[()]
 
+    @_by_element
     def cdf(self, x: ArrayLike) -> Any:
         """Return P(X ≤ x)."""
         return _probability(self._log_odds(x))
 
+    @_by_element
     def sf(self, x: ArrayLike) -> Any:
         """Return P(X > x), to full relative precision where 1 − cdf would have none."""
         return _probability(-self._log_odds(x))
 
+    @_by_element
     def logcdf(self, x: ArrayLike) -> Any:
         """Return ln P(X ≤ x)."""
         return _log_probability(self._log_odds(x))
 
+    @_by_element
     def logsf(self, x: ArrayLike) -> Any:
         """Return ln P(X > x)."""
         return _log_probability(-self._log_odds(x))
 
+    @_by_element
     def ppf(self, q: ArrayLike) -> Any:
         """Return the x with P(X ≤ x) = q: an end of the support at 0 and 1, and NaN outside [0, 1]."""
         return self._quantile(_logit(check.reals("q", q)))
 
+    @_by_element
     def isf(self, q: ArrayLike) -> Any:
         """Return the x with P(X > x) = q."""
         return self._quantile(-_logit(check.reals("q", q)))
 
+    @_by_element
     def cf(self, t: ArrayLike) -> Any:
         """Return the characteristic function E exp(itX)."""
         times = check.reals("t", t)
@@ -150,16 +209,19 @@ class Stable(Value):
             value = np.exp(-decay + 1j * (np.sign(times) * np.where(size == 0, 0, skew) + self.loc * times))
             return np.where(np.exp(-decay) == 0, 0, value)[()]
 
+    @_by_element
     def mean(self) -> float:
         """Return the mean. For alpha ≤ 1 it is ±inf if only one tail is heavy, and otherwise NaN."""
         if self.alpha > 1 or self.scale == 0:
             return self.convert("S1").loc
         return self.beta * math.inf if abs(self.beta) == 1 else math.nan
 
+    @_by_element
     def var(self) -> float:
         """Return the variance, which is infinite unless alpha is 2."""
         return 2 * self.scale * self.scale if self.alpha == 2 or self.scale == 0 else math.inf
 
+    @_by_element
     def support(self) -> tuple[float, float]:
         """Return the ends of the support: a half-line if alpha < 1 and |beta| = 1."""
         if self.scale == 0:
@@ -173,8 +235,38 @@ class Stable(Value):
         """Return the same law with its location in "S0" or "S1"."""
         check.choice("parameterization", parameterization, PARAMETERIZATIONS)
         sign = (parameterization == "S0") - (self.parameterization == "S0")
-        loc = self.loc + sign * s0_offset(self.alpha, self.beta, self.scale)
+        loc = self.loc + sign * (np.vectorize(s0_offset) if self._shape() else s0_offset)(*self._values()[:3])
         return dataclasses.replace(self, loc=loc, parameterization=parameterization)
+
+    def _components(self) -> int | None:
+        shape = self._shape()
+        if len(shape) > 1 or 0 in shape:
+            raise ValueError(f"as noise, a law's parameters must be numbers or flat lists, got shape {shape}")
+        return shape[0] if shape else None
+
+    def _damps(self, rate: Any) -> bool:
+        return True
+
+    def _increments(self, parameters: Parameters, duration: float, rate: Any = 0.0) -> Increments:
+        alpha, beta, scale, loc = (parameters[name] for name in _NAMES)
+        is_s0 = self.parameterization == "S0"
+        recipes = sampling.make_recipes(alpha, beta, scale, loc, is_s0, duration, rate, self._components())
+        return Increments(draws.independent(sampling.as_rows(recipes)), recipes["decay"])
+
+    def _jumps(self, parameters: Parameters, cut: Cut) -> Jumps:
+        from fastlevy.laws.stable.jumps import stable_jumps
+
+        laws = grid(self._components(), *(parameters[name] for name in _NAMES))
+        return stable_jumps(laws, self.parameterization == "S0", cut)
+
+    def _tail_index(self, parameters: Parameters) -> float:
+        alpha, scale = grid(None, parameters["alpha"], parameters["scale"])
+        return float(alpha.min(where=(alpha < 2) & (scale > 0), initial=math.inf))
+
+    def _covariance(self, parameters: Parameters) -> Floats | None:
+        alpha, scale = grid(self._components(), parameters["alpha"], parameters["scale"])
+        is_normal = ((alpha == 2) | (scale == 0)).all() and (scale == scale[:, :1]).all()
+        return np.diag(2 * scale[:, 0] ** 2) if is_normal else None
 
     def _standard(self) -> "Standard":
         from fastlevy.laws.stable.density.standard import Standard  # sampling alone need not load all this
@@ -238,31 +330,3 @@ def _probability(log_odds: Floats) -> Any:
         smaller = np.exp(-np.abs(log_odds))
         smaller /= 1 + smaller
     return np.where(log_odds > 0, 1 - smaller, smaller)[()]
-
-
-def _shape(size: Any) -> tuple[int, ...]:
-    if size is None:
-        return ()
-    if isinstance(size, int) or np.ndim(size) == 0:
-        return (check.whole("size", size),)
-    return tuple(check.whole("size", n) for n in size)
-
-
-def _new_array(size: Any, dtype: Any) -> NDArray[Any]:
-    shape, dtype = _shape(size), check.float_dtype(dtype)
-    n_bytes = math.prod(shape) * dtype.itemsize
-    check.fits_in_memory(f"size {size}", n_bytes, "draw in batches from one Generator")
-    return fresh(shape, dtype)
-
-
-def _given_array(out: Any, size: Any, dtype: Any) -> NDArray[Any]:
-    if not isinstance(out, np.ndarray) or out.dtype not in (np.float64, np.float32):
-        got = out.dtype if isinstance(out, np.ndarray) else type(out).__name__
-        raise TypeError(f"out must be a NumPy array of float64 or float32, got {got}")
-    if not out.flags.carray:
-        raise ValueError("out must be writeable, aligned and C-contiguous")
-    if size is not None and _shape(size) != out.shape:
-        raise ValueError(f"size is {size} but out has shape {out.shape}")
-    if dtype is not None and check.float_dtype(dtype) != out.dtype:
-        raise ValueError(f"dtype is {np.dtype(dtype)} but out has dtype {out.dtype}")
-    return out

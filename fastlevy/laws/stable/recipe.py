@@ -13,17 +13,17 @@ import numpy as np
 from fastlevy._kernel.elementary import MODERATE, exp, exprel, horner, log, sinpi
 from fastlevy._kernel.jit import kernel, routine
 
-GENERAL, NEAR_ONE, NORMAL, CAUCHY = range(4)
+CONSTANT, GENERAL, NEAR_ONE, NORMAL, CAUCHY = range(5)
 
 # The letters are those of `transforms`.
 RECIPE = np.dtype(
     [
+        ("transform", "i8"),  # the address of the method's kernel; `draws` reads the first two
+        ("shift", "f8"),
         ("method", "i8"),
-        ("transform", "i8"),  # the address of the method's kernel
         ("alpha", "f8"),
         ("power", "f8"),  # (1 − α)/α
         ("scale", "f8"),
-        ("shift", "f8"),
         ("decay", "f8"),  # e^(−λh)
         # GENERAL
         ("log_scale", "f8"),  # of the scale times (1 + ζ²)^(1/2α), which could underflow
@@ -135,8 +135,8 @@ def write_recipes(laws: Any, is_s0: bool, duration: float, recipes: Any) -> None
         weight = duration * _exprel(-damping)
         log_span = _log(duration) + _log(_exprel(-alpha * damping))
         recipe.alpha, recipe.power, recipe.decay = alpha, (1.0 - alpha) / alpha, exp(-damping)
-        recipe.method, recipe.shift = CAUCHY, loc * weight
-        if scale == 0:  # the cheapest transform, times zero
+        recipe.method, recipe.shift = CAUCHY if scale else CONSTANT, loc * weight
+        if scale == 0:
             continue
         recipe.scale = scale * exp(log_span / alpha)
         zeta = 0.0

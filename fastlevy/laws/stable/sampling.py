@@ -1,20 +1,18 @@
-"""Fill an array with stable draws, in blocks, on all cores."""
+"""Turn stable laws into recipes, and fill an array with their draws."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastlevy._kernel.intrinsics import call, interleave, stack_array
-from fastlevy._kernel.jit import kernel, routine
-from fastlevy._kernel.philox import NOISE, uniform_pair
-from fastlevy._kernel.threads import run_tasks
+from fastlevy._model import grid
+from fastlevy.laws import draws
 from fastlevy.laws.stable.recipe import RECIPE, write_recipes
 from fastlevy.laws.stable.transforms import link_transforms
 
-BLOCK = 512  # draws a pass; its buffers stay in L1
-_TASK = 1 << 15  # draws a task: about 150 µs, well above the cost of waking a thread
+_N_CONSTANTS = RECIPE.itemsize // 8
 
 
 def make_recipes(
@@ -25,53 +23,46 @@ def make_recipes(
     is_s0: bool,
     duration: float = 1.0,
     rate: ArrayLike = 0.0,
+    size: int | None = None,
 ) -> NDArray[np.void]:
-    """Return recipes for ∫ e^(−rate·s) dL(s) over `duration`: one, or one per array element."""
+    """Return recipes for ∫ e^(−rate·s) dL(s) over `duration`, by (component, path)."""
     law: tuple[Any, ...] = alpha, beta, scale, loc, rate
     # Digesting a law takes longer than a hundred draws, so a single one is remembered.
     digest = _digest if np.ndarray in map(type, law) else _remembered_digest
-    return digest(is_s0, duration, *law)
+    return digest(is_s0, duration, size, *law)
 
 
-def _digest(is_s0: bool, duration: float, *law: Any) -> NDArray[np.void]:
-    laws = np.array(np.broadcast_arrays(*law), dtype=float).reshape(len(law), -1)
-    recipes = np.zeros(laws.shape[1], RECIPE)
-    write_recipes(laws, is_s0, duration, recipes)
-    return link_transforms(recipes)
+def _digest(is_s0: bool, duration: float, size: int | None, *law: Any) -> NDArray[np.void]:
+    laws = grid(size, *law)
+    recipes = np.zeros(laws[0].size, RECIPE)
+    write_recipes(laws.reshape(len(law), -1), is_s0, duration, recipes)
+    return link_transforms(recipes).reshape(laws.shape[1:])
 
 
 _remembered_digest = functools.lru_cache(maxsize=256)(_digest)
 
 
-@routine
-def draw_stream(recipe: Any, key: Any, path: int, step: int, purpose: int, out: Any) -> None:
-    """Fill the float64 array `out` with one path's draws, from `step` on."""
-    u, w = stack_array(BLOCK, np.float64), stack_array(BLOCK, np.float64)
-    for start in range(0, out.size, BLOCK):
-        block = out[start : start + BLOCK]
-        interleave(4)
-        for i in range(block.size):
-            u[i], w[i] = uniform_pair(key, path, step + start + i, purpose)
-        call(recipe.transform, (recipe, u[: block.size], w[: block.size], block))
+def as_rows(recipes: NDArray[np.void]) -> NDArray[np.float64]:
+    """Return recipes with a last axis of floats, as `draws` takes them."""
+    return recipes.view(np.float64).reshape(*recipes.shape, _N_CONSTANTS)
 
 
-@kernel
-def _draw_task(task: int, recipes: Any, key: Any, out: Any) -> None:
-    first = task * _TASK
-    draw_stream(recipes[0], key, 0, first, NOISE, out[first : first + _TASK])
+def fill(law: tuple[Any, ...], is_s0: bool, key: np.uint64, out: NDArray[Any]) -> None:
+    """Fill a contiguous array from (α, β, scale, loc), each a number or an array that broadcasts to it."""
+    run = 1
+    if np.ndarray in map(type, law) and out.size:
+        law, run = _turns(law, out.shape)
+    if out.size:
+        alpha, beta, scale, loc = law
+        draws.fill(as_rows(make_recipes(alpha, beta, scale, loc, is_s0))[0], key, out.reshape(-1), run)
 
 
-@kernel
-def _draw_rounded_task(task: int, recipes: Any, key: Any, out: Any) -> None:
-    exact = stack_array(BLOCK, np.float64)
-    for first in range(task * _TASK, min((task + 1) * _TASK, out.size), BLOCK):
-        block = out[first : first + BLOCK]
-        draw_stream(recipes[0], key, 0, first, NOISE, exact[: block.size])
-        for i in range(block.size):
-            block[i] = exact[i]
-
-
-def fill(recipes: NDArray[np.void], key: np.uint64, out: NDArray[Any]) -> None:
-    """Fill the flat, contiguous array `out` with the noise of path 0."""
-    task = _draw_task if out.itemsize == 8 else _draw_rounded_task
-    run_tasks(task, -(-out.size // _TASK), recipes, key, out)
+def _turns(law: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[tuple[Any, ...], int]:
+    """Return the laws in the order in which the draws meet them, and how many draws each gets at a time."""
+    own = np.broadcast_shapes((1,) * len(shape), *map(np.shape, law))
+    varying = [axis for axis, length in enumerate(own) if length > 1] or [len(shape)]
+    first, end = varying[0], varying[-1] + 1
+    if math.prod(shape[end:]) < draws.LONG_RUN:
+        end = len(shape)
+    cycle = [length if first <= axis < end else 1 for axis, length in enumerate(shape)]
+    return tuple(np.broadcast_to(values, cycle).ravel() for values in law), math.prod(shape[end:])

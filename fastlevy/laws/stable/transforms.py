@@ -15,7 +15,6 @@ a long one, because several vectors of a short loop fit in the registers side by
 import math
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,14 +29,17 @@ from fastlevy._kernel.elementary import (
     scaled_exp,
     sinpi,
 )
-from fastlevy._kernel.intrinsics import fma, interleave, select
+from fastlevy._kernel.intrinsics import fma, interleave, record_reader, select
 from fastlevy._kernel.jit import inline, kernel
 from fastlevy._kernel.threads import address_of
+from fastlevy.laws.draws import TRANSFORM_SIGNATURE
 from fastlevy.laws.stable.recipe import CAUCHY, GENERAL, NEAR_ONE, NORMAL, RECIPE
 
 _LOG_REACH = 112.0  # bounds |ln(cos(V − t)/(W cos V))|: three factors, each above 2⁻⁵³
 _SINC = (1.0, -1 / 6, 1 / 120, -1 / 5040)  # sin(x)/x in powers of x², for |x| < 0.02
 _VERSINE = (1 / 2, -1 / 24, 1 / 720)  # (1 − cos x)/x², likewise
+
+_as_recipe = record_reader(RECIPE)
 
 
 @inline
@@ -54,8 +56,9 @@ def _take_logs(w: Any) -> None:
 
 
 @kernel
-def general_draws(recipe: Any, u: Any, w: Any, out: Any) -> None:
+def general_draws(constants: Any, u: Any, w: Any, out: Any) -> None:
     """Apply the formula as it stands."""
+    recipe = _as_recipe(constants)
     alpha, power, log_scale, shift = recipe.alpha, recipe.power, recipe.log_scale, recipe.shift
     angle_up, angle_down = recipe.angle_up, recipe.angle_down
     rest_up, rest_down = recipe.rest_up, recipe.rest_down
@@ -82,7 +85,7 @@ def general_draws(recipe: Any, u: Any, w: Any, out: Any) -> None:
 
 
 @kernel
-def near_one_draws(recipe: Any, u: Any, w: Any, out: Any) -> None:
+def near_one_draws(constants: Any, u: Any, w: Any, out: Any) -> None:
     """Draw in S0 at and next to α = 1, where subtracting the huge ζ would leave no digits.
 
     With κ = cos(V − t)/cos B, z = κ/(W cos V) and p = (1 − α)/α, the formula less ζ is
@@ -91,6 +94,7 @@ def near_one_draws(recipe: Any, u: Any, w: Any, out: Any) -> None:
 
     Every term has a limit, and at α = 1 this is the usual formula for that case.
     """
+    recipe = _as_recipe(constants)
     power, scale, shift, log_weight = recipe.power, recipe.scale, recipe.shift, recipe.log_weight
     edge_up, edge_down, slope = recipe.edge_up, recipe.edge_down, recipe.edge_slope
     cos_b = recipe.cos_b
@@ -121,8 +125,9 @@ def unit_normal(u: float, w: float) -> float:
 
 
 @kernel
-def normal_draws(recipe: Any, u: Any, w: Any, out: Any) -> None:
+def normal_draws(constants: Any, u: Any, w: Any, out: Any) -> None:
     """Draw at α = 2."""
+    recipe = _as_recipe(constants)
     deviation, shift = math.sqrt(2.0) * recipe.scale, recipe.shift
     interleave(2)
     for i in range(out.size):
@@ -130,8 +135,9 @@ def normal_draws(recipe: Any, u: Any, w: Any, out: Any) -> None:
 
 
 @kernel
-def cauchy_draws(recipe: Any, u: Any, w: Any, out: Any) -> None:
+def cauchy_draws(constants: Any, u: Any, w: Any, out: Any) -> None:
     """Draw at α = 1 and β = 0, where the formula is tan V."""
+    recipe = _as_recipe(constants)
     scale, shift = recipe.scale, recipe.shift
     interleave(4)
     for i in range(out.size):
@@ -139,7 +145,6 @@ def cauchy_draws(recipe: Any, u: Any, w: Any, out: Any) -> None:
 
 
 _TRANSFORMS = {GENERAL: general_draws, NEAR_ONE: near_one_draws, NORMAL: normal_draws, CAUCHY: cauchy_draws}
-_SIGNATURE = (numba.from_dtype(RECIPE), *[numba.float64[::1]] * 3)
 
 
 def link_transforms(recipes: NDArray[np.void]) -> NDArray[np.void]:
@@ -147,5 +152,5 @@ def link_transforms(recipes: NDArray[np.void]) -> NDArray[np.void]:
     for method, transform in _TRANSFORMS.items():
         chosen = recipes["method"] == method
         if chosen.any():
-            recipes["transform"][chosen] = address_of(transform, _SIGNATURE)
+            recipes["transform"][chosen] = address_of(transform, TRANSFORM_SIGNATURE)
     return recipes

@@ -1,0 +1,86 @@
+"""Join a run's model, scheme, noise and region into the `Plan` of each batch of paths."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from fastlevy._kernel.seeds import key_from
+from fastlevy._kernel.threads import address_of
+from fastlevy.engine.arguments import Packer
+from fastlevy.engine.regions import Gauge, scan_kernel
+from fastlevy.engine.run import Run
+from fastlevy.engine.schemes import SCHEMES
+from fastlevy.engine.schemes.base import Scheme
+from fastlevy.engine.schemes.continuous import CONTINUOUS
+from fastlevy.engine.schemes.vector_flow import FIELD_SIGNATURE, FOLLOW_SIGNATURE, field_kernel, follow
+from fastlevy.engine.tile import ADVANCE_SIGNATURE, Kernels, Plan, cells_for
+from fastlevy.engine.watching import SCAN_SIGNATURE
+from fastlevy.laws.brownian import brownian_increments
+from fastlevy.laws.noise import NO_SOURCE
+from fastlevy.processes.process import SCALAR, Dynamics
+
+
+@functools.lru_cache(maxsize=256)
+def link(
+    scheme: Scheme, dynamics: Dynamics, kinds: str, gauge: Gauge | None
+) -> tuple[Kernels, tuple[Any, ...]]:
+    """Return the addresses of a scheme's kernels for a model, and those kernels, to keep them alive."""
+    advance = scheme.build(dynamics, kinds, gauge)
+    kernels = Kernels(address_of(advance, ADVANCE_SIGNATURE))
+    if dynamics.form == SCALAR or not scheme.splits(dynamics):
+        return kernels, (advance,)
+    field = field_kernel(dynamics)
+    flow = {"follow": address_of(follow, FOLLOW_SIGNATURE), "field": address_of(field, FIELD_SIGNATURE)}
+    return kernels._replace(**flow), (advance, field)
+
+
+class Planner:
+    """Holds a run's kernels. Making one compiles them, if need be."""
+
+    def __init__(self, run: Run) -> None:
+        is_continuous = run.tolerance < math.inf
+        self._run, self.scheme = run, CONTINUOUS if is_continuous else SCHEMES[run.scheme]
+        self._dynamics, self._kinds = run.process._dynamics(run.stream_version), self.scheme.kinds(run)
+        self._gauge = run.region and run.region.gauge(run.process, self._dynamics.form)
+        self.kernels, self._alive = link(
+            self.scheme, self._dynamics, self._kinds, self._gauge if is_continuous else None
+        )
+        if self._gauge and not is_continuous:
+            self._scan = scan_kernel(self._gauge, self._dynamics.form)
+            self.kernels = self.kernels._replace(scan=address_of(self._scan, SCAN_SIGNATURE))
+        self.is_built_in = bool(self._dynamics.name and (self._gauge is None or self._gauge.name))
+        self.unresolved = np.zeros(1, np.int64)
+
+    def plan(self, rows: range) -> tuple[Plan, float]:
+        """Return the plan of some rows, and the cost of one step of one of them."""
+        run, sizes, parameters = self._run, self._dynamics.sizes, self._run.parameters(rows)
+        inputs, packer = self.scheme.inputs(run, parameters), Packer(sizes)
+        packer.add(run.process._arguments(parameters), self._dynamics.kinds)
+        constants = packer.n_rows
+        packer.add(inputs.constants, self._kinds)
+        limits = packer.n_rows
+        if run.region and self._gauge:
+            packer.add(run.region.limits(run.process, parameters), self._gauge.kinds)
+        starts = constants, limits, packer.n_rows
+        packer.add_rows(len(inputs.jumps.table), inputs.jumps.table)
+        table, pool = packer.packed()
+        has_brownian = sizes.brownian and inputs.noise.draw
+        plan = Plan(
+            self.kernels,
+            key_from(run.seed),
+            run.step_size,
+            sizes,
+            self.scheme.n_kept(sizes.state),
+            cells_for(sizes),
+            inputs.noise,
+            brownian_increments(sizes.brownian, run.step_size) if has_brownian else NO_SOURCE,
+            inputs.jumps.source,
+            table,
+            starts,
+            pool,
+            run.streams(rows),
+            self.unresolved,
+        )
+        return plan, inputs.cost * max(sizes)

@@ -1,0 +1,156 @@
+"""The region that a path is to leave: a box, or any shape given by its distance to the edge."""
+
+import functools
+import math
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastlevy._kernel.elementary import lesser
+from fastlevy._kernel.intrinsics import select
+from fastlevy._kernel.jit import inline
+from fastlevy._kernel.states import each, highest, loader
+from fastlevy._model import Parameters, column
+from fastlevy.engine.arguments import argument_reader
+from fastlevy.engine.tile import Plan, Tile, named_kernel
+from fastlevy.processes.box import checked_side
+from fastlevy.processes.coefficients import adapted, compile_together, kinds_of, result_shapes
+from fastlevy.processes.identity import fingerprint
+from fastlevy.processes.process import VECTOR_NOISE, Function, Process, Sizes
+from fastlevy.processes.user_code import checked_function
+
+SIDES = {"lower": -math.inf, "upper": math.inf}
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """A region in compiled form.
+
+    `room(x, t, limits)` is the distance to the edge, as one number or by component. The state is
+    outside if any is 0 or less.
+    """
+
+    name: str | None  # under which kernels are cached on disk
+    kinds: str
+    room: Function
+
+
+@dataclass(frozen=True)
+class Region:
+    """Either the two sides of a box, each infinite where it is open, or a user's `distance`."""
+
+    lower: Any = -math.inf
+    upper: Any = math.inf
+    distance: Function | None = None
+
+    @classmethod
+    def of(cls, process: Process, lower: Any, upper: Any, distance: Any, by_path: set[str]) -> "Region":
+        """Check the arguments of `first_passage`; `by_path` names what `per_path` gives."""
+        sides = [
+            _checked_side(name, value, process._dim())
+            for name, value in zip(SIDES, (lower, upper), strict=True)
+        ]
+        has_sides = np.isfinite(np.hstack(sides)).any() or bool(by_path & SIDES.keys())
+        if distance is not None:
+            if has_sides:
+                raise ValueError(
+                    "give either lower and upper, or distance; a distance can take the least of several"
+                )
+            return cls(distance=checked_function("distance", distance, len(process._user_arguments({}))))
+        if not has_sides:
+            raise ValueError("first_passage needs a finite barrier: give lower, upper or both, or a distance")
+        if np.any(sides[0] >= sides[1]):
+            raise ValueError(f"lower must be below upper, got lower={lower} and upper={upper}")
+        return cls(*sides)
+
+    def parameters(self) -> Parameters:
+        """Return what can differ from path to path."""
+        return {} if self.distance else {"lower": column(self.lower), "upper": column(self.upper)}
+
+    def limits(self, process: Process, parameters: Parameters) -> tuple[Any, ...]:
+        """Return the last argument of `Gauge.room`. An open side is NaN, which not even infinity reaches."""
+        if self.distance:
+            return process._user_arguments(parameters)
+        return tuple(np.where(np.isinf(parameters[name]), np.nan, parameters[name]) for name in SIDES)
+
+    def gauge(self, process: Process, form: Sizes) -> Gauge:
+        """Compile the region."""
+        if self.distance is None:
+            return _BOX
+        args, is_vector = process._user_arguments({}), process._dim() is not None
+        marks = (("distance", fingerprint(self.distance)),)
+        functions, kinds = compile_together(marks, kinds_of(args), is_vector, False)
+        if is_vector and (shape := result_shapes(functions, process._first_state(), args, kinds)["distance"]):
+            raise ValueError(f"the distance must be one number, but has the shape {shape}; take the least")
+        return Gauge(None, kinds, _defined(adapted(functions["distance"], form.state, (), 0)))
+
+
+def _checked_side(name: str, value: Any, dim: int | None) -> Any:
+    side = checked_side(name, value, SIDES[name])
+    if np.shape(side) not in ((), (dim,)):
+        wanted = (
+            f"a number, unless the noise is a vector, {VECTOR_NOISE}"
+            if dim is None
+            else f"a number or {dim} numbers"
+        )
+        raise ValueError(
+            f"{name} must be {wanted}; got {len(side):,} values. For a barrier on each path write "
+            f"per_path={{{name!r}: values}}"
+        )
+    return side
+
+
+@inline
+def _gap(x: float, lower: float, upper: float) -> float:
+    return lesser(x - lower, lesser(upper - x, math.inf))
+
+
+@inline
+def _gaps(x: Any, t: float, limits: Any) -> Any:
+    return each(_gap, x, *limits)
+
+
+_BOX = Gauge("box", "vv", _gaps)
+
+
+@functools.lru_cache(maxsize=256)
+def _defined(distance: Function) -> Function:
+    """Take a finite state whose distance is NaN, as that of √(1 − x²) is, to be outside."""
+
+    @inline
+    def room(x: Any, t: float, limits: Any) -> float:
+        value = distance(x, t, limits)
+        return select(math.isnan(value) & (highest(abs, x) < math.inf), 0.0, value)
+
+    return room
+
+
+@inline
+def is_outside(room: Any) -> bool:
+    """Return whether the result of `Gauge.room` means that the state has left."""
+    return highest(operator.neg, room) >= 0
+
+
+@functools.lru_cache(maxsize=256)
+def scan_kernel(gauge: Gauge, form: Sizes) -> Any:
+    """Return the kernel that `watching.SCAN_SIGNATURE` describes."""
+    read, state, room = argument_reader(gauge.kinds, form), loader(form.state), gauge.room
+
+    def scan(
+        plan: Plan, tile: Tile, width: int, values: Any, pitch: int, first_step: int, rows: Any, exits: Any
+    ) -> None:
+        d, (start, stop, pace) = plan.sizes.state, rows
+        for lane in range(width):
+            exits[lane] = -1.0
+        for k in range(
+            (stop - start + pace - 1) // pace - 1, -1, -1
+        ):  # backwards, so that the first exit stays
+            row = start + k * pace
+            t = (first_step + row + 1) * plan.step_size
+            for lane in range(width):
+                x = state(values, row * d * pitch + lane, pitch, d)
+                exits[lane] = select(is_outside(room(x, t, read(tile.limits, lane, plan))), row, exits[lane])
+
+    return named_kernel(scan, gauge.name and f"scan_{gauge.name}", form)

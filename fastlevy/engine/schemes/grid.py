@@ -1,0 +1,120 @@
+"""The kernel shared by the schemes that step on the time grid."""
+
+import math
+from typing import Any
+
+from fastlevy._kernel.intrinsics import interleave, view
+from fastlevy._kernel.jit import inline
+from fastlevy._kernel.states import NO_BASE, act, highest, loader, spread, store
+from fastlevy.engine.arguments import argument_reader
+from fastlevy.engine.schemes.base import unchanged
+from fastlevy.engine.tile import Plan, Tile, named_kernel
+from fastlevy.laws.noise import LANES
+from fastlevy.processes.process import Dynamics, Function
+
+
+def grid_kick(dynamics: Dynamics) -> Function:
+    """Return s·ΔB + c·ΔL as `kick(x, t, h, (ΔL, ΔB), args)`."""
+    diffusion, jump = dynamics.diffusion, dynamics.jump
+    if jump is None:
+        jolt = inline(lambda x, t, h, noise, args: noise[0])
+    else:
+        jolt = inline(lambda x, t, h, noise, args: act(jump(x, t, args), noise[0], NO_BASE))
+    if diffusion is None:
+        return jolt
+    return inline(
+        lambda x, t, h, noise, args: act(diffusion(x, t, args), noise[1], jolt(x, t, h, noise, args))
+    )
+
+
+@inline
+def no_rescue(plan: Plan, tile: Tile, lane: int, choice: Any, x: Any, *given: Any) -> Any:
+    """Stand in for the rescue of a step that needs none."""
+    return x
+
+
+def grid_kernel(
+    name: str | None, dynamics: Dynamics, kinds: str, step: Function, rescue: Function = no_rescue
+) -> Any:
+    """Build a kernel around `step(x, t, h, (ΔL, ΔB), args, constants)`.
+
+    A `step` that comes with a `rescue` answers NaN where it does not trust itself. Those lanes are
+    done again by `rescue(plan, tile, lane, the step's number, *the step's arguments)`, which need
+    not vectorise.
+    """
+    form, boundary = dynamics.form, dynamics.wall or dynamics.reset or unchanged
+    read_args, read_constants = argument_reader(dynamics.kinds, form), argument_reader(kinds, form)
+    state, levy, brownian = map(loader, form)
+    is_guarded, is_bounded = rescue is not no_rescue, boundary is not unchanged
+    n_vectors = 4 if 0 <= form.state <= 2 else 2 if 0 < form.state <= 4 else 1  # as the registers allow
+
+    @inline
+    def shocks(plan: Plan, tile: Tile, cell: int) -> Any:
+        sizes = plan.sizes
+        return levy(tile.noise, cell, tile.stride, sizes.noise), brownian(
+            tile.brownian, cell, tile.stride, sizes.brownian
+        )
+
+    def advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -> None:
+        h, d = plan.step_size, plan.sizes.state
+        if width == 1:  # the state stays in registers, which halves the recurrence's latency
+            x, args, constants = (
+                state(tile.x, 0, LANES, d),
+                read_args(tile.arguments, 0, plan),
+                read_constants(tile.constants, 0, plan),
+            )
+            for row in range(n_rows):
+                given = x, (first_step + row) * h, h, shocks(plan, tile, row), args, constants
+                x = step(*given)
+                if is_guarded and math.isnan(highest(abs, x)):
+                    x = rescue(plan, tile, 0, first_step + row, *given)
+                if is_bounded:
+                    x = spread(x, boundary(x, (first_step + row + 1) * h, args))
+                store(tile.trail, row * d, 1, x)
+            store(tile.x, 0, LANES, x)
+            return
+        before = tile.x
+        for row in range(n_rows):
+            t, after, doubts = (first_step + row) * h, view(tile.trail, row * d * LANES, d * LANES), 0
+            interleave(n_vectors)
+            for lane in range(width):
+                args, constants = (
+                    read_args(tile.arguments, lane, plan),
+                    read_constants(tile.constants, lane, plan),
+                )
+                x = step(
+                    state(before, lane, LANES, d),
+                    t,
+                    h,
+                    shocks(plan, tile, row * width + lane),
+                    args,
+                    constants,
+                )
+                store(after, lane, LANES, x)
+                if is_guarded:
+                    doubts += math.isnan(highest(abs, x))
+            if is_guarded and doubts:
+                for lane in range(width):
+                    if math.isnan(highest(abs, state(after, lane, LANES, d))):
+                        args, constants = (
+                            read_args(tile.arguments, lane, plan),
+                            read_constants(tile.constants, lane, plan),
+                        )
+                        given = (
+                            state(before, lane, LANES, d),
+                            t,
+                            h,
+                            shocks(plan, tile, row * width + lane),
+                            args,
+                            constants,
+                        )
+                        store(after, lane, LANES, rescue(plan, tile, lane, first_step + row, *given))
+            if is_bounded:
+                for lane in range(width):
+                    x, args = state(after, lane, LANES, d), read_args(tile.arguments, lane, plan)
+                    store(after, lane, LANES, spread(x, boundary(x, (first_step + row + 1) * h, args)))
+            before = after
+        for cell in range(before.size):
+            tile.x[cell] = before[cell]
+
+    return named_kernel(advance, name, form)

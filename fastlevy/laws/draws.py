@@ -1,0 +1,192 @@
+"""Draw from any law that is a transform of two uniforms: into a tile of paths, or into an array.
+
+A recipe is one law's constants, as a row of floats. The first holds the address of its kernel
+`transform(recipe, u, w, out)`. If that is 0, the law is the constant in the second.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from fastlevy import _checks as check
+from fastlevy._kernel.intrinsics import call, interleave, stack_array, to_bits, view
+from fastlevy._kernel.jit import inline, kernel, routine
+from fastlevy._kernel.memory import fresh
+from fastlevy._kernel.philox import NOISE, component_key, uniform_pair
+from fastlevy._kernel.threads import address_of, run_tasks
+from fastlevy._kernel.transpose import SIDE, transpose
+from fastlevy.laws.noise import DRAW_SIGNATURE, NOTHING, Source
+
+BLOCK = 512  # draws a pass; its buffers stay in L1
+TRANSFORM_SIGNATURE = (numba.float64[::1],) * 4
+LONG_RUN = 32  # draws of one law that fill the vectors
+
+_TASK = 1 << 15  # draws a task: about 150 µs, well above the cost of waking a thread
+
+
+@inline
+def _transform(recipe: Any, u: Any, w: Any, out: Any) -> None:
+    call(to_bits(recipe[0]), (recipe, view(u, 0, out.size), view(w, 0, out.size), out))
+
+
+@inline
+def uniforms_along(key: Any, path: int, step: int, pace: int, purpose: int, u: Any, w: Any) -> None:
+    """Fill `u` and `w` for every `pace`-th step of one path."""
+    interleave(4)
+    for i in range(u.size):
+        u[i], w[i] = uniform_pair(key, path, step + i * pace, purpose)
+
+
+@inline
+def uniforms_across(key: Any, streams: Any, step: int, purpose: int, u: Any, w: Any) -> None:
+    """Fill `u` and `w` row by row, with vectors that run across the paths."""
+    for first in range(0, u.size, streams.size):
+        interleave(4)
+        for lane in range(streams.size):
+            cell = np.uint64(first + lane)
+            u[cell], w[cell] = uniform_pair(key, streams[lane], step, purpose)
+        step += 1
+
+
+@inline
+def _is_constant(recipe: Any, out: Any) -> bool:
+    """Fill `out` if the law is a constant, and say whether it is."""
+    for i in range(0 if to_bits(recipe[0]) else out.size):
+        out[i] = recipe[1]
+    return not to_bits(recipe[0])
+
+
+@routine
+def _draw_stream(recipe: Any, key: Any, path: int, step: int, pace: int, purpose: int, out: Any) -> None:
+    u, w = stack_array(BLOCK, np.float64), stack_array(BLOCK, np.float64)
+    for start in range(0, 0 if _is_constant(recipe, out) else out.size, BLOCK):
+        block = view(out, start, min(BLOCK, out.size - start))
+        uniforms_along(key, path, step + start * pace, pace, purpose, view(u, 0, block.size), w)
+        _transform(recipe, u, w, block)
+
+
+@routine
+def _draw_across(recipe: Any, key: Any, streams: Any, step: int, purpose: int, out: Any) -> None:
+    u, w = stack_array(BLOCK, np.float64), stack_array(BLOCK, np.float64)
+    n_rows = BLOCK // streams.size
+    for start in range(0, 0 if _is_constant(recipe, out) else out.size, n_rows * streams.size):
+        block = view(out, start, min(n_rows * streams.size, out.size - start))
+        uniforms_across(key, streams, step, purpose, view(u, 0, block.size), w)
+        _transform(recipe, u, w, block)
+        step += n_rows
+
+
+@kernel
+def _draw_independent(
+    source: Source,
+    key: Any,
+    purpose: int,
+    streams: Any,
+    paths: Any,
+    step: int,
+    n_rows: int,
+    out: Any,
+    stride: int,
+    spare: Any,
+) -> None:
+    """Draw across the paths if they share a law and fill the vectors, and otherwise along time."""
+    width, last = streams.size, source.recipes.shape[1] - 1
+    for component in range(source.size):
+        recipes, own_key = source.recipes[component], component_key(key, component)
+        cells = view(out, component * stride, n_rows * width)
+        if last == 0 and width > 1 and (width % SIDE == 0 or n_rows < LONG_RUN):
+            _draw_across(recipes[0], own_key, streams, step, purpose, cells)
+            continue
+        for lane in range(width):
+            draws = cells if width == 1 else view(spare, lane * n_rows, n_rows)
+            _draw_stream(recipes[min(paths[lane], last)], own_key, streams[lane], step, 1, purpose, draws)
+        if width > 1:
+            transpose(spare, n_rows, cells, width, width, n_rows)
+
+
+def independent(recipes: NDArray[np.float64]) -> Source:
+    """Return the source whose components are drawn apart, from recipes by (component, path)."""
+    return Source(address_of(_draw_independent, DRAW_SIGNATURE), len(recipes), recipes, NOTHING)
+
+
+@kernel
+def _draw_task(task: int, recipes: Any, key: Any, out: Any) -> None:
+    first = task * _TASK
+    _draw_stream(recipes[0], key, 0, first, 1, NOISE, out[first : first + _TASK])
+
+
+@kernel
+def _draw_mixed_task(task: int, recipes: Any, run: int, key: Any, out: Any) -> None:
+    """Draw through a buffer, which can round, and can serve laws that take turns."""
+    exact, n_laws = stack_array(BLOCK, np.float64), len(recipes)
+    start, end = task * _TASK, min((task + 1) * _TASK, out.size)
+    pace, first = n_laws if run == 1 else 1, start
+    while first < min(end, start + n_laws if run == 1 else end):
+        stop = end if run == 1 else min(end, (first // run + 1) * run)
+        for at in range(first, stop, BLOCK * pace):
+            block = view(exact, 0, min(BLOCK, -((at - stop) // pace)))
+            _draw_stream(recipes[first // run % n_laws], key, 0, at, pace, NOISE, block)
+            for i in range(block.size):
+                out[np.uint64(at + i * pace)] = block[i]
+        first = first + 1 if run == 1 else stop
+
+
+def fill(recipes: NDArray[np.float64], key: np.uint64, out: NDArray[Any], run: int = 1) -> None:
+    """Fill a flat array with the noise of path 0. The recipes take turns, for `run` draws each."""
+    if len(recipes) == 1 and out.itemsize == 8:
+        run_tasks(_draw_task, -(-out.size // _TASK), recipes, key, out)
+    else:
+        run_tasks(_draw_mixed_task, -(-out.size // _TASK), recipes, run, key, out)
+
+
+@kernel
+def _draw_vectors_task(task: int, scratch: Any, source: Source, n_rows: int, key: Any, out: Any) -> None:
+    path, size = stack_array(1, np.int64), source.size
+    path[0], end = 0, min((task + 1) * n_rows, out.size // size)
+    for first in range(task * n_rows, end, BLOCK):
+        count, stride = min(BLOCK, end - first), np.int64(BLOCK)
+        call(source.draw, (source, key, np.int64(NOISE), path, path, first, count, scratch, stride, scratch))
+        for component in range(size):
+            for row in range(count):
+                out[np.uint64((first + row) * size + component)] = scratch[np.uint64(component * BLOCK + row)]
+
+
+def fill_vectors(source: Source, key: np.uint64, out: NDArray[Any]) -> None:
+    """Fill a flat array with the vectors of path 0, one after another."""
+    n_rows = max(_TASK // source.size // BLOCK, 1) * BLOCK
+    n_tasks = -(-out.size // (n_rows * source.size))
+    run_tasks(_draw_vectors_task, n_tasks, source, n_rows, key, out, scratch=source.size * BLOCK)
+
+
+def shape_of(size: int | Sequence[int]) -> tuple[int, ...]:
+    """Return the `size` argument of `rvs` as a shape."""
+    if isinstance(size, int) or np.ndim(size) == 0:
+        return (check.whole("size", size),)
+    return tuple(check.whole("size", n) for n in size)  # type: ignore[union-attr]
+
+
+def new_array(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """Return an array for draws, if memory allows."""
+    dtype = check.float_dtype(dtype)
+    check.fits_in_memory(
+        f"size {shape}", math.prod(shape) * dtype.itemsize, "draw in batches from one Generator"
+    )
+    return fresh(shape, dtype)
+
+
+def given_array(out: Any, shape: tuple[int, ...] | None, dtype: Any) -> NDArray[Any]:
+    """Return the `out` argument of `rvs`, if it can be filled and agrees with the others."""
+    if not isinstance(out, np.ndarray) or out.dtype not in (np.float64, np.float32):
+        got = out.dtype if isinstance(out, np.ndarray) else type(out).__name__
+        raise TypeError(f"out must be a NumPy array of float64 or float32, got {got}")
+    if not out.flags.carray:
+        raise ValueError("out must be writeable, aligned and C-contiguous")
+    if shape is not None and shape != out.shape:
+        raise ValueError(f"size asks for the shape {shape} but out has shape {out.shape}")
+    if dtype is not None and check.float_dtype(dtype) != out.dtype:
+        raise ValueError(f"dtype is {np.dtype(dtype)} but out has dtype {out.dtype}")
+    return out

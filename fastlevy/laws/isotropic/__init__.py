@@ -1,0 +1,1 @@
+"""The isotropic stable law: the class, its draws and its jumps."""

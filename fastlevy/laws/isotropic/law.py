@@ -1,0 +1,165 @@
+"""The isotropic stable law, and its elliptical images."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from fastlevy import _checks as check
+from fastlevy._checks import Floats
+from fastlevy._kernel.seeds import Rng, key_from, seed_from
+from fastlevy._model import Parameters, grid
+from fastlevy._value import frozen_copy
+from fastlevy.laws import draws
+from fastlevy.laws.isotropic.sampling import isotropic_increments
+from fastlevy.laws.noise import NOTHING, Cut, Increments, Jumps, Noise
+
+MAX_DIM = 100_000
+_ROUNDING = 1e-12  # relative, on what should be a symmetric or semi-definite matrix
+
+
+@dataclass(frozen=True, eq=False)
+class IsotropicStable(Noise):
+    """The α-stable vector that looks the same in every direction: cf(t) = exp(i·loc·t − |scale·t|^α).
+
+    Its components are not independent, unless alpha is 2: they jump together. Each of them, and
+    the projection on any unit vector, is `Stable(alpha, scale=scale)`.
+
+    Parameters
+    ----------
+    alpha : float
+        The index of stability, in (0, 2].
+    dim : int, optional
+        The number of components. By default that of `shape` or `loc`.
+    scale : float
+        At least 0.
+    loc : float or array_like
+        The centre: a number, or one for each component.
+    shape : array_like, shape (dim, dim), optional
+        A symmetric, positive semi-definite matrix that makes the law elliptical, with |t|² = tᵀ·shape·t.
+    """
+
+    alpha: float
+    dim: Any = None
+    scale: float = 1.0
+    loc: Any = 0.0
+    shape: Any = None
+
+    _name = "isotropic"
+    _by_component = ("loc",)
+
+    def __post_init__(self) -> None:
+        loc = check.real_or_array("loc", self.loc)
+        shape = None if self.shape is None else check.finite("shape", self.shape)
+        implied = np.shape(loc if shape is None else shape)
+        if self.dim is None and not implied:
+            raise TypeError(
+                "IsotropicStable needs its number of components, as in IsotropicStable(1.5, dim=3)"
+            )
+        dim = check.whole("dim", implied[0] if self.dim is None else self.dim, 1, MAX_DIM)
+        if np.shape(loc) not in ((), (dim,)):
+            raise ValueError(f"loc must be a number or {dim} numbers, got shape {np.shape(loc)}")
+        self._settle(
+            alpha=check.real("alpha", self.alpha, 0, 2, above=True),
+            dim=dim,
+            scale=check.real("scale", self.scale, 0),
+            loc=loc,
+            shape=None if shape is None else _checked_shape(shape, dim),
+        )
+
+    def rvs(
+        self,
+        size: int | Sequence[int] | None = None,
+        *,
+        rng: Rng = None,
+        out: NDArray[Any] | None = None,
+        dtype: DTypeLike | None = None,
+    ) -> NDArray[Any]:
+        """Draw random vectors, as an array of shape `size` + (dim,).
+
+        Vector i depends on the seed and on i alone. The arguments are those of `Stable.rvs`.
+        """
+        shape = None if size is None else (*draws.shape_of(size), self.dim)
+        if out is None:
+            result = draws.new_array(shape or (self.dim,), dtype)
+        elif (result := draws.given_array(out, shape, dtype)).shape[-1:] != (self.dim,):
+            raise ValueError(f"the last axis of out must have the length {self.dim}, got shape {out.shape}")
+        source = self._increments(self._own_parameters(), 1.0).source
+        draws.fill_vectors(source, key_from(seed_from(rng)), np.asarray(result).reshape(-1))
+        return result
+
+    def cf(self, t: ArrayLike) -> Any:
+        """Return the characteristic function E exp(i·t·X), for vectors along the last axis of `t`."""
+        times = check.reals("t", t)
+        if times.shape[-1:] != (self.dim,):
+            raise ValueError(f"the last axis of t must have the length {self.dim}, got shape {times.shape}")
+        with np.errstate(all="ignore"):
+            turned = times if self.shape is None else times @ self._factor.reshape(self.dim, self.dim)
+            size = np.exp(-((self.scale * np.hypot.reduce(np.abs(turned), axis=-1)) ** self.alpha))
+            return np.where(size == 0, 0, size * np.exp(1j * (times * self.loc).sum(axis=-1)))[()]
+
+    @functools.cached_property
+    def _factor(self) -> Floats:
+        """The lower triangular root of `shape`, flat; empty if there is none."""
+        return NOTHING if self.shape is None else _cholesky(self.shape).ravel()
+
+    def _matrix(self) -> Floats:
+        return np.eye(self.dim) if self.shape is None else self.shape
+
+    def _components(self) -> int:
+        return self.dim
+
+    def _damps(self, rate: Any) -> bool:
+        rates = grid(self.dim, rate)[0]
+        return bool((rates == rates[0]).all())
+
+    def _increments(self, parameters: Parameters, duration: float, rate: Any = 0.0) -> Increments:
+        laws = grid(self.dim, parameters["alpha"], parameters["scale"], parameters["loc"], rate)
+        return isotropic_increments(laws, duration, self._factor)
+
+    def _jumps(self, parameters: Parameters, cut: Cut) -> Jumps:
+        from fastlevy.laws.isotropic.jumps import isotropic_jumps
+
+        laws = grid(self.dim, parameters["alpha"], parameters["scale"], parameters["loc"])
+        return isotropic_jumps(laws, cut, self._factor)
+
+    def _tail_index(self, parameters: Parameters) -> float:
+        least = float(np.min(parameters["alpha"]))
+        return least if least < 2 else math.inf
+
+    def _covariance(self, parameters: Parameters) -> Floats | None:
+        is_normal = np.all(parameters["alpha"] == 2) and np.ptp(parameters["scale"]) == 0
+        return 2 * np.max(parameters["scale"]) ** 2 * self._matrix() if is_normal else None
+
+    def _plain_rate(self, matrix: Floats) -> float | None:
+        """Allow a rate that damps evenly and otherwise only turns the ellipse into itself."""
+        shape = self._matrix()
+        spread = matrix @ shape + shape @ matrix.T
+        rate = np.trace(spread) / (2 * np.trace(shape) or 1)
+        is_even = np.abs(spread - 2 * rate * shape).max() <= _ROUNDING * np.abs(matrix @ shape).max()
+        return float(rate) if is_even and rate >= 0 else None
+
+
+def _checked_shape(shape: Floats, dim: int) -> Floats:
+    if shape.shape != (dim, dim):
+        raise ValueError(f"shape must be a {dim} × {dim} matrix, got an array of shape {shape.shape}")
+    slack = _ROUNDING * dim * np.abs(shape).max()
+    if np.abs(shape - shape.T).max() > slack:
+        raise ValueError("shape must be symmetric, as a covariance matrix is; for X = A·Z give A @ A.T")
+    if (least := np.linalg.eigvalsh(shape)[0]) < -slack:
+        raise ValueError(f"shape must be positive semi-definite, but has the eigenvalue {least:.3g}")
+    return frozen_copy(shape)
+
+
+def _cholesky(matrix: Floats) -> Floats:
+    """Return L with L·Lᵀ = matrix. LAPACK refuses a singular one, and its bits depend on the CPU."""
+    rest, factor = matrix.copy(), np.zeros(matrix.shape)
+    for k in range(len(matrix)):
+        if rest[k, k] > len(matrix) * np.finfo(float).eps * abs(matrix[k, k]):
+            factor[k:, k] = rest[k:, k] / math.sqrt(rest[k, k])
+            rest[k:, k:] -= np.outer(factor[k:, k], factor[k:, k])
+    return factor

@@ -1,0 +1,140 @@
+"""Fit a user's functions to the engine: the types of their arguments, and the shapes of their results.
+
+For a vector state a function always gets x as an array of its own. A short one lies on the
+stack, so one that only unpacks or indexes it and returns a tuple never touches memory.
+"""
+
+import contextlib
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from fastlevy._kernel.intrinsics import stack_array
+from fastlevy._kernel.jit import inline, inline_counted
+from fastlevy._kernel.states import ARRAY, NUMBER, as_tuples, store
+from fastlevy.processes.identity import Fingerprint
+from fastlevy.processes.process import Function
+from fastlevy.processes.user_code import compile_function
+
+Marks = tuple[tuple[str, Fingerprint], ...]  # each function, under the name of its role
+
+# The letters for what a user can put in `args`: float, integer, array and matrix.
+ARGUMENT_TYPES = {
+    "f": types.float64,
+    "i": types.int64,
+    "a": types.Array(types.float64, 1, "C", readonly=True),
+    "b": types.Array(types.float64, 2, "C", readonly=True),
+}
+_RESHAPED = "a function of the SDE returned a result of another shape than it did at x0"
+
+
+def kinds_of(args: tuple[Any, ...]) -> str:
+    """Return the letter of each argument as it was given."""
+    return "".join("i" if isinstance(arg, int) else "fab"[np.ndim(arg)] for arg in args)
+
+
+@functools.lru_cache(maxsize=256)
+def compile_together(
+    marks: Marks, kinds: str, is_vector: bool, uses_libm: bool
+) -> tuple[dict[str, Any], str]:
+    """Return the compiled functions by role, and the kinds of arguments that they take.
+
+    Integers become floats, so that 1 and 1.5 share a kernel, except those that must stay.
+    """
+
+    def attempt(letters: str) -> tuple[dict[str, Any], str]:
+        given = (
+            types.float64[::1] if is_vector else types.float64,
+            types.float64,
+            *map(ARGUMENT_TYPES.get, letters),
+        )
+        return {role: compile_function(role, mark, given, uses_libm) for role, mark in marks}, letters
+
+    if "i" in kinds:
+        with contextlib.suppress(TypeError):
+            return compile_together(marks, kinds.replace("i", "f"), is_vector, uses_libm)
+    best = attempt(kinds)
+    for k in (k for k, kind in enumerate(kinds) if kind == "i"):
+        with contextlib.suppress(TypeError):
+            best = attempt(f"{best[1][:k]}f{best[1][k + 1 :]}")
+    return best
+
+
+def result_shapes(
+    functions: Mapping[str, Any], x: Any, args: tuple[Any, ...], kinds: str
+) -> dict[str, tuple[int, ...]]:
+    """Call each function of a vector at the state `x`, and return the shapes of the results."""
+    shapes, values = {}, [float(arg) if kind == "f" else arg for arg, kind in zip(args, kinds, strict=True)]
+    for role, function in functions.items():
+        name = f"the {role} {function.__name__!r}"
+        try:
+            result = function(np.array(x, float), 0.0, *values)
+        except (IndexError, ValueError, AssertionError) as error:
+            cause = str(error).partition("\n")[0] or "it unpacks another number of values"
+            raise ValueError(f"{name} fails at x0, a state of {len(x)} components: {cause}") from None
+        try:
+            shapes[role] = np.shape(result)
+        except ValueError:
+            raise ValueError(f"{name} returns rows of different lengths") from None
+    return shapes
+
+
+def adapted(function: Any, size: int, shape: tuple[int, ...], skipped: int) -> Function:
+    """Return a compiled f(x, t, *args) as an inline f(x, t, args), for a state of the form `size`.
+
+    It leaves out the first `skipped` arguments. `shape` is that of its result.
+    """
+    is_tuple = isinstance(function.nopython_signatures[-1].return_type, types.BaseTuple)
+    if size == ARRAY and not is_tuple:  # then one kernel serves every length
+        shape = (ARRAY,) * len(shape)
+    return _adapted(function, size, shape, skipped, is_tuple)
+
+
+@functools.lru_cache(maxsize=1024)
+def _adapted(function: Any, size: int, shape: tuple[int, ...], skipped: int, is_tuple: bool) -> Function:
+    if size == NUMBER:
+        return inline(lambda x, t, args: np.float64(function(x, t, *args[skipped:])))
+    conform = _conformer(size, shape, is_tuple)
+    if size == ARRAY:
+        return inline_counted(lambda x, t, args: conform(function(x.copy(), t, *args[skipped:]), x))
+
+    @inline_counted
+    def call(x: Any, t: float, args: Any) -> Any:
+        array = stack_array(size, np.float64)
+        store(array, 0, 1, x)
+        return conform(function(array, t, *args[skipped:]), x)
+
+    return call
+
+
+@inline_counted
+def _as_array(result: Any, x: Any) -> Any:
+    array = np.ascontiguousarray(np.asarray(result, np.float64))
+    if len(array) != len(x):
+        raise ValueError(_RESHAPED)
+    return array
+
+
+def _conformer(size: int, shape: tuple[int, ...], is_tuple: bool) -> Function:
+    """Return `conform(result, x)`, which gives a number, a state or a matrix in the form `size`."""
+    if not shape:
+        return inline(lambda result, x: np.float64(result))
+    if size == ARRAY and not is_tuple:
+        return _as_array
+    tuples = as_tuples(shape)
+    if size == ARRAY:
+        return inline_counted(lambda result, x: np.array(tuples(result)))
+    if is_tuple:
+        return inline(lambda result, x: tuples(result))
+
+    @inline_counted
+    def conform(result: Any, x: Any) -> Any:
+        array = np.asarray(result)
+        if array.shape != shape:
+            raise ValueError(_RESHAPED)
+        return tuples(array)
+
+    return conform

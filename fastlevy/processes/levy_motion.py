@@ -1,0 +1,49 @@
+"""Lévy motion."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastlevy._kernel.jit import inline
+from fastlevy._kernel.states import each
+from fastlevy._model import Parameters
+from fastlevy.laws.noise import Noise
+from fastlevy.processes.process import Dynamics, Linear, Process
+
+
+@inline
+def _drifted(x: float, dt: float, push: float, variance: float, normal: float) -> float:
+    return x + push * dt + math.sqrt(variance * dt) * normal
+
+
+@inline
+def _flow(x: Any, dt: float, push: Any, variance: Any, normal: Any, brownian: Any, args: Any) -> Any:
+    return each(_drifted, x, dt, push, variance, normal)
+
+
+@dataclass(frozen=True, eq=False)
+class LevyMotion(Process):
+    """Lévy motion, dX = dL.
+
+    Parameters
+    ----------
+    noise : Stable or IsotropicStable
+        The law of L at time 1. Its shape is the state's.
+    x0 : float or array_like
+        The starting value, or one for each path. A vector starts from a number, d numbers, or
+        an array of shape (n_paths, d).
+    """
+
+    noise: Noise
+    x0: ArrayLike = 0.0
+
+    _name = "levy"
+    _schemes = ("exact",)
+
+    def _dynamics(self, stream_version: int) -> Dynamics:
+        return Dynamics(self._name, "", *self._sizes(), flow=_flow)
+
+    def _linear_drift(self, parameters: Parameters) -> Linear:
+        return Linear("", 0.0, 0.0)

@@ -1,0 +1,102 @@
+"""The Ornstein–Uhlenbeck process."""
+
+import functools
+import math
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastlevy import _checks as check
+from fastlevy._kernel.elementary import exp, exprel
+from fastlevy._kernel.jit import inline
+from fastlevy._kernel.states import NO_BASE, act, as_matrix, each
+from fastlevy._model import Parameters
+from fastlevy._value import frozen_copy
+from fastlevy.laws.noise import Noise
+from fastlevy.processes.process import Dynamics, Function, Linear, Process
+
+
+@inline
+def _pull(x: float, rate: float, mean: float) -> float:
+    return rate * (mean - x)
+
+
+@inline
+def _drift(x: Any, t: float, args: Any) -> Any:
+    return each(_pull, x, *args)
+
+
+@functools.cache
+def _coupled_drift(size: int) -> Function:
+    matrix = as_matrix(size, size)
+    return inline(lambda x, t, args: act(matrix(args[0]), each(operator.sub, args[1], x), NO_BASE))
+
+
+@inline
+def _relaxed(
+    x: float, dt: float, push: float, variance: float, normal: float, rate: float, mean: float
+) -> float:
+    pull = (rate * mean + push) * dt * exprel(-rate * dt)
+    return x * exp(-rate * dt) + pull + math.sqrt(variance * dt * exprel(-2 * rate * dt)) * normal
+
+
+@inline
+def _flow(x: Any, dt: float, push: Any, variance: Any, normal: Any, brownian: Any, args: Any) -> Any:
+    return each(_relaxed, x, dt, push, variance, normal, *args)
+
+
+@dataclass(frozen=True, eq=False)
+class OrnsteinUhlenbeck(Process):
+    """The Ornstein–Uhlenbeck process, dX = −rate·(X − mean) dt + dL.
+
+    Parameters
+    ----------
+    noise : Stable or IsotropicStable
+        The law of L at time 1. Its scale is the paper's μ, and its shape is the state's.
+    rate : float or array_like
+        The speed of reversion, at least 0: the paper's λ. For a vector it may also be d such
+        numbers, or any d × d matrix.
+    mean : float or array_like
+        The level that X reverts to, or one for each component.
+    x0 : float or array_like
+        The starting value, as for `LevyMotion`.
+    """
+
+    noise: Noise
+    rate: Any = 1.0
+    mean: Any = 0.0
+    x0: ArrayLike = 0.0
+
+    _name = "ou"
+    _schemes = ("exact", "split")
+    _by_component = ("rate", "mean")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        dim = self._dim()
+        if dim is not None and (matrix := check.finite("rate", self.rate)).ndim > 1:
+            if matrix.shape != (dim, dim):
+                raise ValueError(f"a matrix as the rate must be {dim} × {dim}, got shape {matrix.shape}")
+            self._settle(rate=frozen_copy(matrix))
+        else:
+            self._settle(rate=self._checked_by_component("rate", 0))
+        self._settle(mean=self._checked_by_component("mean"))
+
+    def _dynamics(self, stream_version: int) -> Dynamics:
+        form, sizes = self._sizes()
+        if np.ndim(self.rate) == 2:
+            return Dynamics("coupled_ou", "bv", form, sizes, _coupled_drift(form.state))
+        return Dynamics(self._name, "vv", form, sizes, _drift, flow=_flow)
+
+    def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
+        return parameters.get("rate", self.rate), parameters["mean"]
+
+    def _linear_drift(self, parameters: Parameters) -> Linear:
+        if np.ndim(self.rate) < 2:
+            return Linear("rate", parameters["rate"], parameters["mean"])
+        diagonal = self.rate.diagonal()
+        is_diagonal = (diagonal >= 0).all() and (self.rate == np.diag(diagonal)).all()
+        return Linear("rate", diagonal[:, None], parameters["mean"], None if is_diagonal else self.rate)

@@ -1,0 +1,199 @@
+"""The base of all processes: their parameters, and what they tell the engine of their equation."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from fastlevy import _checks as check
+from fastlevy._checks import Floats
+from fastlevy._kernel.states import ARRAY, MAX_TUPLE, NUMBER
+from fastlevy._model import Model, Parameters, is_parameter
+from fastlevy._value import frozen_copy
+from fastlevy.laws.noise import Noise
+
+Function = Callable[..., Any]
+
+VECTOR_NOISE = "such as Stable(1.5, scale=[1, 1]) or IsotropicStable(1.5, dim=2)"
+
+
+class Sizes(NamedTuple):
+    """How many components X, L and B have; or, as a form, how compiled code holds them."""
+
+    state: int
+    noise: int
+    brownian: int
+
+    def form(self, is_vector: bool) -> "Sizes":
+        """Return floats for a scalar, tuples for a short vector, and arrays for a long one."""
+        if not is_vector:
+            return SCALAR
+        return self if max(self) <= MAX_TUPLE else Sizes(ARRAY, ARRAY, ARRAY if self.brownian else NUMBER)
+
+
+SCALAR = Sizes(NUMBER, NUMBER, NUMBER)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """The compiled pieces of dX = b dt + s dB + c dL, from which a scheme builds its kernel.
+
+    Each is an inline function f(x, t, args) of the tuple of the model's arguments, written with
+    `_kernel.states` so that it serves every form. `drift` and `diffusion` are None for 0, and
+    `jump` for 1. The last two may return a number, a diagonal or a matrix.
+
+    `flow(x, dt, push, variance, normal, brownian, args)` is the exact motion over dt when L is a
+    Brownian motion of that drift and variance, for the models where that is known.
+    """
+
+    name: str | None  # under which kernels are cached on disk; None keeps them in memory
+    kinds: str  # a letter for each argument; see `engine.arguments`
+    form: Sizes
+    sizes: Sizes = field(compare=False)
+    drift: Function | None = None
+    diffusion: Function | None = None
+    jump: Function | None = None
+    flow: Function | None = None
+    is_additive: bool = True  # whether s and c are constant
+    wall: Function | None = None  # brings a state back into a box, at any moment
+    wall_gap: Function | None = None  # by component, the distance to a wall that only short steps get right
+    reset: Function | None = None  # gives the state after each whole step
+
+
+class Linear(NamedTuple):
+    """A drift of −rate·(X − mean)."""
+
+    name: str  # what the user calls the rate
+    rate: Any  # as in `Parameters`; unused beside a matrix
+    mean: Any
+    matrix: Floats | None = None
+
+    @property
+    def steepest(self) -> float:
+        """A bound on the size of the drift's slope."""
+        return float(np.max(np.abs(self.rate if self.matrix is None else np.abs(self.matrix).sum(axis=1))))
+
+
+class Process(Model):
+    """The base class of the models: each is driven by the Lévy process L with L₁ ~ `noise`.
+
+    The noise's shape is the state's: a scalar law drives a scalar process, and a law of d
+    components a vector of d.
+    """
+
+    noise: Noise
+    x0: Any
+
+    _kinds: ClassVar[dict[str, Any]] = {}
+    _room = "fastlevy.processes"
+    _schemes: ClassVar[tuple[str, ...]] = ("split",)  # the default is the first that suits the run
+    _stream_version: ClassVar[int] = 1  # the least that its runs have
+    _other_failure: ClassVar[str] = ""  # a sentence on how else than by overflow a path can be lost
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.noise, Noise):
+            raise TypeError(
+                f"noise must be a Stable, such as Stable(1.5), or another of the laws, got {check.brief(self.noise)}"
+            )
+        x0 = check.reals("x0", self.x0)
+        self._settle(x0=frozen_copy(check.finite("x0", x0)) if x0.ndim else check.real("x0", x0))
+        dim = self._dim()
+        if dim is None and (x0.ndim > 1 or x0.size == 0):
+            raise ValueError(
+                f"x0 must be a number or one number per path, got shape {x0.shape}; a vector state needs "
+                f"noise of its shape, {VECTOR_NOISE}"
+            )
+        if dim is not None and (x0.ndim > 2 or x0.size == 0 or x0.shape[-1:] not in ((), (dim,))):
+            raise ValueError(
+                f"the state has {dim} components, so x0 must be a number, {dim} numbers or an array of shape "
+                f"(n_paths, {dim}), got shape {x0.shape}; for one number per path write "
+                f"numpy.tile(x0[:, None], {dim})"
+            )
+
+    def _dim(self) -> int | None:
+        """Return the number of the state's components, or None if it is a scalar."""
+        return self.noise._components()
+
+    def _checked_by_component(self, name: str, low: float = -np.inf) -> Any:
+        """Return a field as a number, or as one for each component."""
+        value, dim = check.real_or_array(name, getattr(self, name), low), self._dim()
+        if np.shape(value) not in ((), (dim,)):
+            wanted = (
+                f"a number, unless the noise is a vector, {VECTOR_NOISE}"
+                if dim is None
+                else f"a number or {dim} numbers"
+            )
+            raise ValueError(
+                f"{name} must be {wanted}; got shape {np.shape(value)}. For a value on each path, run it "
+                f"with per_path={{{name!r}: values}}"
+            )
+        return value
+
+    def _starts_by_path(self) -> bool:
+        """Return whether `x0` has a row for each path."""
+        return np.ndim(self.x0) > (self._dim() is not None)
+
+    def _first_state(self) -> Floats:
+        """Return where the first path starts, as a vector."""
+        return np.broadcast_to(np.ravel(self.x0)[: self._dim() or 1], self._dim() or 1)
+
+    def _own_parameters(self) -> Parameters:
+        """Return the model's parameters, other than the noise's and `x0`."""
+        return {name: value for name, value in super()._own_parameters().items() if name != "x0"}
+
+    def _parameters(self) -> Parameters:
+        """Return every parameter that can differ from path to path."""
+        x0 = self.x0 if np.ndim(self.x0) == 0 or self._dim() is None else np.atleast_2d(self.x0).T
+        return self.noise._own_parameters() | self._own_parameters() | {"x0": x0}
+
+    def _lengths(self) -> dict[str, int]:
+        """Return the parameters that can have a value for each component, with the count of those."""
+        dim, n_noises = self._dim(), self.noise._components()
+        if dim is None or n_noises is None:
+            return {}
+        own = [name for name in self._by_component if is_parameter(getattr(self, name))]
+        return dict.fromkeys(self.noise._by_component, n_noises) | dict.fromkeys([*own, "x0"], dim)
+
+    def _component_of(self, name: str) -> tuple[str, int | None]:
+        """Read a name such as "scale_1" as one component of a parameter."""
+        stem, _, number = name.rpartition("_")
+        if (
+            number.isascii()
+            and number.isdecimal()
+            and str(int(number)) == number
+            and int(number) < self._lengths().get(stem, 0)
+        ):
+            return stem, int(number)
+        return name, None
+
+    def _whole_parameters(self) -> list[str]:
+        """Return the parameters that can only be integers."""
+        return []
+
+    def _with(self, name: str, value: Any) -> Self:
+        if name in self.noise._own_parameters():
+            return dataclasses.replace(self, noise=self.noise._with(name, value))  # type: ignore[type-var]
+        return super()._with(name, value)
+
+    def _sizes(self, *, has_brownian: bool = False) -> tuple[Sizes, Sizes]:
+        """Return the form and the sizes of an equation whose noises have the state's shape."""
+        dim = self._dim()
+        sizes = Sizes(dim or 1, dim or 1, (dim or 1) * has_brownian)
+        return sizes.form(dim is not None), sizes
+
+    def _dynamics(self, stream_version: int) -> Dynamics:
+        raise NotImplementedError
+
+    def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
+        """Return the `args` of the functions in `_dynamics`."""
+        return tuple(parameters[name] for name in self._own_parameters())
+
+    def _user_arguments(self, parameters: Parameters) -> tuple[Any, ...]:
+        """Return what a user's function gets after x and t."""
+        return ()
+
+    def _linear_drift(self, parameters: Parameters) -> Linear | None:
+        """Describe the drift, if it is linear."""
+        return None
