@@ -43,6 +43,9 @@ class Model(Value):
             return cls._kinds[name]
         return cls._family()[check.choice(f"the {cls.__name__.lower()}", name, cls._family())]
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}  # no caches
+
     def _own_parameters(self) -> Parameters:
         """Return the fields that hold a float, or one for each component."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
@@ -65,7 +68,8 @@ def column(value: Any) -> Any:
 
 def grid(size: int | None, *values: Any) -> Any:
     """Return parameters as one float array by (parameter, component, path)."""
-    shape = np.broadcast_shapes((size or 1, 1), *map(np.shape, values))
+    shapes = [value.shape for value in values if isinstance(value, np.ndarray)]
+    shape = np.broadcast_shapes((size or 1, 1), *shapes) if shapes else (size or 1, 1)
     table = np.empty((len(values), *shape))
     for row, value in zip(table, values, strict=True):
         row[...] = value

@@ -18,7 +18,7 @@ STREAM_VERSION = 1  # of the draws; a run whose scheme has since been corrected 
 
 # What a draw is for: the top of counter word 3. The j-th jump of a step takes JUMPS + 2j,
 # and the normal that goes with it the next number.
-NOISE, BROWNIAN, PARAMETERS, KICK_TIME, JUMPS = 0, 1, 2, 3, 16
+NOISE, BROWNIAN, PARAMETERS, KICK_TIME, LANDING, JUMPS = 0, 1, 2, 3, 4, 16
 _STEP_BITS = 40
 MAX_STEPS = 1 << _STEP_BITS
 MAX_PATHS = 1 << 62

@@ -355,10 +355,16 @@ def spread(like: Any, value: Any) -> Any:
     return each(_second, like, value)
 
 
-@inline
 def choose(condition: bool, if_true: Any, if_false: Any) -> Any:
-    """Choose between two states without a branch."""
-    return each(select, condition, if_true, if_false)
+    """Choose between two states, with no branch and no copy."""
+    raise NotImplementedError
+
+
+@overload(choose, jit_options={"forceinline": True})
+def _choose(condition, if_true, if_false):  # type: ignore[no-untyped-def]
+    if isinstance(if_true, types.Array) and if_true == if_false:
+        return lambda condition, if_true, if_false: if_true if condition else if_false
+    return lambda condition, if_true, if_false: each(select, condition, if_true, if_false)
 
 
 @inline

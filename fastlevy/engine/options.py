@@ -90,6 +90,7 @@ _KEYWORDS: dict[str, tuple[Any, str, str]] = {
         "float32 rounds the stored values only; the arithmetic is float64.",
     ),
 }
+_DEFAULTS = {name: entry[0] for name, entry in _KEYWORDS.items()}
 
 
 def takes(options: Any) -> Callable[[F], F]:
@@ -106,9 +107,11 @@ def takes(options: Any) -> Callable[[F], F]:
         ]
         signature = own.replace(parameters=[*list(own.parameters.values())[:-1], *spelled])
 
+        known = set(signature.parameters)
+
         @functools.wraps(function)
         def checked(*args: Any, **keywords: Any) -> Any:
-            for name in keywords.keys() - signature.parameters.keys():
+            for name in keywords.keys() - known:
                 raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
             return function(*args, **keywords)
 
@@ -135,7 +138,7 @@ def check_process(process: Any) -> Process:
 def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
     """Check a run's keywords, and settle its seed and scheme; `more` are further fields of `Run`."""
     check_process(process)
-    given = {name: entry[0] for name, entry in _KEYWORDS.items()} | dict(options)
+    given = {**_DEFAULTS, **options}
     t_end, n_paths = (
         check.positive("t_end", given["t_end"]),
         check.whole("n_paths", given["n_paths"], 1, MAX_PATHS),
@@ -156,7 +159,8 @@ def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
         **more,
     )
     _check_together(run)
-    name = run.scheme or next(name for name in process._schemes if SCHEMES[name].suits(run))
+    *preferred, fallback = process._schemes
+    name = run.scheme or next((name for name in preferred if SCHEMES[name].suits(run)), fallback)
     if run.cutoff is not None and name != "jump":
         raise ValueError(f"cutoff belongs to scheme 'jump', but the scheme is {name!r}")
     SCHEMES[name].check(run)

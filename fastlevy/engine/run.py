@@ -88,6 +88,8 @@ class Run:
     def extreme_parameters(self) -> Parameters:
         """Return the parameters of paths that stand at the ends of their ranges, in every combination."""
         axes: dict[str, Any] = (self.design.axes if self.design else {}) | dict(self.per_path)
+        if not axes:
+            return self._with({})
         ends = [np.array([np.min(values, axis=0), np.max(values, axis=0)]) for values in axes.values()]
         corners = np.array(list(itertools.product((0, 1), repeat=min(len(axes), _MOST_CORNERS))))
         return self._with({name: ends[k][corners[:, k % _MOST_CORNERS]] for k, name in enumerate(axes)})

@@ -43,8 +43,8 @@ class Stepper:
 
     def start(self, rows: range) -> Floats:
         """Return the states at time 0."""
-        x = np.empty((len(rows), *self.run.state_shape))
-        x.reshape(len(rows), -1)[...] = grid(None, self.run.parameters(rows)["x0"])[0].T
+        x, x0 = np.empty((len(rows), *self.run.state_shape)), self.run.parameters(rows)["x0"]
+        x[...] = getattr(x0, "T", x0) if x.ndim == 1 else grid(None, x0)[0].T
         return x
 
     def record(self, rows: range, columns: range, x: Floats, out: NDArray[Any]) -> NDArray[np.bool_]:

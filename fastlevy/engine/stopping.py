@@ -21,7 +21,6 @@ from fastlevy.processes.process import Function, Process
 MONITORS = ("grid", "continuous")
 TOLERANCE, _TOLERANCES = 1e-3, (1e-8, 0.1)
 _BYTES_PER_PATH, _BYTES_PER_COMPONENT = 32, 48
-_ROUNDING = 1e-12  # relative; a path that was cut back to a barrier lies this near it
 
 
 @takes(RunOptions)
@@ -132,7 +131,7 @@ def _result(run: Run, stops: Stops, time: Floats, sides: Floats | None) -> Stopp
     failed = ~stopped & ~np.isfinite(states).all(axis=1)
     warn_of_overflow(run, int(failed.sum()))  # one that left by way of infinity did leave
     states[~stopped] = np.nan
-    barriers = () if sides is None else _crossed(states, sides, stopped, is_cut_back=run.tolerance < math.inf)
+    barriers = () if sides is None else _crossed(states, sides, stopped)
     return StoppingTimes(
         np.where(stopped, np.minimum(time, run.t_end), np.nan),
         stops.where,
@@ -143,14 +142,9 @@ def _result(run: Run, stops: Stops, time: Floats, sides: Floats | None) -> Stopp
     )
 
 
-def _crossed(states: Floats, sides: Floats, stopped: Any, *, is_cut_back: bool) -> tuple[Any, Any]:
-    """Return the side and component of each path's barrier, and put a path that crept to it right on it."""
+def _crossed(states: Floats, sides: Floats, stopped: Any) -> tuple[Any, Any]:
+    """Return the side and component of the barrier that each path is furthest beyond."""
     with np.errstate(invalid="ignore"):
         beyond = np.fmax(np.hstack([sides[0] - states, states - sides[1]]), -math.inf)
-    rows, which = np.arange(len(states)), beyond.argmax(axis=1)
-    is_upper, component = np.divmod(which, states.shape[1])
-    if is_cut_back:
-        barrier = np.broadcast_to(sides, (2, *states.shape))[is_upper, rows, component]
-        crept = stopped & (beyond[rows, which] <= _ROUNDING * np.abs(barrier))
-        states[crept, component[crept]] = barrier[crept]
+    is_upper, component = np.divmod(beyond.argmax(axis=1), states.shape[1])
     return np.where(stopped, 2 * is_upper - 1, 0).astype(np.int8), np.where(stopped, component, -1)

@@ -93,6 +93,9 @@ class Jumps(NamedTuple):
     source: JumpSource
     table: Floats  # (row, path); a single path if all share it
     rate: float  # of the jumps between the cut-off and the threshold, for the busiest path
+    # Landings y beyond a flat edge have a distribution function that starts as y to this power: for
+    # an edge below and one above, by path. It is 0 for no overshoot, and NaN if the law cannot say.
+    landing: tuple[Any, Any] = (math.nan, math.nan)
 
 
 class Noise(Model):

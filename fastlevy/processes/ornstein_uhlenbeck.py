@@ -85,9 +85,13 @@ class OrnsteinUhlenbeck(Process):
             self._settle(rate=self._checked_by_component("rate", 0))
         self._settle(mean=self._checked_by_component("mean"))
 
+    @property
+    def _is_coupled(self) -> bool:
+        return isinstance(self.rate, np.ndarray) and self.rate.ndim == 2
+
     def _dynamics(self, stream_version: int) -> Dynamics:
         form, sizes = self._sizes()
-        if np.ndim(self.rate) == 2:
+        if self._is_coupled:
             return Dynamics("coupled_ou", "bv", form, sizes, _coupled_drift(form.state))
         return Dynamics(self._name, "vv", form, sizes, _drift, flow=_flow)
 
@@ -95,7 +99,7 @@ class OrnsteinUhlenbeck(Process):
         return parameters.get("rate", self.rate), parameters["mean"]
 
     def _linear_drift(self, parameters: Parameters) -> Linear:
-        if np.ndim(self.rate) < 2:
+        if not self._is_coupled:
             return Linear("rate", parameters["rate"], parameters["mean"])
         diagonal = self.rate.diagonal()
         is_diagonal = (diagonal >= 0).all() and (self.rate == np.diag(diagonal)).all()

@@ -1,6 +1,7 @@
 """The base of all processes: their parameters, and what they tell the engine of their equation."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Self
@@ -133,7 +134,7 @@ class Process(Model):
 
     def _starts_by_path(self) -> bool:
         """Return whether `x0` has a row for each path."""
-        return np.ndim(self.x0) > (self._dim() is not None)
+        return isinstance(self.x0, np.ndarray) and self.x0.ndim > (self._dim() is not None)
 
     def _first_state(self) -> Floats:
         """Return where the first path starts, as a vector."""
@@ -145,6 +146,10 @@ class Process(Model):
 
     def _parameters(self) -> Parameters:
         """Return every parameter that can differ from path to path."""
+        return dict(self._all_parameters)
+
+    @functools.cached_property
+    def _all_parameters(self) -> Parameters:
         x0 = self.x0 if np.ndim(self.x0) == 0 or self._dim() is None else np.atleast_2d(self.x0).T
         return self.noise._own_parameters() | self._own_parameters() | {"x0": x0}
 

@@ -5,32 +5,59 @@ import math
 import operator
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
-from fastlevy._kernel.intrinsics import call, interleave, view
+from fastlevy._kernel.intrinsics import call, interleave, stack_array, view
 from fastlevy._kernel.jit import inline, routine
 from fastlevy._kernel.philox import JUMPS, component_key, uniform_pair
-from fastlevy._kernel.states import NO_BASE, NUMBER, act, each, loader
+from fastlevy._kernel.states import NO_BASE, NUMBER, act, each, highest, loader, store
+from fastlevy.engine.arguments import argument_reader
 from fastlevy.engine.schemes.base import one, unchanged, zero
 from fastlevy.engine.schemes.grid import no_rescue
 from fastlevy.engine.schemes.split import guarded_steps
-from fastlevy.engine.tile import Plan, Tile
+from fastlevy.engine.tile import Plan, Tile, lane_rows
 from fastlevy.laws.brownian import unit_normal
 from fastlevy.laws.noise import LANES
-from fastlevy.processes.process import Dynamics, Function
+from fastlevy.processes.process import Dynamics, Function, Sizes
+
+
+class Event(NamedTuple):
+    """Each lane's next event: a motion of `span` from the time `start`, and a jump if `gap` has then passed."""
+
+    moved: Any  # the state after the motion
+    size: Any  # of the jump
+    normal: Any  # for the small jumps
+    brownian: Any  # normals for B
+    gap: Any
+    start: Any
+    span: Any  # 0 for a lane that is through
+
+
+@functools.cache
+def event_maker(form: Sizes) -> Any:
+    """Return `new_event(work)`. Numba pastes it in itself, since the arrays lie on the caller's stack."""
+    states, levies, brownians = map(lane_rows, form)
+
+    @numba.njit(inline="always")
+    def new_event(work: Any) -> Event:
+        gap, start, span = (
+            stack_array(LANES, np.float64),
+            stack_array(LANES, np.float64),
+            stack_array(LANES, np.float64),
+        )
+        return Event(states(work, 0), levies(work, 1), levies(work, 2), brownians(work, 3), gap, start, span)
+
+    return new_event
 
 
 class Pieces(NamedTuple):
-    """A model's inline functions for one event.
+    """A model's inline functions for one event."""
 
-    `noise` is what `gather(plan, tile, lane, normal, brownian)` returns: the drift and variance
-    of the small jumps, their normals, and those of B.
-    """
-
-    gather: Function
-    move: Function  # (x, t, dt, noise, args); it may answer NaN, for `rescue` to do better
-    rescue: Function  # (plan, tile, lane, 0.5, x, t, dt, noise, args); this kick holds no jump to time
-    leap: Function  # (x, t, size, args)
+    draw: Function  # (plan, tile, event, width, step, the event's number in the step) fills its draws
+    gather: Function  # (plan, tile, event, lane) gives the small jumps' drift, variance and normals, and B's
+    move: Function  # (plan, tile, event, width) fills `moved`
+    leap: Function  # (x, t, size, args) gives the state after a jump
     wall: Function
 
 
@@ -43,31 +70,17 @@ def _draw_brownians(plan: Plan, streams: Any, step: int, event: int, out: Any) -
             own[lane] = unit_normal(*uniform_pair(key, streams[lane], step, JUMPS + 2 * event + 1))
 
 
-@functools.cache
-def event_drawer(is_scalar: bool) -> Function:
-    """Return what draws each lane's wait, jump and normals. A scalar lets one normal serve B too."""
+@inline
+def _draw_scalar(plan: Plan, tile: Tile, event: Event, width: int, step: int, number: int) -> None:
+    streams, draws = view(tile.streams, 0, width), (event.gap, event.size, event.normal)
+    call(plan.jumps.draw, (plan.jumps, tile.jumps, plan.key, streams, step, np.int64(number), *draws))
 
-    @inline
-    def draw(
-        plan: Plan,
-        tile: Tile,
-        width: int,
-        step: int,
-        event: int,
-        gap: Any,
-        size: Any,
-        normal: Any,
-        brownian: Any,
-    ) -> None:
-        streams = view(tile.streams, 0, width)
-        call(
-            plan.jumps.draw,
-            (plan.jumps, tile.jumps, plan.key, streams, step, np.int64(event), gap, size, normal),
-        )
-        if not is_scalar:
-            _draw_brownians(plan, streams, step, event, brownian)
 
-    return draw
+@inline
+def _draw_vector(plan: Plan, tile: Tile, event: Event, width: int, step: int, number: int) -> None:
+    """Draw for B too. A scalar lets one normal serve both B and the small jumps."""
+    _draw_scalar(plan, tile, event, width, step, number)
+    _draw_brownians(plan, view(tile.streams, 0, width), step, number, event.brownian)
 
 
 @inline
@@ -96,22 +109,50 @@ def _kick(dynamics: Dynamics) -> Function:
     return merged if dynamics.form.state == NUMBER else small if dynamics.diffusion is None else both
 
 
+def _motion(dynamics: Dynamics) -> tuple[Function, Function]:
+    """Return the motion between jumps, exact where that is known, and what takes over where it answers NaN."""
+    flow = dynamics.flow
+    if flow is None:
+        return guarded_steps(dynamics, _kick(dynamics))
+    return inline(
+        lambda x, t, dt, noise, args: flow(x, dt, noise[0], noise[1], noise[2], noise[3], args)
+    ), no_rescue
+
+
 def pieces(dynamics: Dynamics) -> Pieces:
-    """Return a model's motion between jumps: exact where that is known, and else a guarded Heun step."""
-    flow, jump, wall = dynamics.flow, dynamics.jump or one, dynamics.wall or unchanged
-    levy, brownians = loader(dynamics.form.noise), loader(dynamics.form.brownian)
+    """Return the pieces for a model."""
+    jump, wall, (step, rescue) = dynamics.jump or one, dynamics.wall or unchanged, _motion(dynamics)
+    read, is_guarded = argument_reader(dynamics.kinds, dynamics.form), rescue is not no_rescue
+    state, levy, brownian = map(loader, dynamics.form)
 
     @inline
-    def gather(plan: Plan, tile: Tile, lane: int, normal: Any, brownian: Any) -> Any:
+    def gather(plan: Plan, tile: Tile, event: Event, lane: int) -> Any:
         _, m, k = plan.sizes
         push, variance = levy(tile.jumps, lane, LANES, m), levy(tile.jumps, m * LANES + lane, LANES, m)
-        return push, variance, levy(normal, lane, LANES, m), brownians(brownian, lane, LANES, k)
+        return push, variance, levy(event.normal, lane, LANES, m), brownian(event.brownian, lane, LANES, k)
+
+    @inline
+    def inputs(plan: Plan, tile: Tile, event: Event, lane: int) -> Any:
+        x, args = state(tile.x, lane, LANES, plan.sizes.state), read(tile.arguments, lane, plan)
+        return x, event.start[lane], event.span[lane], gather(plan, tile, event, lane), args
+
+    @inline
+    def move(plan: Plan, tile: Tile, event: Event, width: int) -> None:
+        doubts = 0
+        interleave(2)
+        for lane in range(width):
+            y = step(*inputs(plan, tile, event, lane))
+            store(event.moved, lane, LANES, y)
+            doubts += is_guarded and math.isnan(highest(abs, y))
+        for lane in range(width if doubts else 0):
+            if math.isnan(highest(abs, state(event.moved, lane, LANES, plan.sizes.state))):
+                # This kick holds no jump to time, so it comes at mid-step.
+                store(
+                    event.moved, lane, LANES, rescue(plan, tile, lane, 0.5, *inputs(plan, tile, event, lane))
+                )
 
     @inline
     def leap(x: Any, t: float, size: Any, args: Any) -> Any:
         return wall(each(operator.add, x, act(jump(x, t, args), size, NO_BASE)), t, args)
 
-    if flow is None:
-        return Pieces(gather, *guarded_steps(dynamics, _kick(dynamics)), leap, wall)
-    move = inline(lambda x, t, dt, noise, args: flow(x, dt, noise[0], noise[1], noise[2], noise[3], args))
-    return Pieces(gather, move, no_rescue, leap, wall)
+    return Pieces(_draw_scalar if dynamics.form.state == NUMBER else _draw_vector, gather, move, leap, wall)

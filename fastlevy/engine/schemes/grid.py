@@ -5,7 +5,7 @@ from typing import Any
 
 from fastlevy._kernel.intrinsics import interleave, view
 from fastlevy._kernel.jit import inline
-from fastlevy._kernel.states import NO_BASE, act, highest, loader, spread, store
+from fastlevy._kernel.states import NO_BASE, act, choose, highest, loader, spread, store
 from fastlevy.engine.arguments import argument_reader
 from fastlevy.engine.schemes.base import unchanged
 from fastlevy.engine.tile import Plan, Tile, named_kernel
@@ -55,14 +55,22 @@ def grid_kernel(
             tile.brownian, cell, tile.stride, sizes.brownian
         )
 
+    @inline
+    def inputs(plan: Plan, tile: Tile, lane: int, t: float, cell: int) -> Any:
+        x, args = state(tile.x, lane, LANES, plan.sizes.state), read_args(tile.arguments, lane, plan)
+        return (
+            x,
+            t,
+            plan.step_size,
+            shocks(plan, tile, cell),
+            args,
+            read_constants(tile.constants, lane, plan),
+        )
+
     def advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -> None:
         h, d = plan.step_size, plan.sizes.state
         if width == 1:  # the state stays in registers, which halves the recurrence's latency
-            x, args, constants = (
-                state(tile.x, 0, LANES, d),
-                read_args(tile.arguments, 0, plan),
-                read_constants(tile.constants, 0, plan),
-            )
+            x, _, _, _, args, constants = inputs(plan, tile, 0, 0.0, 0)
             for row in range(n_rows):
                 given = x, (first_step + row) * h, h, shocks(plan, tile, row), args, constants
                 x = step(*given)
@@ -73,48 +81,33 @@ def grid_kernel(
                 store(tile.trail, row * d, 1, x)
             store(tile.x, 0, LANES, x)
             return
-        before = tile.x
         for row in range(n_rows):
             t, after, doubts = (first_step + row) * h, view(tile.trail, row * d * LANES, d * LANES), 0
             interleave(n_vectors)
             for lane in range(width):
-                args, constants = (
-                    read_args(tile.arguments, lane, plan),
-                    read_constants(tile.constants, lane, plan),
-                )
-                x = step(
-                    state(before, lane, LANES, d),
-                    t,
-                    h,
-                    shocks(plan, tile, row * width + lane),
-                    args,
-                    constants,
-                )
+                given = inputs(plan, tile, lane, t, row * width + lane)
+                x = step(*given)
+                doubt = is_guarded and math.isnan(highest(abs, x))
                 store(after, lane, LANES, x)
-                if is_guarded:
-                    doubts += math.isnan(highest(abs, x))
+                store(tile.x, lane, LANES, choose(doubt, given[0], x))
+                doubts += doubt
             if is_guarded and doubts:
                 for lane in range(width):
                     if math.isnan(highest(abs, state(after, lane, LANES, d))):
-                        args, constants = (
-                            read_args(tile.arguments, lane, plan),
-                            read_constants(tile.constants, lane, plan),
+                        x = rescue(
+                            plan,
+                            tile,
+                            lane,
+                            first_step + row,
+                            *inputs(plan, tile, lane, t, row * width + lane),
                         )
-                        given = (
-                            state(before, lane, LANES, d),
-                            t,
-                            h,
-                            shocks(plan, tile, row * width + lane),
-                            args,
-                            constants,
-                        )
-                        store(after, lane, LANES, rescue(plan, tile, lane, first_step + row, *given))
+                        store(after, lane, LANES, x)
+                        store(tile.x, lane, LANES, x)
             if is_bounded:
                 for lane in range(width):
-                    x, args = state(after, lane, LANES, d), read_args(tile.arguments, lane, plan)
-                    store(after, lane, LANES, spread(x, boundary(x, (first_step + row + 1) * h, args)))
-            before = after
-        for cell in range(before.size):
-            tile.x[cell] = before[cell]
+                    x, args = state(tile.x, lane, LANES, d), read_args(tile.arguments, lane, plan)
+                    x = spread(x, boundary(x, (first_step + row + 1) * h, args))
+                    store(after, lane, LANES, x)
+                    store(tile.x, lane, LANES, x)
 
     return named_kernel(advance, name, form)

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from fastlevy._kernel.intrinsics import interleave, select, stack_array
-from fastlevy._kernel.states import NUMBER, choose, highest, length, loader, store
+from fastlevy._kernel.jit import inline
+from fastlevy._kernel.states import choose, length, loader, store
 from fastlevy._model import Parameters
 from fastlevy.engine.arguments import argument_reader
 from fastlevy.engine.regions import Gauge
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes.base import Inputs, Scheme, unchanged
-from fastlevy.engine.schemes.events import event_drawer, pieces
-from fastlevy.engine.tile import Plan, Tile, lane_rows, named_kernel, pitch
+from fastlevy.engine.schemes.events import Event, event_maker, pieces
+from fastlevy.engine.tile import Plan, Tile, named_kernel, pitch
 from fastlevy.laws.noise import LANES, Cut, Jumps
 from fastlevy.processes.process import Dynamics
 
@@ -70,83 +71,54 @@ class Jump(Scheme):
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel. In each round, every lane that has time left takes one event."""
-        form, reset, is_guarded = dynamics.form, dynamics.reset or unchanged, self.splits(dynamics)
-        read, draw = argument_reader(dynamics.kinds, form), event_drawer(form.state == NUMBER)
-        gather, move, rescue, leap, wall = pieces(dynamics)
-        state, levy, (states, levies, brownians) = (
-            loader(form.state),
-            loader(form.noise),
-            map(lane_rows, form),
-        )
+        form, reset = dynamics.form, dynamics.reset or unchanged
+        read, (draw, _, move, leap, wall) = argument_reader(dynamics.kinds, form), pieces(dynamics)
+        state, levy = loader(form.state), loader(form.noise)
+        new_event = event_maker(form)
+
+        @inline
+        def take_jumps(plan: Plan, tile: Tile, event: Event, width: int, t: float, spent: Any) -> int:
+            h, threshold, (d, m, _), busy = plan.step_size, tile.constants[0], plan.sizes, 0
+            interleave(1)
+            for lane in range(width):
+                args, arrival = read(tile.arguments, lane, plan), spent[lane] + event.gap[lane]
+                before, size = (
+                    wall(state(event.moved, lane, LANES, d), t, args),
+                    levy(event.size, lane, LANES, m),
+                )
+                jumped, after = arrival < h, leap(before, t + min(arrival, h), size, args)
+                stopped = jumped & (length(size) > threshold)
+                kept = choose(spent[lane] < h, before, state(tile.x, lane, LANES, d))
+                store(tile.x, lane, LANES, choose(jumped, after, kept))
+                tile.hit[lane] = select(stopped, t + arrival, tile.hit[lane])
+                spent[lane] = select(jumped & ~stopped, arrival, h)
+                busy += jumped & ~stopped
+            return busy
 
         def advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -> None:
-            h, (d, m, _), hit, threshold = plan.step_size, plan.sizes, tile.hit, tile.constants[0]
-            moved, size, normal, brownian = (
-                states(tile.work, 0),
-                levies(tile.work, 1),
-                levies(tile.work, 2),
-                brownians(tile.work, 3),
-            )
-            gap, spent = (
-                stack_array(LANES, np.float64),
+            h, d, spent = (
+                plan.step_size,
+                plan.sizes.state,
                 stack_array(LANES, np.float64),
             )  # h once a lane is through
-            for row in range(n_rows):
-                t, event, busy = (first_step + row) * h, 0, width
+            event = new_event(tile.work)
+            for step in range(first_step, first_step + n_rows):
+                t, number, busy = step * h, 0, width
                 for lane in range(width):
-                    spent[lane] = select(math.isnan(hit[lane]), 0.0, h)
+                    spent[lane] = select(math.isnan(tile.hit[lane]), 0.0, h)
                 while busy:
-                    draw(plan, tile, width, first_step + row, event, gap, size, normal, brownian)
-                    interleave(2)
+                    draw(plan, tile, event, width, step, number)
                     for lane in range(width):
-                        x, dt, noise = (
-                            state(tile.x, lane, LANES, d),
-                            min(gap[lane], h - spent[lane]),
-                            gather(plan, tile, lane, normal, brownian),
+                        event.start[lane], event.span[lane] = (
+                            t + spent[lane],
+                            min(event.gap[lane], h - spent[lane]),
                         )
-                        store(
-                            moved,
-                            lane,
-                            LANES,
-                            move(x, t + spent[lane], dt, noise, read(tile.arguments, lane, plan)),
-                        )
-                    for lane in range(width if is_guarded else 0):
-                        if spent[lane] < h and math.isnan(highest(abs, state(moved, lane, LANES, d))):
-                            x, dt, noise = (
-                                state(tile.x, lane, LANES, d),
-                                min(gap[lane], h - spent[lane]),
-                                gather(plan, tile, lane, normal, brownian),
-                            )
-                            given = x, t + spent[lane], dt, noise, read(tile.arguments, lane, plan)
-                            store(moved, lane, LANES, rescue(plan, tile, lane, 0.5, *given))
-                    event, busy = event + 1, 0
-                    interleave(1)
-                    for lane in range(width):
-                        args, arrival, jump = (
-                            read(tile.arguments, lane, plan),
-                            spent[lane] + gap[lane],
-                            levy(size, lane, LANES, m),
-                        )
-                        before, jumped = wall(state(moved, lane, LANES, d), t, args), arrival < h
-                        stopped = jumped & (length(jump) > threshold)
-                        kept = choose(spent[lane] < h, before, state(tile.x, lane, LANES, d))
-                        store(
-                            tile.x,
-                            lane,
-                            LANES,
-                            choose(jumped, leap(before, t + min(arrival, h), jump, args), kept),
-                        )
-                        hit[lane] = select(stopped, t + arrival, hit[lane])
-                        spent[lane] = select(jumped & ~stopped, arrival, h)
-                        busy += jumped & ~stopped
+                    move(plan, tile, event, width)
+                    number, busy = number + 1, take_jumps(plan, tile, event, width, t, spent)
                 for lane in range(width):
-                    x = state(tile.x, lane, LANES, d)
-                    x = choose(
-                        math.isnan(hit[lane]),
-                        reset(x, (first_step + row + 1) * h, read(tile.arguments, lane, plan)),
-                        x,
-                    )
+                    x, args = state(tile.x, lane, LANES, d), read(tile.arguments, lane, plan)
+                    x = choose(math.isnan(tile.hit[lane]), reset(x, (step + 1) * h, args), x)
                     store(tile.x, lane, LANES, x)
-                    store(tile.trail, row * d * pitch(width) + lane, pitch(width), x)
+                    store(tile.trail, (step - first_step) * d * pitch(width) + lane, pitch(width), x)
 
         return named_kernel(advance, dynamics.name and f"jump_{dynamics.name}", form)

@@ -42,7 +42,7 @@ def _write_table(alphas: Any, scales: Any, dim: int, cut: Any, table: Any) -> No
         alpha, scale = alphas[i], scales[i]
         # A typical increment is √d times as long as one of its components.
         log_cutoff = table[LOG_CUTOFF, i] = chosen_log_cutoff(alpha, scale * math.sqrt(dim), cut)
-        table[ALPHA, i], table[UP_SHARE, i], table[VARIANCE, i] = alpha, 1.0, 2 * scale * scale
+        table[ALPHA, i], table[UP_SHARE, i], table[VARIANCE, i] = alpha, 0.5, 2 * scale * scale
         table[LOG_FINENESS, i] = log_fineness(alpha, 0.0, cut[-1])
         if scale != 0 and alpha != 2:
             log_rate = math.lgamma((dim + alpha) / 2) - math.lgamma(dim / 2) - math.lgamma(1 - alpha / 2)

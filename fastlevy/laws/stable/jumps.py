@@ -51,7 +51,9 @@ def _push(alpha: float, gamma: float, beta: float, scale: float, is_s0: bool, lo
         log_ratio = log_cutoff - (math.log(scale) if is_s0 else 0)
         return 2 / math.pi * beta * scale * (log_ratio - 1 + np.euler_gamma)
     zeta = beta * math.sin(math.pi * min(alpha, 2 - alpha) / 2) / math.sin(math.pi * (1 - alpha) / 2)
-    return beta * _moment(alpha, gamma, scale, log_cutoff, 1.0) / (1 - alpha) - (scale * zeta if is_s0 else 0.0)
+    return beta * _moment(alpha, gamma, scale, log_cutoff, 1.0) / (1 - alpha) - (
+        scale * zeta if is_s0 else 0.0
+    )
 
 
 @routine
@@ -226,7 +228,30 @@ def finish(table: Floats, cut: Cut, draw: Any, recut: Any, shared: Floats, n_rac
     is_fixed = math.isinf(cut.tolerance)
     kernels = address_of(draw, EVENT_SIGNATURE), 0 if is_fixed else address_of(recut, RECUT_SIGNATURE)
     rows = table[: _TWIN if is_fixed else None].reshape(-1, table.shape[-1])
-    return Jumps(JumpSource(*kernels, table.shape[1], shared), rows, rate)
+    jumps = Jumps(JumpSource(*kernels, table.shape[1], shared), rows, rate)
+    return jumps if is_fixed else jumps._replace(landing=_landing_powers(table))
+
+
+def _landing_powers(table: Floats) -> tuple[Floats, Floats]:
+    """Return 1 − αρ, with ρ the chance of moving towards the edge, where all directions agree on it."""
+    powers = np.empty((2, table.shape[-1]))
+    _write_landing_powers(table[ALPHA], table[UP_SHARE], table[RATE], powers)
+    return powers[0], powers[1]
+
+
+@kernel
+def _write_landing_powers(alphas: Any, up_shares: Any, rates: Any, powers: Any) -> None:
+    for i in range(powers.shape[1]):
+        powers[:, i] = math.nan
+        for component in range(len(alphas)):
+            alpha, beta = alphas[component, i], 2 * up_shares[component, i] - 1
+            if rates[component, i] == 0 and alpha < 2:  # no noise
+                continue
+            tilt = math.atan(beta * math.tan(math.pi * alpha / 2)) / math.pi
+            if not 1 < alpha < 2 or (len(alphas) > 1 and beta) or abs(powers[0, i] - (1 - alpha / 2)) > 0:
+                powers[:, i] = math.nan
+                break
+            powers[0, i], powers[1, i] = max(1 - alpha / 2 + tilt, 0.0), max(1 - alpha / 2 - tilt, 0.0)
 
 
 def stable_jumps(laws: Floats, is_s0: bool, cut: Cut) -> Jumps:
@@ -239,4 +264,8 @@ def stable_jumps(laws: Floats, is_s0: bool, cut: Cut) -> Jumps:
 
 def jump_rate(alpha: float, scale: float, size: float) -> float:
     """Return how often L jumps by more than `size`, in either direction."""
-    return _moment(alpha, math.gamma(1 + alpha), scale, math.log(size), 0.0) / alpha if scale and alpha < 2 else 0.0
+    return (
+        _moment(alpha, math.gamma(1 + alpha), scale, math.log(size), 0.0) / alpha
+        if scale and alpha < 2
+        else 0.0
+    )
