@@ -135,6 +135,15 @@ def record_reader(dtype: Any) -> Any:
     return as_record
 
 
+def loop_hints(module: Any, n_vectors: int, *switches: str) -> Any:
+    """Return the metadata for a loop's backward branch."""
+    hints = [["llvm.loop.interleave.count", ir.IntType(32)(n_vectors)], *([name] for name in switches)]
+    nodes = [module.add_metadata(hint) for hint in hints]
+    loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+    loop.operands = (loop, *nodes)
+    return loop
+
+
 @intrinsic
 def interleave(typing: Any, count: Any) -> Any:
     """Ask LLVM to run the next loop on the widest vectors, `count` of them side by side.
@@ -148,10 +157,7 @@ def interleave(typing: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         # llvmlite's own `add` knows no attributes with values.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
-        module, plain_branch = builder.module, builder.branch
-        hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(count.literal_value)])
-        loop = ir.MDValue(module, [], name=str(len(module.metadata)))
-        loop.operands = (loop, hint)
+        plain_branch, loop = builder.branch, loop_hints(builder.module, count.literal_value)
 
         # The hint belongs on the loop's backward branch, which Numba has yet to emit.
         def branch(target: Any) -> Any:

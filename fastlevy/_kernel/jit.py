@@ -23,6 +23,15 @@ def inline(function: F) -> F:
     return register_jitable(forceinline=True, error_model="numpy")(_uniquely_named(function))
 
 
+def pasted(function: F) -> F:
+    """Mark a short helper that Numba pastes in before typing, so that it is never compiled alone.
+
+    That saves time where it takes a plan or a tile, and lets it return arrays on the stack. It
+    cannot be called with `*arguments`.
+    """
+    return numba.njit(inline="always")(function)
+
+
 def inline_counted(function: F) -> F:
     """Do `inline` for a helper that returns an array or must free one, even within a serial kernel."""
     return register_jitable(forceinline=True, error_model="numpy", _nrt=True)(_uniquely_named(function))
@@ -31,6 +40,11 @@ def inline_counted(function: F) -> F:
 def routine(function: F) -> F:
     """Mark a helper that only compiled code calls, and that is too long or rare to inline."""
     return register_jitable(error_model="numpy")(_uniquely_named(function))
+
+
+def routine_counted(function: F) -> F:
+    """Do `routine` for a helper that must free arrays, even within a serial kernel."""
+    return register_jitable(error_model="numpy", _nrt=True)(_uniquely_named(function))
 
 
 def _uniquely_named(function: F) -> F:

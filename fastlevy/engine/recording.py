@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastlevy._kernel.intrinsics import call, stack_array, unowned, view
-from fastlevy._kernel.jit import inline, kernel, routine
+from fastlevy._kernel.jit import inline, kernel, pasted, routine
 from fastlevy._kernel.philox import BROWNIAN, NOISE
 from fastlevy._kernel.transpose import transpose
 from fastlevy.engine.tile import Plan, advance, draw, load, new_tile, pitch, unload, with_noise
@@ -85,7 +85,7 @@ def record_paths(
         keep_starts(plan, leg, first, width, x, out)
 
 
-@inline
+@pasted
 def keep_starts(plan: Plan, leg: Leg, first: int, count: int, x: Any, out: Any) -> None:
     """Write column 0, if the leg starts at time 0."""
     d = plan.sizes.state

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastlevy._kernel.elementary import lesser
-from fastlevy._kernel.intrinsics import select
+from fastlevy._kernel.intrinsics import interleave, select
 from fastlevy._kernel.jit import inline
 from fastlevy._kernel.states import each, highest, loader
 from fastlevy._model import Parameters, column
@@ -149,6 +149,7 @@ def scan_kernel(gauge: Gauge, form: Sizes) -> Any:
         ):  # backwards, so that the first exit stays
             row = start + k * pace
             t = (first_step + row + 1) * plan.step_size
+            interleave(4)
             for lane in range(width):
                 x = state(values, row * d * pitch + lane, pitch, d)
                 exits[lane] = select(is_outside(room(x, t, read(tile.limits, lane, plan))), row, exits[lane])

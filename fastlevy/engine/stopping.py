@@ -145,6 +145,9 @@ def _result(run: Run, stops: Stops, time: Floats, sides: Floats | None) -> Stopp
 def _crossed(states: Floats, sides: Floats, stopped: Any) -> tuple[Any, Any]:
     """Return the side and component of the barrier that each path is furthest beyond."""
     with np.errstate(invalid="ignore"):
-        beyond = np.fmax(np.hstack([sides[0] - states, states - sides[1]]), -math.inf)
-    is_upper, component = np.divmod(beyond.argmax(axis=1), states.shape[1])
-    return np.where(stopped, 2 * is_upper - 1, 0).astype(np.int8), np.where(stopped, component, -1)
+        below, above = np.fmax(sides[0] - states, -math.inf), np.fmax(states - sides[1], -math.inf)
+    component = np.zeros(len(states), np.int64)
+    if states.shape[1] > 1:
+        component = np.maximum(below, above).argmax(axis=1)
+        below, above = (np.take_along_axis(each, component[:, None], axis=1) for each in (below, above))
+    return (2 * (above > below).view(np.int8)[:, 0] - 1) * stopped, (component + 1) * stopped - 1

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 
 from fastlevy._kernel.intrinsics import call, emit_view, intrinsic, view
-from fastlevy._kernel.jit import inline, kernel, routine
+from fastlevy._kernel.jit import inline, kernel, pasted, routine
 from fastlevy._kernel.philox import BROWNIAN, NOISE
 from fastlevy._kernel.states import ARRAY
 from fastlevy.laws.noise import JUMP_SOURCE_TYPE, LANES, SOURCE_TYPE, JumpSource, Source
@@ -147,7 +147,7 @@ def new_tile(plan: Plan, scratch: Any, streams: Any, hit: Any) -> Tile:
     )
 
 
-@inline
+@pasted
 def with_noise(tile: Tile, noise: Any, brownian: Any, stride: int) -> Tile:
     """Return the tile with noise that was drawn elsewhere."""
     streams, hit, x, arguments, constants, limits, jumps, table, _, _, _, trail, work = tile
@@ -183,7 +183,7 @@ def unload(plan: Plan, tile: Tile, paths: Any, x: Any) -> None:
             x[np.uint64(paths[lane] * plan.n_kept + row)] = tile.x[np.uint64(row * LANES + lane)]
 
 
-@inline
+@pasted
 def draw(
     source: Source,
     key: Any,

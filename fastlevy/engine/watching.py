@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from fastlevy._kernel.intrinsics import call, stack_array, unowned
-from fastlevy._kernel.jit import inline, kernel
+from fastlevy._kernel.jit import kernel, pasted
 from fastlevy.engine.recording import Leg
 from fastlevy.engine.tile import PLAN_TYPE, TILE_TYPE, Plan, Tile, advance, load, new_tile, pitch, unload
 from fastlevy.laws.noise import LANES
@@ -28,7 +28,7 @@ class Stops(NamedTuple):
     is_over: Any
 
 
-@inline
+@pasted
 def _scan(
     plan: Plan, tile: Tile, width: int, values: Any, across: int, step: int, rows: Any, exits: Any
 ) -> None:
@@ -36,7 +36,7 @@ def _scan(
         call(plan.kernels.scan, (plan, tile, width, values, np.int64(across), np.int64(step), rows, exits))
 
 
-@inline
+@pasted
 def _note(plan: Plan, stops: Stops, path: int, when: float, values: Any, start: int, across: int) -> None:
     d = plan.sizes.state
     stops.when[path] = when

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from fastlevy import _checks as check
 from fastlevy._kernel.intrinsics import call, interleave, stack_array, to_bits, view
-from fastlevy._kernel.jit import inline, kernel, routine
+from fastlevy._kernel.jit import inline, kernel, pasted, routine
 from fastlevy._kernel.memory import fresh
 from fastlevy._kernel.philox import NOISE, component_key, uniform_pair
 from fastlevy._kernel.threads import address_of, run_tasks
@@ -28,7 +28,7 @@ LONG_RUN = 32  # draws of one law that fill the vectors
 _TASK = 1 << 15  # draws a task: about 150 µs, well above the cost of waking a thread
 
 
-@inline
+@pasted
 def _transform(recipe: Any, u: Any, w: Any, out: Any) -> None:
     call(to_bits(recipe[0]), (recipe, view(u, 0, out.size), view(w, 0, out.size), out))
 
@@ -150,9 +150,20 @@ def _draw_vectors_task(task: int, scratch: Any, source: Source, n_rows: int, key
     for first in range(task * n_rows, end, BLOCK):
         count, stride = min(BLOCK, end - first), np.int64(BLOCK)
         call(source.draw, (source, key, np.int64(NOISE), path, path, first, count, scratch, stride, scratch))
+        block = out[first * size : (first + count) * size]
+        if size == 2:  # with a constant size, LLVM shuffles whole vectors
+            _weave(scratch, 2, block)
+        elif size == 3:
+            _weave(scratch, 3, block)
+        else:
+            transpose(scratch, BLOCK, block, size, size, count)
+
+
+@inline
+def _weave(components: Any, size: int, out: Any) -> None:
+    for row in range(out.size // size):
         for component in range(size):
-            for row in range(count):
-                out[np.uint64((first + row) * size + component)] = scratch[np.uint64(component * BLOCK + row)]
+            out[np.uint64(row * size + component)] = components[np.uint64(component * BLOCK + row)]
 
 
 def fill_vectors(source: Source, key: np.uint64, out: NDArray[Any]) -> None:

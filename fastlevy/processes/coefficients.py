@@ -13,8 +13,9 @@ import numpy as np
 from numba import types
 
 from fastlevy._kernel.intrinsics import stack_array
-from fastlevy._kernel.jit import inline, inline_counted
-from fastlevy._kernel.states import ARRAY, NUMBER, as_tuples, store
+from fastlevy._kernel.jit import inline, inline_counted, routine_counted
+from fastlevy._kernel.matrices import as_tuples
+from fastlevy._kernel.states import ARRAY, NUMBER, as_floats, store
 from fastlevy.processes.identity import Fingerprint
 from fastlevy.processes.process import Function
 from fastlevy.processes.user_code import compile_function
@@ -99,20 +100,20 @@ def _adapted(function: Any, size: int, shape: tuple[int, ...], skipped: int, is_
         return inline(lambda x, t, args: np.float64(function(x, t, *args[skipped:])))
     conform = _conformer(size, shape, is_tuple)
     if size == ARRAY:
-        return inline_counted(lambda x, t, args: conform(function(x.copy(), t, *args[skipped:]), x))
+        return routine_counted(lambda x, t, args: conform(function(x.copy(), t, *args[skipped:]), x))
 
-    @inline_counted
     def call(x: Any, t: float, args: Any) -> Any:
         array = stack_array(size, np.float64)
         store(array, 0, 1, x)
         return conform(function(array, t, *args[skipped:]), x)
 
-    return call
+    # One that makes arrays cannot vectorise, and pasting it in would only lengthen the compilation.
+    return inline_counted(call) if is_tuple or not shape else routine_counted(call)
 
 
 @inline_counted
 def _as_array(result: Any, x: Any) -> Any:
-    array = np.ascontiguousarray(np.asarray(result, np.float64))
+    array = as_floats(result)
     if len(array) != len(x):
         raise ValueError(_RESHAPED)
     return array
@@ -132,7 +133,7 @@ def _conformer(size: int, shape: tuple[int, ...], is_tuple: bool) -> Function:
 
     @inline_counted
     def conform(result: Any, x: Any) -> Any:
-        array = np.asarray(result)
+        array = as_floats(result)
         if array.shape != shape:
             raise ValueError(_RESHAPED)
         return tuples(array)

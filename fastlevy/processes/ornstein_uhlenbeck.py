@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from fastlevy import _checks as check
 from fastlevy._kernel.elementary import exp, exprel
 from fastlevy._kernel.jit import inline
-from fastlevy._kernel.states import NO_BASE, act, as_matrix, each
+from fastlevy._kernel.matrices import NO_BASE, act, as_matrix
+from fastlevy._kernel.states import each
 from fastlevy._model import Parameters
 from fastlevy._value import frozen_copy
 from fastlevy.laws.noise import Noise

@@ -15,9 +15,9 @@ from numba.core import compiler, ir, ir_utils, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import overload
 
-from fastlevy._kernel import elementary, libm
+from fastlevy._kernel import elementary, libm, matrices
 from fastlevy._kernel.jit import inline
-from fastlevy._kernel.states import dot, each
+from fastlevy._kernel.states import as_floats, each
 
 _INLINED: dict[str, Any] = {"jit_options": {"forceinline": True, "error_model": "numpy"}, "strict": False}
 _EXACT_POWERS = (2.0, 1.0, 0.5, -1.0)  # LLVM turns these into single instructions
@@ -42,7 +42,7 @@ def _unary(original: Any, ours: Any) -> Any:
         if _is_number(x):
             return lambda x: ours(np.float64(x))
         if _is_vector(x) and original not in vars(math).values():
-            return lambda x: each(ours, np.ascontiguousarray(x))
+            return lambda x: each(ours, as_floats(x))
         return lambda x: original(x)
 
     stand_in.__name__ = stand_in.__qualname__ = original.__name__
@@ -58,7 +58,7 @@ def _power(original: Any, *, takes_arrays: bool) -> Any:
         if _is_number(x) and y == types.float64:
             return lambda x, y: libm.power(np.float64(x), y)
         if takes_arrays and _is_vector(x) and y == types.float64:
-            return lambda x, y: each(libm.power, np.ascontiguousarray(x), y)
+            return lambda x, y: each(libm.power, as_floats(x), y)
         return lambda x, y: original(x, y)
 
     return power
@@ -74,33 +74,16 @@ def _fixed_power(exponent: float) -> Any:
 
     @overload(power, **_INLINED)
     def choose(x: Any, y: Any) -> Any:
-        return (
-            (lambda x, y: each(raised, np.ascontiguousarray(x)))
-            if _is_vector(x)
-            else lambda x, y: x**exponent
-        )
+        return (lambda x, y: each(raised, as_floats(x))) if _is_vector(x) else lambda x, y: x**exponent
 
     return power
-
-
-@inline
-def _floats(array: Any) -> Any:
-    return np.ascontiguousarray(np.asarray(array, np.float64))
 
 
 @inline
 def _inner(a: Any, b: Any) -> float:
     if a.size != b.size:
         raise ValueError("the shapes in a matrix product do not match")
-    return dot(a, b)
-
-
-@inline
-def _rows_times(matrix: Any, vector: Any) -> Any:
-    product = np.empty(len(matrix))
-    for i in range(product.size):
-        product[i] = _inner(matrix[i], vector)
-    return product
+    return matrices.dot(a, b)
 
 
 def _product(original: Any) -> Any:
@@ -112,11 +95,11 @@ def _product(original: Any) -> Any:
         is_real = all(isinstance(k, types.Array) and _is_number(k.dtype) for k in (a, b))
         ranks = (a.ndim, b.ndim) if is_real and (_is_vector(a) or _is_vector(b)) else None
         if ranks == (1, 1):
-            return lambda a, b: _inner(_floats(a), _floats(b))
+            return lambda a, b: _inner(as_floats(a), as_floats(b))
         if ranks == (2, 1):
-            return lambda a, b: _rows_times(_floats(a), _floats(b))
+            return lambda a, b: matrices.product(as_floats(a), as_floats(b))
         if ranks == (1, 2):
-            return lambda a, b: _rows_times(_floats(b.T), _floats(a))
+            return lambda a, b: matrices.product(as_floats(b.T), as_floats(a))
         return lambda a, b: original(a, b)
 
     return product

@@ -14,7 +14,7 @@ import numpy as np
 
 from fastlevy._kernel.elementary import lesser
 from fastlevy._kernel.intrinsics import call, fma, interleave, select, stack_array, view
-from fastlevy._kernel.jit import inline
+from fastlevy._kernel.jit import pasted
 from fastlevy._kernel.philox import LANDING, uniform_pair
 from fastlevy._kernel.states import choose, highest, loader, store
 from fastlevy._model import Parameters
@@ -53,7 +53,7 @@ def _context(dynamics: Dynamics, gauge: Gauge) -> Function:
     read_args, read_limits = argument_reader(dynamics.kinds, form), argument_reader(gauge.kinds, form)
     read_settings = argument_reader(SETTINGS_KINDS, form)
 
-    @inline
+    @pasted
     def context(plan: Plan, tile: Tile, watch: Watch, lane: int) -> Any:
         x = state(tile.x, lane, LANES, plan.sizes.state)
         t = fma(watch.step[lane], plan.step_size, watch.spent[lane])
@@ -67,7 +67,7 @@ def _looking(dynamics: Dynamics, gauge: Gauge, context: Function) -> Function:
     """Return the stage that ends the lanes that are through, surveys the rest, and counts those."""
     state, survey, room_at = loader(dynamics.form.state), surveyor(dynamics, gauge), gauge.room
 
-    @inline
+    @pasted
     def look(plan: Plan, tile: Tile, watch: Watch, width: int, is_first: bool) -> int:
         busy = 0
         interleave(1)
@@ -94,7 +94,7 @@ def _timing(dynamics: Dynamics, parts: Pieces, context: Function) -> Function:
     """Return the stage that says when each lane's motion starts, and how long it lasts."""
     state, longest, gather = loader(dynamics.form.state), timer(dynamics), parts.gather
 
-    @inline
+    @pasted
     def time(plan: Plan, tile: Tile, watch: Watch, event: Event, width: int) -> None:
         h = plan.step_size
         interleave(1)
@@ -119,7 +119,7 @@ def _settling(dynamics: Dynamics, gauge: Gauge, parts: Pieces, context: Function
         parts.wall,
     )
 
-    @inline
+    @pasted
     def settle(plan: Plan, tile: Tile, watch: Watch, event: Event, width: int, number: int) -> None:
         h, (d, m, _), n_leaving = plan.step_size, plan.sizes, 0
         interleave(1)

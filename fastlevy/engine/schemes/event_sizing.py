@@ -15,7 +15,8 @@ import numpy as np
 from fastlevy._kernel.elementary import greater, lesser
 from fastlevy._kernel.intrinsics import fma
 from fastlevy._kernel.jit import inline
-from fastlevy._kernel.states import NO_BASE, act, each, highest, transposed
+from fastlevy._kernel.matrices import NO_BASE, act, transposed
+from fastlevy._kernel.states import each, highest
 from fastlevy.engine.regions import Gauge
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes.base import one, zero

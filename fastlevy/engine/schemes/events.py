@@ -5,13 +5,13 @@ import math
 import operator
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from fastlevy._kernel.intrinsics import call, interleave, stack_array, view
-from fastlevy._kernel.jit import inline, routine
+from fastlevy._kernel.jit import inline, pasted, routine
+from fastlevy._kernel.matrices import NO_BASE, act
 from fastlevy._kernel.philox import JUMPS, component_key, uniform_pair
-from fastlevy._kernel.states import NO_BASE, NUMBER, act, each, highest, loader, store
+from fastlevy._kernel.states import NUMBER, each, highest, loader, store
 from fastlevy.engine.arguments import argument_reader
 from fastlevy.engine.schemes.base import one, unchanged, zero
 from fastlevy.engine.schemes.grid import no_rescue
@@ -36,10 +36,10 @@ class Event(NamedTuple):
 
 @functools.cache
 def event_maker(form: Sizes) -> Any:
-    """Return `new_event(work)`. Numba pastes it in itself, since the arrays lie on the caller's stack."""
+    """Return `new_event(work)`. Its arrays lie on the caller's stack, or in `work`."""
     states, levies, brownians = map(lane_rows, form)
 
-    @numba.njit(inline="always")
+    @pasted
     def new_event(work: Any) -> Event:
         gap, start, span = (
             stack_array(LANES, np.float64),
@@ -70,13 +70,13 @@ def _draw_brownians(plan: Plan, streams: Any, step: int, event: int, out: Any) -
             own[lane] = unit_normal(*uniform_pair(key, streams[lane], step, JUMPS + 2 * event + 1))
 
 
-@inline
+@pasted
 def _draw_scalar(plan: Plan, tile: Tile, event: Event, width: int, step: int, number: int) -> None:
     streams, draws = view(tile.streams, 0, width), (event.gap, event.size, event.normal)
     call(plan.jumps.draw, (plan.jumps, tile.jumps, plan.key, streams, step, np.int64(number), *draws))
 
 
-@inline
+@pasted
 def _draw_vector(plan: Plan, tile: Tile, event: Event, width: int, step: int, number: int) -> None:
     """Draw for B too. A scalar lets one normal serve both B and the small jumps."""
     _draw_scalar(plan, tile, event, width, step, number)
@@ -125,18 +125,18 @@ def pieces(dynamics: Dynamics) -> Pieces:
     read, is_guarded = argument_reader(dynamics.kinds, dynamics.form), rescue is not no_rescue
     state, levy, brownian = map(loader, dynamics.form)
 
-    @inline
+    @pasted
     def gather(plan: Plan, tile: Tile, event: Event, lane: int) -> Any:
         _, m, k = plan.sizes
         push, variance = levy(tile.jumps, lane, LANES, m), levy(tile.jumps, m * LANES + lane, LANES, m)
         return push, variance, levy(event.normal, lane, LANES, m), brownian(event.brownian, lane, LANES, k)
 
-    @inline
+    @pasted
     def inputs(plan: Plan, tile: Tile, event: Event, lane: int) -> Any:
         x, args = state(tile.x, lane, LANES, plan.sizes.state), read(tile.arguments, lane, plan)
         return x, event.start[lane], event.span[lane], gather(plan, tile, event, lane), args
 
-    @inline
+    @pasted
     def move(plan: Plan, tile: Tile, event: Event, width: int) -> None:
         doubts = 0
         interleave(2)
@@ -148,7 +148,7 @@ def pieces(dynamics: Dynamics) -> Pieces:
             if math.isnan(highest(abs, state(event.moved, lane, LANES, plan.sizes.state))):
                 # This kick holds no jump to time, so it comes at mid-step.
                 store(
-                    event.moved, lane, LANES, rescue(plan, tile, lane, 0.5, *inputs(plan, tile, event, lane))
+                    event.moved, lane, LANES, rescue(plan, tile, lane, 0.5, inputs(plan, tile, event, lane))
                 )
 
     @inline

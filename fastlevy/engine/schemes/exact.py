@@ -14,9 +14,10 @@ import numpy as np
 
 from fastlevy._checks import Floats
 from fastlevy._kernel.intrinsics import fma, stack_array, view
-from fastlevy._kernel.jit import inline, kernel
+from fastlevy._kernel.jit import inline, kernel, pasted
+from fastlevy._kernel.matrices import act, as_matrix
 from fastlevy._kernel.philox import NOISE
-from fastlevy._kernel.states import act, as_matrix, each
+from fastlevy._kernel.states import each
 from fastlevy._model import Parameters, grid
 from fastlevy.engine.recording import Leg, keep_starts
 from fastlevy.engine.regions import Gauge
@@ -49,7 +50,7 @@ def _kernel(form: Sizes, kinds: str) -> Any:
     return grid_kernel(name, Dynamics(name, "", form, form), kinds, step)
 
 
-@inline
+@pasted
 def _decay(plan: Plan, path: int) -> float:
     return plan.table[plan.starts[0], min(path, plan.table.shape[1] - 1)]
 

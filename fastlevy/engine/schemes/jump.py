@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fastlevy._kernel.intrinsics import interleave, select, stack_array
-from fastlevy._kernel.jit import inline
+from fastlevy._kernel.jit import pasted
 from fastlevy._kernel.states import choose, length, loader, store
 from fastlevy._model import Parameters
 from fastlevy.engine.arguments import argument_reader
@@ -76,7 +76,7 @@ class Jump(Scheme):
         state, levy = loader(form.state), loader(form.noise)
         new_event = event_maker(form)
 
-        @inline
+        @pasted
         def take_jumps(plan: Plan, tile: Tile, event: Event, width: int, t: float, spent: Any) -> int:
             h, threshold, (d, m, _), busy = plan.step_size, tile.constants[0], plan.sizes, 0
             interleave(1)

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from fastlevy._kernel.elementary import MODERATE, exprel
-from fastlevy._kernel.jit import inline, routine
+from fastlevy._kernel.jit import pasted, routine
 from fastlevy.processes.process import Function
 
 NUDGE = 2.0**-26  # relative, for a slope by finite differences
@@ -63,4 +63,4 @@ def scalar_flow(drift: Function) -> Function:
             dt *= min(4.0, max(0.1, 0.9 / math.sqrt(error))) if math.isfinite(error) else 0.1
         return x
 
-    return inline(lambda plan, tile, lane, x, t, span, args: flow(x, t, span, args))
+    return pasted(lambda plan, tile, lane, x, t, span, args: flow(x, t, span, args))

@@ -16,7 +16,7 @@ from typing import Any
 
 from fastlevy._kernel.elementary import greater, lesser
 from fastlevy._kernel.intrinsics import claim, fma, select
-from fastlevy._kernel.jit import inline, routine
+from fastlevy._kernel.jit import inline, pasted, routine
 from fastlevy._kernel.philox import KICK_TIME, STREAM_VERSION, uniform_pair
 from fastlevy._kernel.states import NUMBER, each, highest
 from fastlevy._model import Parameters
@@ -90,8 +90,8 @@ def slope_gauge(drift: Function) -> Function:
 def guarded_steps(dynamics: Dynamics, kick: Function) -> tuple[Function, Function]:
     """Return the Heun step, which is NaN where it is stiff, and the split step that then serves.
 
-    Heun's and `kick` take (x, t, h, noise, args). The split step first takes the plan, the tile,
-    the lane, and the share of the step that comes before the kick.
+    Heun's and `kick` take (x, t, h, noise, args). The split step takes the plan, the tile, the
+    lane, the share of the step that comes before the kick, and those five as a tuple.
     """
     drift, wall, is_scalar = dynamics.drift or zero, dynamics.wall or unchanged, dynamics.form.state == NUMBER
     flow = scalar_flow(drift) if is_scalar else vector_flow(dynamics.form.state)
@@ -106,9 +106,8 @@ def guarded_steps(dynamics: Dynamics, kick: Function) -> tuple[Function, Functio
         return each(_corrected, is_mild(x, shift, change), predicted, change)
 
     @routine
-    def split(
-        plan: Plan, tile: Tile, lane: int, share: float, x: Any, t: float, h: float, noise: Any, args: Any
-    ) -> Any:
+    def split(plan: Plan, tile: Tile, lane: int, share: float, given: Any) -> Any:
+        x, t, h, noise, args = given
         speed, jolt = drift(x, t, args), kick(x, t, h, noise, args)
         shift = each(fma, speed, h, jolt)
         change = each(_scaled_change, drift(each(operator.add, x, shift), t, args), speed, h)
@@ -154,9 +153,9 @@ class Split(Scheme):
         def step(x: Any, t: float, h: float, noise: Any, args: Any, constants: Any) -> Any:
             return heun(x, t, h, noise, args)
 
-        @inline
-        def rescue(plan: Plan, tile: Tile, lane: int, number: int, *given: Any) -> Any:
-            share = uniform_pair(plan.key, tile.streams[lane], number, KICK_TIME)[0] if given[-1][0] else 0.5
-            return split(plan, tile, lane, share, *given[:-1])
+        @pasted
+        def rescue(plan: Plan, tile: Tile, lane: int, number: int, given: Any) -> Any:
+            share = uniform_pair(plan.key, tile.streams[lane], number, KICK_TIME)[0] if given[5][0] else 0.5
+            return split(plan, tile, lane, share, given[:5])
 
         return grid_kernel(dynamics.name and f"split_{dynamics.name}", dynamics, kinds, step, rescue)

@@ -17,8 +17,9 @@ import numpy as np
 
 from fastlevy._kernel.elimination import eliminate
 from fastlevy._kernel.intrinsics import call, view
-from fastlevy._kernel.jit import inline, kernel, routine
-from fastlevy._kernel.states import dot, highest, loader, spread, store
+from fastlevy._kernel.jit import inline, kernel, pasted, routine
+from fastlevy._kernel.matrices import dot
+from fastlevy._kernel.states import highest, loader, spread, store
 from fastlevy.engine.arguments import argument_reader
 from fastlevy.engine.schemes.base import zero
 from fastlevy.engine.schemes.scalar_flow import HUGE_DRIFT, NUDGE
@@ -68,7 +69,7 @@ def vector_flow(size: int) -> Function:
     """Return `flow(plan, tile, lane, x, t, span, args)`, which solves dx/dt = drift over `span`."""
     state = loader(size)
 
-    @inline
+    @pasted
     def flow(plan: Plan, tile: Tile, lane: int, x: Any, t: float, span: float, args: Any) -> Any:
         d = plan.sizes.state
         work = view(tile.work, tile.work.size - FLOW_STATES * d, FLOW_STATES * d)

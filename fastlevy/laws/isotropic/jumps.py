@@ -74,7 +74,7 @@ def _draw_events(
         interleave(2)
         for lane in range(width):
             u, w = uniform_pair(own_key, streams[lane], step, JUMPS + 2 * event + 1)
-            direction[lane], small[lane] = normal_pair(u, w, 1.0)
+            direction[lane], small[lane] = normal_pair(u, w)
             square[lane] = fma(direction[lane], direction[lane], square[lane])
     for lane in range(width):
         length[lane] /= math.sqrt(square[lane])

@@ -37,10 +37,27 @@ def _write_subordinators(alpha: Any, scale: Any, laws: Any) -> None:
 
 
 @inline
-def normal_pair(u: float, w: float, variance: float) -> tuple[float, float]:
-    """Return two independent normals, by Box and Muller's method."""
-    radius, turn = math.sqrt(-2.0 * variance * log(w)), 2 * abs(u - 0.5)
-    return radius * sinpi(turn - 0.5), math.copysign(radius * sinpi(lesser(turn, 1.0 - turn)), u - 0.5)
+def _radius(w: float, variance: float) -> float:
+    return math.sqrt(-2.0 * variance * log(w))
+
+
+@inline
+def _cosine(u: float) -> float:
+    """Return cos 2πu."""
+    return sinpi(2 * abs(u - 0.5) - 0.5)
+
+
+@inline
+def _sine(u: float) -> float:
+    """Return −sin 2πu."""
+    turn = 2 * abs(u - 0.5)
+    return math.copysign(sinpi(lesser(turn, 1.0 - turn)), u - 0.5)
+
+
+@inline
+def normal_pair(u: float, w: float) -> tuple[float, float]:
+    """Return two independent standard normals, by Box and Muller's method."""
+    return _radius(w, 1.0) * _cosine(u), _radius(w, 1.0) * _sine(u)
 
 
 @routine
@@ -74,9 +91,13 @@ def _scatter_normals(
         first, second = view(out, component * stride, count), view(out, (component + 1) * stride, count)
         interleave(4)
         for i in range(count):
-            first[i], w[i] = normal_pair(u[i], w[i], variance[i])
+            w[i] = _radius(w[i], variance[i])
+        interleave(4)
+        for i in range(count):
+            first[i] = w[i] * _cosine(u[i])
+        interleave(4)
         for i in range(count if component + 1 < size else 0):
-            second[i] = w[i]
+            second[i] = w[i] * _sine(u[i])
 
 
 @kernel

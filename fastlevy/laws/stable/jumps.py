@@ -14,7 +14,7 @@ import numpy as np
 from fastlevy._checks import Floats
 from fastlevy._kernel.elementary import exprel, greater, lesser, log, scaled_exp
 from fastlevy._kernel.intrinsics import fma, interleave, select, stack_array, view
-from fastlevy._kernel.jit import inline, inline_counted, kernel, routine
+from fastlevy._kernel.jit import inline, kernel, pasted, routine
 from fastlevy._kernel.philox import JUMPS, component_key, uniform_pair
 from fastlevy._kernel.threads import address_of
 from fastlevy.laws.noise import EVENT_SIGNATURE, LANES, NOTHING, RECUT_SIGNATURE, Cut, Jumps, JumpSource
@@ -31,7 +31,7 @@ _COARSEST = 0.3  # cut-off, as a share of the distance to a barrier
 _TINY = 1e-300
 
 
-@inline_counted
+@pasted
 def row(table: Any, size: int, name: int, component: int) -> Any:
     """Return one constant of one component, by lane."""
     return view(table, (name * size + component) * LANES, LANES)
