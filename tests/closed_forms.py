@@ -39,3 +39,10 @@ def ou_law(alpha, beta, scale, loc, rate, mean, x0, t):
     if alpha == 1:
         centre += 2 / np.pi * beta * scale * (1 - decay * (1 + rate * t)) / rate
     return alpha, beta, scale * ((1 - decay**alpha) / (alpha * rate)) ** (1 / alpha), centre
+
+
+def has_cf(vectors, cf, size):
+    """Say whether vectors have a characteristic function, at random arguments of about `size`."""
+    arguments = np.random.default_rng(0).normal(scale=size, size=(8, vectors.shape[1]))
+    errors = np.exp(1j * vectors @ arguments.T).mean(axis=0) - [cf(u) for u in arguments]
+    return np.abs(errors).max() < SIGMAS / np.sqrt(len(vectors))
