@@ -29,8 +29,8 @@ from .processes.levy_motion import LevyMotion as LevyMotion
 from .processes.ornstein_uhlenbeck import OrnsteinUhlenbeck as OrnsteinUhlenbeck
 from .processes.process import Process as Process
 from .processes.sde import SDE as SDE
-from .storage.generation import generate as generate
-from .storage.generation import sweep as sweep
+from .storage.generate_and_sweep import generate as generate
+from .storage.generate_and_sweep import sweep as sweep
 from .storage.joining import join as join
 from .storage.reader import StoredEnsemble as StoredEnsemble
 from .storage.reader import open_ensemble as open_ensemble

@@ -13,26 +13,26 @@ from numpy.typing import NDArray
 from fastlevy._ranges import as_slice, pieces
 from fastlevy.storage.header import make_header
 from fastlevy.storage.layout import PIECE, open_for_writing
-from fastlevy.storage.volume import DAMAGE, Volume
+from fastlevy.storage.opened_file import DAMAGE, OpenedFile
 
 _OF_SHARDS = {"shard_folder", "shard_size"}
 _OF_SCALES = {"DIMENSION_LIST", "REFERENCE_LIST"}  # HDF5 makes these as scales are attached
 _OF_DATASETS = {"checksum", "block_shape", "coordinates", "CLASS", "NAME", *_OF_SCALES}
 
 
-def _own_objects(volume: Volume) -> set[str]:
-    names = ["", "paths", *volume.checksummed()]
-    if not volume.shards:
+def _own_objects(opened: OpenedFile) -> set[str]:
+    names = ["", "paths", *opened.checksummed()]
+    if not opened.shards:
         names += ["blocks", "blocks/table", "blocks/entry"]
     return {f"/{name}" for name in names}
 
 
-def has_additions(volume: Volume) -> bool:
+def has_additions(opened: OpenedFile) -> bool:
     """Return whether a main file holds any object, link or attribute that fastlevy does not write."""
-    own, of_root = _own_objects(volume), make_header(volume.run).keys() | _OF_SHARDS
-    with volume.reading():
-        for name in filter(volume.file.__contains__, own):
-            item = volume.file[name]
+    own, of_root = _own_objects(opened), make_header(opened.run).keys() | _OF_SHARDS
+    with opened.reading():
+        for name in filter(opened.file.__contains__, own):
+            item = opened.file[name]
             members = item if isinstance(item, h5py.Group) else ()
             if {posixpath.join(name, member) for member in members} - own:
                 return True
@@ -41,7 +41,7 @@ def has_additions(volume: Volume) -> bool:
     return False
 
 
-def copy_additions(old: Volume, path: Path) -> list[str]:
+def copy_additions(old: OpenedFile, path: Path) -> list[str]:
     """Add to the new layout at `path` all that `old` has besides; name what could not be copied."""
     own = _own_objects(old)
     with open_for_writing(path, "r+") as new, old.unforgiving():

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from fastlevy._checks import warn
 from fastlevy.storage import leftovers, locking, scratch
 from fastlevy.storage.additions import copy_additions
+from fastlevy.storage.block_writer import BlockWriter, Piece
 from fastlevy.storage.blocks import Blocks, each
 from fastlevy.storage.disk import StrPath
 from fastlevy.storage.header import make_header
 from fastlevy.storage.layout import coordinate_bytes, data_bytes, lay_out
-from fastlevy.storage.output import checked_target
-from fastlevy.storage.volume import Volume, open_part
-from fastlevy.storage.writer import BlockWriter, Piece
+from fastlevy.storage.opened_file import OpenedFile, open_part
+from fastlevy.storage.start_or_resume import checked_target
 
 _BATCH_BYTES = 1 << 23
 
@@ -39,7 +39,7 @@ def join(path: StrPath, output: StrPath, *, overwrite: bool = False) -> Path:
         Replace an existing `output`.
     """
     target = checked_target(output, "output")
-    with Volume(Path(path).resolve()) as source:
+    with OpenedFile(Path(path).resolve()) as source:
         run, inputs = source.run, {source.path, *(part.resolve() for part, _ in source.parts())}
         if target in inputs or (target.exists() and any(map(target.samefile, filter(Path.exists, inputs)))):
             raise ValueError(f"{output} is part of the ensemble to be joined; give another name")
@@ -64,18 +64,18 @@ def join(path: StrPath, output: StrPath, *, overwrite: bool = False) -> Path:
     return Path(output)
 
 
-def _unsound(source: Volume, fault: str) -> ValueError:
+def _unsound(source: OpenedFile, fault: str) -> ValueError:
     return ValueError(f"cannot join {source.path}: {fault}; resume its run first")
 
 
-def _copy_paths(source: Volume, path: Path) -> None:
-    with Volume(path) as new, BlockWriter(new) as writer:
+def _copy_paths(source: OpenedFile, path: Path) -> None:
+    with OpenedFile(path) as new, BlockWriter(new) as writer:
         pieces, size = _regrouped(source, new.blocks), max(_BATCH_BYTES // new.blocks.block_bytes, 1)
         while batch := list(itertools.islice(pieces, size)):
             writer.put(batch)
 
 
-def _regrouped(source: Volume, blocks: Blocks) -> Iterator[Piece]:
+def _regrouped(source: OpenedFile, blocks: Blocks) -> Iterator[Piece]:
     """Yield the blocks of the plain file, which are as wide as the shards' but may hold more paths."""
     height = blocks.block_shape[0]
     for row, column, values, state in _checked_blocks(source, blocks.block_shape[1]):
@@ -89,17 +89,17 @@ def _regrouped(source: Volume, blocks: Blocks) -> Iterator[Piece]:
                 yield (band, column), block, state
 
 
-def _checked_blocks(source: Volume, width: int) -> Iterator[tuple[int, int, NDArray[Any], float]]:
+def _checked_blocks(source: OpenedFile, width: int) -> Iterator[tuple[int, int, NDArray[Any], float]]:
     """Yield each stored block's first row, its column among the blocks, its paths and its state."""
     for part, rows in source.parts():
         if not part.exists():
             raise _unsound(source, f"the shard {part.name} is missing")
-        with open_part(part, rows, source.header) as volume:
-            if not volume.has_checksums or volume.blocks.block_shape[1] != width:
+        with open_part(part, rows, source.header) as opened:
+            if not opened.has_checksums or opened.blocks.block_shape[1] != width:
                 raise ValueError(f"cannot join {part}, whose checksums are missing or of other blocks")
-            for block in each(np.ones(volume.blocks.counts, bool)):
-                held = rows[volume.blocks.window(block)[0]]
-                values = volume.sound_block(block)
+            for block in each(np.ones(opened.blocks.counts, bool)):
+                held = rows[opened.blocks.window(block)[0]]
+                values = opened.sound_block(block)
                 if values is None:
                     raise _unsound(source, f"paths {held[0]}-{held[-1]} are unfinished or damaged")
-                yield held.start, block[1], values[: len(held)], volume.table["state"][block]
+                yield held.start, block[1], values[: len(held)], opened.table["state"][block]

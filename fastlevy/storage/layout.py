@@ -1,7 +1,7 @@
 """Lay out a whole file before any path is made.
 
 A kill during an update of HDF5's metadata corrupts the file, so there are no updates: the layout
-is built in a scratch file, the only kind that HDF5 writes, and `writer` then changes raw bytes only.
+is built in a scratch file, the only kind that HDF5 writes, and `block_writer` then changes raw bytes only.
 """
 
 import contextlib

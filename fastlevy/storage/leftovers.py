@@ -10,9 +10,9 @@ from fastlevy.storage import disk, locking, scratch
 from fastlevy.storage.additions import has_additions
 from fastlevy.storage.header import Header
 from fastlevy.storage.layout import Shards
+from fastlevy.storage.opened_file import OpenedFile, open_part
 from fastlevy.storage.source import is_hdf5
 from fastlevy.storage.stored_paths import StoredPaths
-from fastlevy.storage.volume import Volume, open_part
 
 REPLACEMENT = ".partial"  # a run that replaces a file grows under this suffix until it is whole
 
@@ -37,9 +37,9 @@ def clear(target: Path) -> None:
 @contextlib.contextmanager
 def superseding(path: Path, target: Path) -> Iterator[None]:
     """Let the block remove or replace `path`; then remove the shards that it had made for `target`."""
-    with contextlib.suppress(OSError, ValueError), Volume(path) as volume:
-        if (shards := volume.shards) and shards.folder.startswith(f"{target.stem}.shards-"):
-            facts = [shards.folder, shards.size], volume.run.n_paths, volume.header["run"]
+    with contextlib.suppress(OSError, ValueError), OpenedFile(path) as opened:
+        if (shards := opened.shards) and shards.folder.startswith(f"{target.stem}.shards-"):
+            facts = [shards.folder, shards.size], opened.run.n_paths, opened.header["run"]
             with scratch.created_whole(disk.beside(target, _NOTE), path) as note:
                 note.write_text(json.dumps(facts))
     try:
@@ -63,8 +63,8 @@ def check_room(target: Path, n_bytes: int, doomed: list[Path]) -> None:
     """Refuse a file that the disk could not hold even without the `doomed` ones and their shards."""
     files = set(doomed)
     for path in doomed:
-        with Volume(path) as volume:
-            files.update(part for part, _ in volume.parts() if part.exists())
+        with OpenedFile(path) as opened:
+            files.update(part for part, _ in opened.parts() if part.exists())
     disk.check_room(target, n_bytes, freed=disk.size_on_disk(files), suspects=_suspects(target, files))
 
 
@@ -79,12 +79,12 @@ def _suspects(target: Path, counted: set[Path]) -> Iterator[Path]:
 
 def _is_worthless(path: Path, header: Header) -> bool:
     """Return whether a file is an ensemble, with nothing added, that is unfinished or the run to come."""
-    with contextlib.suppress(OSError, ValueError), Volume(path) as volume:
-        if has_additions(volume):
+    with contextlib.suppress(OSError, ValueError), OpenedFile(path) as opened:
+        if has_additions(opened):
             return False
-        if volume.missing_bytes or volume.header["run"] == header["run"]:
+        if opened.missing_bytes or opened.header["run"] == header["run"]:
             return True
-        with contextlib.closing(StoredPaths(volume)) as paths:
+        with contextlib.closing(StoredPaths(opened)) as paths:
             return not paths.complete.all()
     return False
 
@@ -115,8 +115,8 @@ def _mentions(path: Path, folder: str) -> bool:
         with path.open("rb") as file:
             if folder.encode() in file.read(_HEAD_BYTES):  # as in a user's own virtual dataset or link
                 return True
-        with Volume(path) as volume:
-            return bool(volume.header.get("shard_folder") == folder)
+        with OpenedFile(path) as opened:
+            return bool(opened.header.get("shard_folder") == folder)
     except PermissionError:
         return path.suffix in _HDF5_SUFFIXES
     except (FileNotFoundError, ValueError):

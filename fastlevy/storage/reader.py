@@ -13,8 +13,8 @@ from fastlevy._checks import optional
 from fastlevy._ranges import pieces
 from fastlevy.engine.ensemble import WORKING_VALUES, Ensemble
 from fastlevy.storage.disk import StrPath, read_into, write_at
+from fastlevy.storage.opened_file import OpenedFile
 from fastlevy.storage.stored_paths import StoredPaths
-from fastlevy.storage.volume import Volume
 
 _FEW_PASSES = 4
 
@@ -75,8 +75,8 @@ def open_ensemble(path: StrPath) -> StoredEnsemble:
     The file of an unfinished run opens too: `complete` says which paths are there, and reading
     any other raises ValueError. Checksums are left to `verify`.
     """
-    with Volume(Path(path).resolve()) as volume:
-        paths = StoredPaths(volume)
-        with volume.reading():
-            parameters = {name: volume.file[name][:] for name in volume.run.varying(range(1))}
-        return StoredEnsemble._of(volume.run, paths, parameters)
+    with OpenedFile(Path(path).resolve()) as opened:
+        paths = StoredPaths(opened)
+        with opened.reading():
+            parameters = {name: opened.file[name][:] for name in opened.run.varying(range(1))}
+        return StoredEnsemble._of(opened.run, paths, parameters)

@@ -10,11 +10,11 @@ from fastlevy._checks import warn
 from fastlevy.engine.run import Run
 from fastlevy.storage import leftovers, scratch
 from fastlevy.storage.additions import copy_additions
+from fastlevy.storage.block_writer import BlockWriter
 from fastlevy.storage.blocks import each
 from fastlevy.storage.header import Header
 from fastlevy.storage.layout import coordinate_bytes, data_bytes, lay_out, lay_out_sharded
-from fastlevy.storage.volume import Volume
-from fastlevy.storage.writer import BlockWriter
+from fastlevy.storage.opened_file import OpenedFile
 
 
 def check_writable(path: Path) -> None:
@@ -24,7 +24,11 @@ def check_writable(path: Path) -> None:
 
 
 def rebuild(
-    old: Volume, header: Header, run: Run, shard: range | None = None, sound: NDArray[np.bool_] | None = None
+    old: OpenedFile,
+    header: Header,
+    run: Run,
+    shard: range | None = None,
+    sound: NDArray[np.bool_] | None = None,
 ) -> None:
     """Replace `old`, and close it. Its `sound` blocks and the user's additions are kept."""
     path, shards = old.path, old.shards
@@ -46,8 +50,8 @@ def rebuild(
         warn(f"could not copy {', '.join(lost)} into the mended {path}; the old file is kept as {kept.name}")
 
 
-def _copy_blocks(old: Volume, sound: NDArray[np.bool_], path: Path) -> None:
-    with Volume(path) as new, BlockWriter(new) as writer:
+def _copy_blocks(old: OpenedFile, sound: NDArray[np.bool_], path: Path) -> None:
+    with OpenedFile(path) as new, BlockWriter(new) as writer:
         if new.faults():
             raise OSError(f"{path} does not read back as it was written")
         for block in each(sound & (new.blocks == old.blocks)):

@@ -15,7 +15,7 @@ from fastlevy.engine.stepper import Stepper
 from fastlevy.processes.identity import Fingerprint
 from fastlevy.storage.first_digests import first_digest
 from fastlevy.storage.header import differences, make_header
-from fastlevy.storage.volume import Volume, open_part
+from fastlevy.storage.opened_file import OpenedFile, open_part
 
 _PROBE_BLOCKS, _PROBE_STEPS = 8, 1 << 22
 _ROUNDING = 1e-9  # another platform's maths library may decide the last digits
@@ -25,24 +25,24 @@ def resumable(target: Path, partial: Path, run: Run, any_seed: bool) -> tuple[Pa
     """Return the file that holds this run, if there is any file, and the run as that file has it."""
     mismatches = []
     for path in filter(Path.exists, (partial, target)):
-        with Volume(path) as volume:
-            stored = volume.run
+        with OpenedFile(path) as opened:
+            stored = opened.run
             seed, version = (
                 stored.seed if any_seed else run.seed,
                 min(stored.stream_version, run.stream_version),
             )
             wanted = dataclasses.replace(run, seed=seed, stream_version=version)
-            mismatches = _mismatches(volume, wanted)
+            mismatches = _mismatches(opened, wanted)
             if not mismatches:
                 if version < SCHEMES[run.scheme].stream_version(run):
-                    _check_finished(volume)
+                    _check_finished(opened)
                 return path, wanted
     if mismatches:
         raise ValueError(f"cannot resume {path}, which holds another run: {'; '.join(mismatches)}")
     return None, run
 
 
-def _mismatches(volume: Volume, run: Run) -> list[str]:
+def _mismatches(opened: OpenedFile, run: Run) -> list[str]:
     fields = {field.name: getattr(run.process, field.name) for field in dataclasses.fields(run.process)}  # type: ignore[arg-type]
     marks = {
         name: Fingerprint(first_digest(f), "", "")
@@ -50,45 +50,45 @@ def _mismatches(volume: Volume, run: Run) -> list[str]:
         if callable(f) and run.stream_version == 1
     }
     described = dataclasses.replace(run, process=dataclasses.replace(run.process, **marks))  # type: ignore[type-var]
-    found = differences(volume.header, make_header(described))
-    if marks and not found and not _reproduces(volume, run):
+    found = differences(opened.header, make_header(described))
+    if marks and not found and not _reproduces(opened, run):
         return ["its paths are not those of these functions; pass the ones that made it, or use overwrite"]
     return found
 
 
-def _parts(volume: Volume) -> Iterator[tuple[Volume | None, range]]:
+def _parts(opened: OpenedFile) -> Iterator[tuple[OpenedFile | None, range]]:
     """Yield each file that holds paths, or None if it cannot be read, and its rows."""
-    for path, rows in volume.parts():
+    for path, rows in opened.parts():
         with contextlib.ExitStack() as stack:
             part = None
             with contextlib.suppress(FileNotFoundError, ValueError):
-                part = stack.enter_context(open_part(path, rows, volume.header))
+                part = stack.enter_context(open_part(path, rows, opened.header))
             yield part, rows
 
 
-def _check_finished(volume: Volume) -> None:
+def _check_finished(opened: OpenedFile) -> None:
     """Refuse to go on with a scheme that has since been corrected."""
-    if not all(part is not None and part.done.all() for part, _ in _parts(volume)):
+    if not all(part is not None and part.done.all() for part, _ in _parts(opened)):
         raise ValueError(
-            f"cannot resume {volume.path}: it was begun by fastlevy {volume.header['fastlevy_version']}, "
-            f"whose scheme {volume.run.scheme!r} lost the tails of a steep drift, and the corrected one "
+            f"cannot resume {opened.path}: it was begun by fastlevy {opened.header['fastlevy_version']}, "
+            f"whose scheme {opened.run.scheme!r} lost the tails of a steep drift, and the corrected one "
             "gives other numbers. Start it again with overwrite, or finish it with that release"
         )
 
 
-def _sound_starts(volume: Volume) -> Iterator[tuple[range, Any]]:
+def _sound_starts(opened: OpenedFile) -> Iterator[tuple[range, Any]]:
     """Yield the rows and values of each sound block that starts at time 0."""
-    for part, rows in _parts(volume):
+    for part, rows in _parts(opened):
         for i in np.flatnonzero(part.done[:, 0]).tolist() if part else ():
             if part and (values := part.sound_block((i, 0))) is not None:
                 own = part.blocks.span(0, range(i, i + 1))
                 yield rows[own.start : own.stop], values[: len(own)]
 
 
-def _reproduces(volume: Volume, run: Run) -> bool:
+def _reproduces(opened: OpenedFile, run: Run) -> bool:
     """Simulate the start of some stored paths again, and return whether they come out the same."""
     stepper = Stepper(run, quiet=True)
-    for rows, values in itertools.islice(_sound_starts(volume), _PROBE_BLOCKS):
+    for rows, values in itertools.islice(_sound_starts(opened), _PROBE_BLOCKS):
         stored = values[:, : 2 + _PROBE_STEPS // (len(rows) * run.save_every)]
         again = np.empty(stored.shape, stored.dtype)
         stepper.record(rows, range(stored.shape[1]), stepper.start(rows), again)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastlevy import _checks as check
 from fastlevy._ranges import as_slice, pieces, runs, runs_text
-from fastlevy.storage.volume import Volume, open_part
+from fastlevy.storage.opened_file import OpenedFile, open_part
 
 _OPEN_SHARDS = 64  # well below the usual limit on open files
 _SHORT_ROW = 1 << 12  # values; reading such a row whole is faster than seeking within it
@@ -26,42 +26,42 @@ class StoredPaths:
 
     ndim = 2
 
-    def __init__(self, volume: Volume) -> None:
-        run = volume.run
-        self.path, self.shape, self.dtype = (volume.path, (run.n_paths, run.n_saved), np.dtype(run.dtype))
-        self._header, self._parts, self._sharded = (volume.header, volume.parts(), volume.shards is not None)
-        self._open: dict[int, Volume] | None = {}
+    def __init__(self, opened: OpenedFile) -> None:
+        run = opened.run
+        self.path, self.shape, self.dtype = (opened.path, (run.n_paths, run.n_saved), np.dtype(run.dtype))
+        self._header, self._parts, self._sharded = (opened.header, opened.parts(), opened.shards is not None)
+        self._open: dict[int, OpenedFile] | None = {}
         self.complete = np.concatenate([self._survey(k) for k in range(len(self._parts))])
         self.complete.flags.writeable = False
 
     def _survey(self, part: int) -> NDArray[np.bool_]:
         try:
-            volume = self._volume(part)
-            return ~volume.blocks.rows_with(~volume.done)
+            opened = self._opened(part)
+            return ~opened.blocks.rows_with(~opened.done)
         except (FileNotFoundError, ValueError):
             if not self._sharded:
                 raise
             return np.zeros(len(self._parts[part][1]), bool)
 
-    def _volume(self, part: int) -> Volume:
+    def _opened(self, part: int) -> OpenedFile:
         if self._open is None:
             raise ValueError(f"{self.path} has been closed")
-        volume = self._open.get(part)
-        if volume is None:
-            volume = open_part(*self._parts[part], self._header)
-            if volume.missing_bytes:
+        opened = self._open.get(part)
+        if opened is None:
+            opened = open_part(*self._parts[part], self._header)
+            if opened.missing_bytes:
                 raise ValueError(
-                    f"{volume.path} is truncated by {volume.missing_bytes:,} bytes; "
+                    f"{opened.path} is truncated by {opened.missing_bytes:,} bytes; "
                     "verify names the paths lost, and resuming the run mends them"
                 )
             # A shard that is dropped closes when its last reader lets go of it.
-            self._open = dict([*self._open.items()][-_OPEN_SHARDS:]) | {part: volume}
-        return volume
+            self._open = dict([*self._open.items()][-_OPEN_SHARDS:]) | {part: opened}
+        return opened
 
     def close(self) -> None:
         """Close the files."""
-        for volume in (self._open or {}).values():
-            volume.close()
+        for opened in (self._open or {}).values():
+            opened.close()
         self._open = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -154,9 +154,9 @@ class StoredPaths:
             held = self._parts[part][1]
             stop = min(rows.stop, held.stop, row + max(_READ_VALUES // len(window), 1))
             source = np.s_[row - held.start : stop - held.start, as_slice(window)]
-            target, volume = out[row - rows.start : stop - rows.start], self._volume(part)
-            with volume.reading():
-                target[...] = volume.paths[source][:, within]
+            target, opened = out[row - rows.start : stop - rows.start], self._opened(part)
+            with opened.reading():
+                target[...] = opened.paths[source][:, within]
             row = stop
 
 

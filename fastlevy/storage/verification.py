@@ -12,8 +12,8 @@ from fastlevy._ranges import as_slice, runs_text
 from fastlevy._value import Value
 from fastlevy.engine.stepper import Stepper
 from fastlevy.storage.disk import StrPath
-from fastlevy.storage.filling import reproduced_blocks
-from fastlevy.storage.volume import Volume, open_part
+from fastlevy.storage.missing_blocks import reproduced_blocks
+from fastlevy.storage.opened_file import OpenedFile, open_part
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ def verify(path: StrPath) -> Verification:
 
     Resuming the run mends them all. A file whose description cannot be read raises ValueError.
     """
-    with Volume(Path(path).resolve()) as main:
+    with OpenedFile(Path(path).resolve()) as main:
         sound = np.zeros(main.run.n_paths, bool)
         problems = [f"{main.path.name}: {fault}" for fault in main.faults()] if main.shards else []
         for part, rows in main.parts():
@@ -54,15 +54,15 @@ def verify(path: StrPath) -> Verification:
     return Verification(tuple(problems), sound)
 
 
-def _verify_part(path: Path, rows: range, main: Volume) -> tuple[NDArray[np.bool_] | bool, list[str]]:
+def _verify_part(path: Path, rows: range, main: OpenedFile) -> tuple[NDArray[np.bool_] | bool, list[str]]:
     everything = f"paths {rows.start}-{rows.stop - 1}"
     try:
-        with open_part(path, rows, main.header) as volume:
-            sound, faults, rows_with = (_sound_blocks(volume, main), volume.faults(), volume.blocks.rows_with)
+        with open_part(path, rows, main.header) as opened:
+            sound, faults, rows_with = (_sound_blocks(opened, main), opened.faults(), opened.blocks.rows_with)
             if sound is None:
                 return False, [f"{everything} cannot be checked: this copy has no checksums", *faults]
-            unwritten = (volume.table["done"] == 0) & ~sound
-            lost = "lost or damaged" if volume.missing_bytes else "damaged"
+            unwritten = (opened.table["done"] == 0) & ~sound
+            lost = "lost or damaged" if opened.missing_bytes else "damaged"
     except FileNotFoundError:
         return False, [f"missing shard, with {everything}"]
     except ValueError as error:
@@ -73,11 +73,11 @@ def _verify_part(path: Path, rows: range, main: Volume) -> tuple[NDArray[np.bool
     return ~rows_with(~sound), faults
 
 
-def _sound_blocks(volume: Volume, main: Volume) -> NDArray[np.bool_] | None:
+def _sound_blocks(opened: OpenedFile, main: OpenedFile) -> NDArray[np.bool_] | None:
     """Check against the checksums, or else against the seed; return None if neither can be done."""
-    if volume.has_checksums:
-        return volume.sound_blocks()
+    if opened.has_checksums:
+        return opened.sound_blocks()
     if main.header["stream_version"] == STREAM_VERSION:
         with contextlib.suppress(TypeError):  # a file has only the text of a user's function
-            return reproduced_blocks(volume, Stepper(main.run))
+            return reproduced_blocks(opened, Stepper(main.run))
     return None

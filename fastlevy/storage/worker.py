@@ -13,8 +13,8 @@ from fastlevy._checks import Floats, optional
 from fastlevy._kernel.threads import single_threaded
 from fastlevy.engine.run import Run
 from fastlevy.engine.stepper import Stepper
-from fastlevy.storage.filling import fill_shard
 from fastlevy.storage.header import Header, differences, make_header
+from fastlevy.storage.missing_blocks import fill_shard
 
 SAME_RELEASE = f"install fastlevy {__version__} on the client and the workers alike, and restart the workers"
 

@@ -23,7 +23,7 @@ import h5py
 import numpy as np
 
 import fastlevy as fl
-from fastlevy.storage import blocks, cluster, filling, writer
+from fastlevy.storage import block_writer, blocks, cluster, missing_blocks
 from tests.storage.helpers import LOCAL, OU, assert_holds, mode, plain, sharded
 
 MANY = {"n_paths": 1000, "n_steps": 400, "rng": 1}
@@ -150,7 +150,7 @@ def trial(path, scene, seconds, expected):
 
 
 def main(folder, count):
-    blocks._BLOCK_BYTES, filling._BATCH_BYTES = 1 << 16, 1 << 17
+    blocks._BLOCK_BYTES, missing_blocks._BATCH_BYTES = 1 << 16, 1 << 17
     cluster._MIN_SHARDS, cluster._SHARDS_PER_THREAD = 4, 2
     path, moments = folder / "run" / "a.h5", random.Random(0)
     expected = {id(run): fl.simulate(OU, **run).paths for run in (MANY, LONG)}
@@ -159,7 +159,7 @@ def main(folder, count):
     outcomes, failures, durations = {scene: collections.Counter() for scene in SCENES}, [], {}
     for kill in range(count):
         scene, state, took = list(SCENES)[kill % len(SCENES)], "failed", 0.0
-        writer._CACHED_BYTES = moments.choice([0, 1 << 27])  # past the page cache, or through it
+        block_writer._CACHED_BYTES = moments.choice([0, 1 << 27])  # past the page cache, or through it
         while took is not None:
             shutil.rmtree(path.parent, ignore_errors=True)
             path.parent.mkdir()

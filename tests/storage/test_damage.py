@@ -10,7 +10,7 @@ import pytest
 
 import fastlevy as fl
 from fastlevy.engine.stepper import Stepper
-from fastlevy.storage import disk, filling
+from fastlevy.storage import disk, missing_blocks
 
 OU = fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.5), rate=2)
 RUN = {"n_paths": 317, "n_steps": 500, "rng": 7}
@@ -59,8 +59,8 @@ def unfinished(tmp_path, monkeypatch):
         write_at(fd, data, offset)
 
     with monkeypatch.context() as patch:
-        patch.setattr(filling, "_BATCH_BYTES", 100_000)
-        patch.setattr("fastlevy.storage.writer._UNFLUSHED", 0)
+        patch.setattr(missing_blocks, "_BATCH_BYTES", 100_000)
+        patch.setattr("fastlevy.storage.block_writer._UNFLUSHED", 0)
         patch.setattr(disk, "write_at", write_until_full)
         with pytest.raises(OSError, match="No space"):
             fl.generate(path, OU, **RUN)

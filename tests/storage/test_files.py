@@ -12,7 +12,7 @@ from hypothesis.extra import numpy as arrays
 
 import fastlevy as fl
 from fastlevy.engine import ensemble as ensemble_module
-from fastlevy.storage import filling, reader, stored_paths
+from fastlevy.storage import missing_blocks, reader, stored_paths
 
 NOISE = fl.Stable(1.5, 0.5)
 OU = fl.OrnsteinUhlenbeck(NOISE, rate=2)
@@ -37,7 +37,7 @@ def stored(tmp_path_factory):
     ],
 )
 def test_a_file_holds_what_simulate_returns(tmp_path, monkeypatch, process, options):
-    monkeypatch.setattr(filling, "_BATCH_BYTES", 1 << 21)
+    monkeypatch.setattr(missing_blocks, "_BATCH_BYTES", 1 << 21)
     expected = fl.simulate(process, **RUN | options)
     path = fl.generate(tmp_path / "a.h5", process, **RUN | options)
     with fl.open_ensemble(path) as ensemble, h5py.File(path) as plain:

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import fastlevy as fl
-from fastlevy.storage import cluster, filling, header, worker
+from fastlevy.storage import cluster, header, missing_blocks, worker
 from tests.storage.helpers import LOCAL, OU, RUN, assert_holds, interrupt, mode, names, plain, run_of, started
 
 
@@ -69,7 +69,7 @@ def test_a_worker_that_joins_later_gives_its_proof_too(tmp_path, client, monkeyp
 @pytest.fixture
 def stuck(monkeypatch):
     """Holds the first task inside its shard until it is told to stop; `stuck.worker` is where."""
-    state, fill, first = threading.Event(), filling.fill, threading.Lock()
+    state, fill, first = threading.Event(), missing_blocks.fill, threading.Lock()
 
     def slow(path, head, stepper, shard, report):
         if first.acquire(blocking=False):
@@ -85,7 +85,7 @@ def stuck(monkeypatch):
                 raise
         return fill(path, head, stepper, shard, report)
 
-    monkeypatch.setattr(filling, "fill", slow)
+    monkeypatch.setattr(missing_blocks, "fill", slow)
     return state
 
 

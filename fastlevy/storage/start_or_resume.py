@@ -12,12 +12,12 @@ from fastlevy.engine.run import Run
 from fastlevy.engine.stepper import Stepper, warn_of_overflow
 from fastlevy.storage import cluster, disk, leftovers, locking, permissions, scratch
 from fastlevy.storage.additions import has_additions
-from fastlevy.storage.filling import Report, fill, fill_shard
 from fastlevy.storage.header import Header, differences, make_header
 from fastlevy.storage.layout import coordinate_bytes, data_bytes, lay_out, lay_out_sharded
+from fastlevy.storage.missing_blocks import Report, fill, fill_shard
+from fastlevy.storage.opened_file import OpenedFile
 from fastlevy.storage.rebuilding import rebuild
 from fastlevy.storage.resuming import resumable
-from fastlevy.storage.volume import Volume
 
 Progress = bool | Callable[[int, int], object] | None
 
@@ -77,16 +77,16 @@ def checked_target(name: disk.StrPath, argument: str) -> Path:
 
 def _is_annotated(path: Path, header: Header) -> bool:
     """Return whether a file holds the run of `header`, and something of the user's."""
-    with contextlib.suppress(OSError, ValueError), Volume(path) as volume:
-        return not differences(volume.header, header) and has_additions(volume)
+    with contextlib.suppress(OSError, ValueError), OpenedFile(path) as opened:
+        return not differences(opened.header, header) and has_additions(opened)
     return False
 
 
 def _client_for(path: Path | None, client: Any) -> Any:
     """Return the client, unless the file to be resumed has no shards for it to write."""
     if path is not None and client is not None:
-        with Volume(path) as volume:
-            if volume.shards is None:
+        with OpenedFile(path) as opened:
+            if opened.shards is None:
                 warn(f"{path} was begun as a single file, so it is finished on this machine")
                 return None
     return client
@@ -110,10 +110,10 @@ def _complete(
     path: Path, header: Header, stepper: Stepper, crew: cluster.Crew | None, report: Report
 ) -> tuple[int, int]:
     """Return how many of the paths made now overflowed, and how many shards the file has."""
-    with Volume(path) as volume:
+    with OpenedFile(path) as opened:
         # The stored text stands: it may name a function otherwise, and the shards must match it.
-        header = header | {key: volume.header[key] for key in ("run", "run_checksum")}
-        shards, parts = volume.shards, volume.parts()
+        header = header | {key: opened.header[key] for key in ("run", "run_checksum")}
+        shards, parts = opened.shards, opened.parts()
     if shards is None:
         return fill(path, header, stepper, None, report), 0
     folder = path.parent / shards.folder
@@ -124,17 +124,17 @@ def _complete(
         n_lost = sum(fill_shard(shard, path, header, stepper, rows, report) for shard, rows in parts)
     else:
         n_lost = crew.fill(path, parts, header, report)
-    with Volume(path) as volume:
-        if volume.faults():
-            rebuild(volume, header, stepper.run)
+    with OpenedFile(path) as opened:
+        if opened.faults():
+            rebuild(opened, header, stepper.run)
     return n_lost, len(parts)
 
 
 def _put_in_place(partial: Path, target: Path) -> None:
     """Replace `target`, whose permissions stay and whose shards go."""
     if target.exists():
-        with Volume(partial) as volume:
-            files = {partial, *(part for part, _ in volume.parts())}
+        with OpenedFile(partial) as opened:
+            files = {partial, *(part for part, _ in opened.parts())}
         for folder in {file.parent for file in files} - {target.parent}:
             permissions.inherit(folder, target, writable=True)
         for file in files:

@@ -19,7 +19,7 @@ from fastlevy.storage import disk
 from fastlevy.storage.blocks import ENTRY, Block, block_checksum
 from fastlevy.storage.chunk_index import read_index
 from fastlevy.storage.direct import DirectFile
-from fastlevy.storage.volume import Volume
+from fastlevy.storage.opened_file import OpenedFile
 
 Piece = tuple[Block, NDArray[Any], float]  # a block, its values, and the exact value that it ends on
 
@@ -31,17 +31,17 @@ _UNFLUSHED = 8  # calls of `put`; this bounds the wait after Ctrl-C, and the wor
 class BlockWriter:
     """A context in which `put` stores blocks. Making one checks that the index can be trusted."""
 
-    def __init__(self, volume: Volume) -> None:
-        self._path: Path = volume.path
-        self._blocks = volume.blocks
-        with volume.reading():
-            self._offsets = volume.file["blocks/offset"][...]
-            self._table = volume.file["blocks/table"].id.get_offset()
-            self._unwritten = volume.file["blocks/unwritten"].id.get_offset()
-            if self._table is None or not volume.is_in_place:
+    def __init__(self, opened: OpenedFile) -> None:
+        self._path: Path = opened.path
+        self._blocks = opened.blocks
+        with opened.reading():
+            self._offsets = opened.file["blocks/offset"][...]
+            self._table = opened.file["blocks/table"].id.get_offset()
+            self._unwritten = opened.file["blocks/unwritten"].id.get_offset()
+            if self._table is None or not opened.is_in_place:
                 raise ValueError("another tool has laid the file out")
             addresses, self._places = read_index(
-                volume.fd, h5py.h5o.get_info(volume.paths.id).addr, self._blocks
+                opened.fd, h5py.h5o.get_info(opened.paths.id).addr, self._blocks
             )
             if not ((addresses == self._offsets) | (addresses == self._unwritten)).all():
                 raise ValueError("the index of /paths points astray")

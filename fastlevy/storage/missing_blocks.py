@@ -13,12 +13,12 @@ from fastlevy._ranges import pieces
 from fastlevy.engine.stepper import Stepper
 from fastlevy.laws.noise import LANES
 from fastlevy.storage import locking, scratch
+from fastlevy.storage.block_writer import WRITES_IN_FLIGHT, BlockWriter, Piece
 from fastlevy.storage.blocks import Blocks, each
 from fastlevy.storage.header import Header
 from fastlevy.storage.layout import lay_out
+from fastlevy.storage.opened_file import DAMAGE, OpenedFile, open_part
 from fastlevy.storage.rebuilding import check_writable, rebuild
-from fastlevy.storage.volume import DAMAGE, Volume, open_part
-from fastlevy.storage.writer import WRITES_IN_FLIGHT, BlockWriter, Piece
 
 Report = Callable[[float], object]  # told how many more paths are done
 
@@ -28,17 +28,17 @@ _BATCH_STEPS = 1 << 28
 
 def fill(path: Path, header: Header, stepper: Stepper, shard: range | None, report: Report) -> int:
     """Complete an existing file or shard; return how many of the paths made now overflowed."""
-    with Volume(path) as volume:
-        sound = volume.sound_blocks() if volume.has_checksums else reproduced_blocks(volume, stepper)
-        is_intact = not volume.faults()
+    with OpenedFile(path) as opened:
+        sound = opened.sound_blocks() if opened.has_checksums else reproduced_blocks(opened, stepper)
+        is_intact = not opened.faults()
         if is_intact and sound.all():  # whichever tool has laid it out
-            report(volume.blocks.shape[0])
+            report(opened.blocks.shape[0])
             return 0
-        writer = _writer_if_ours(volume) if is_intact else None
+        writer = _writer_if_ours(opened) if is_intact else None
         if writer is None:
-            rebuild(volume, header, stepper.run, shard, sound & volume.has_checksums)
+            rebuild(opened, header, stepper.run, shard, sound & opened.has_checksums)
             return fill(path, header, stepper, shard, report)
-        blocks, states, damaged = (volume.blocks, volume.table["state"], (volume.table["done"] != 0) & ~sound)
+        blocks, states, damaged = (opened.blocks, opened.table["state"], (opened.table["done"] != 0) & ~sound)
     check_writable(path)
     with writer:
         for block in each(damaged):
@@ -56,8 +56,8 @@ def fill_shard(path: Path, main: Path, header: Header, stepper: Stepper, rows: r
     with locking.sole_writer(path, waiting=lambda: report(0)):
         scratch.clear(path)
         try:
-            with open_part(path, rows, header) as volume:
-                volume.blocks, volume.table  # noqa: B018
+            with open_part(path, rows, header) as opened:
+                opened.blocks, opened.table  # noqa: B018
         except (FileNotFoundError, ValueError):
             with scratch.created_whole(path, main) as new:
                 lay_out(new, header, stepper.run, rows)
@@ -66,23 +66,23 @@ def fill_shard(path: Path, main: Path, header: Header, stepper: Stepper, rows: r
         return fill(path, header, stepper, rows, report)
 
 
-def reproduced_blocks(volume: Volume, stepper: Stepper) -> NDArray[np.bool_]:
+def reproduced_blocks(opened: OpenedFile, stepper: Stepper) -> NDArray[np.bool_]:
     """Simulate the paths of a file that has no checksums, and return which blocks hold them."""
-    blocks, same = volume.blocks, np.zeros(volume.blocks.counts, bool)
+    blocks, same = opened.blocks, np.zeros(opened.blocks.counts, bool)
 
     def compare(batch: list[Piece]) -> None:
         for block, values, _ in batch:
             with contextlib.suppress(*DAMAGE):
-                same[block] = np.array_equal(volume.paths[blocks.window(block)], values, equal_nan=True)
+                same[block] = np.array_equal(opened.paths[blocks.window(block)], values, equal_nan=True)
 
-    first_row = int(volume.header.get("first_row", 0))
-    _simulate(stepper, first_row, blocks, same.copy(), volume.table["state"], compare, lambda n_paths: None)
+    first_row = int(opened.header.get("first_row", 0))
+    _simulate(stepper, first_row, blocks, same.copy(), opened.table["state"], compare, lambda n_paths: None)
     return same
 
 
-def _writer_if_ours(volume: Volume) -> BlockWriter | None:
+def _writer_if_ours(opened: OpenedFile) -> BlockWriter | None:
     with contextlib.suppress(*DAMAGE):
-        return BlockWriter(volume)
+        return BlockWriter(opened)
     return None
 
 

@@ -10,7 +10,7 @@ from fastlevy.engine.options import SavingOptions, check_process, make_run, take
 from fastlevy.engine.sweeps import make_design
 from fastlevy.processes.process import Process
 from fastlevy.storage.disk import StrPath
-from fastlevy.storage.output import Progress, write
+from fastlevy.storage.start_or_resume import Progress, write
 
 
 @takes(SavingOptions)

@@ -1,0 +1,234 @@
+"""One HDF5 file of ours, opened for reading: a whole ensemble, a shard, or the main file of shards."""
+
+import contextlib
+import functools
+import struct
+import weakref
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+import xxhash
+from numpy.typing import NDArray
+
+from fastlevy._ranges import as_slice, pieces
+from fastlevy.engine.run import Run
+from fastlevy.storage.blocks import ENTRY, Block, Blocks, block_checksum, each
+from fastlevy.storage.header import Header, decode_run, read_header, scalar_attribute, summary
+from fastlevy.storage.layout import PIECE, Shards
+from fastlevy.storage.source import Source
+
+# What h5py and our own parsing raise on damaged metadata.
+DAMAGE = (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError, MemoryError, struct.error)
+
+
+class OpenedFile:
+    """A file's header, its table of blocks as it stood on opening, and the checks of both."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        handles = contextlib.ExitStack()
+        self.close = weakref.finalize(self, handles.close)
+        source = self._source = handles.enter_context(Source(path))
+        self.fd, self.missing_bytes = source.fileno(), max(source.full_size - source.size, 0)
+        try:
+            if not source.is_hdf5:
+                raise ValueError(f"{path} is not a fastlevy ensemble: it is not an HDF5 file")
+            with self.reading():
+                self.file = handles.enter_context(h5py.File(source, "r", rdcc_nbytes=0))
+                self.header: Header = read_header(self.file, path)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[None]:
+        """Turn whatever damaged metadata raises into one clear error."""
+        try:
+            yield
+        except DAMAGE as error:
+            if str(error).startswith(str(self.path)):  # one of ours
+                raise
+            cause = f"truncated by {self.missing_bytes:,} bytes" if self.missing_bytes else "damaged"
+            raise ValueError(f"{self.path} is {cause} and cannot be read ({error})") from error
+
+    @contextlib.contextmanager
+    def unforgiving(self) -> Iterator[None]:
+        """Raise on reading the lost end of a truncated file, for data that has no checksum."""
+        self._source.forgiving = False
+        try:
+            yield
+        finally:
+            self._source.forgiving = True
+
+    @functools.cached_property
+    def run(self) -> Run:
+        """The run of a main file."""
+        if "first_row" in self.header:
+            raise ValueError(f"{self.path} is one shard of an ensemble; open the file beside its folder")
+        with self.reading():
+            return decode_run(self.header, self.file)
+
+    @property
+    def shards(self) -> Shards | None:
+        """Where the paths are, if not in this file."""
+        if "shard_folder" not in self.header:
+            return None
+        with self.reading():
+            folder = self.header["shard_folder"]
+            if Path(folder).name != folder or ".shards-" not in folder:
+                raise ValueError(f"its shards are said to be in {folder!r}")
+            return Shards(folder, int(self.header["shard_size"]))
+
+    @functools.cached_property
+    def paths(self) -> h5py.Dataset:
+        """The dataset /paths."""
+        with self.reading():
+            return self.file["paths"]
+
+    @functools.cached_property
+    def has_checksums(self) -> bool:
+        """False for a netCDF tool's copy of a file of fastlevy 1.0, whose table it could not read."""
+        with self.reading():
+            return "_NCProperties" not in self.header or "blocks/table" in self.file
+
+    @functools.cached_property
+    def blocks(self) -> Blocks:
+        """The grid of blocks."""
+        with self.reading():
+            if not self.has_checksums:
+                return Blocks(self.paths.shape, self.file["blocks/unwritten"].shape, self.paths.dtype)
+            rows, columns = self.file["blocks/table"].attrs["block_shape"].tolist()
+            blocks = Blocks(self.paths.shape, (rows, columns), self.paths.dtype)
+            if min(rows, columns) < 1 or self.file["blocks/table"].shape != blocks.counts:
+                raise ValueError("its table does not match its paths")
+            return blocks
+
+    @functools.cached_property
+    def table(self) -> NDArray[np.void]:
+        """The entry of each block. Without a stored table, one that starts with a number is done."""
+        with self.reading():
+            if self.has_checksums:
+                return self.file["blocks/table"][...]
+            table = np.zeros(self.blocks.counts, ENTRY)
+            table["done"] = ~np.isnan(self.paths[tuple(np.s_[::size] for size in self.blocks.block_shape)])
+            return table
+
+    @functools.cached_property
+    def is_in_place(self) -> bool:
+        """Whether /paths is stored as we stored it, and not as another tool has copied it."""
+        with contextlib.suppress(*DAMAGE):
+            if (
+                self.paths.chunks != self.blocks.block_shape
+                or self.paths.id.get_create_plist().get_nfilters()
+            ):
+                return False
+            ours = self.file["blocks/offset"][0, 0], self.file["blocks/unwritten"].id.get_offset()
+            return self.paths.id.get_chunk_info(0).byte_offset in ours
+        return False
+
+    @property
+    def done(self) -> NDArray[np.bool_]:
+        """Which blocks have been written."""
+        return self.table["done"] == 1
+
+    def stored_block(self, block: Block) -> NDArray[Any]:
+        """Return a block's bytes as they are stored, padding included."""
+        blocks, window = self.blocks, self.blocks.window(block)
+        values = self.paths[window]
+        if values.shape == blocks.block_shape or not self.is_in_place:  # a copy has its own padding
+            return blocks.padded(values)
+        _, raw = self.paths.id.read_direct_chunk([side.start for side in window])
+        return np.frombuffer(raw, blocks.dtype).reshape(blocks.block_shape)
+
+    def sound_block(self, block: Block) -> NDArray[Any] | None:
+        """Return a stored block if it is written and matches its checksum."""
+        entry = self.table[block]
+        with contextlib.suppress(*DAMAGE):
+            if entry["done"] == 1:
+                values = self.stored_block(block)
+                if block_checksum(values, entry["state"]) == int(entry["checksum"]):
+                    return values
+        return None
+
+    def sound_blocks(self) -> NDArray[np.bool_]:
+        """Read every written block, and return which match their checksums."""
+        sound = np.zeros(self.blocks.counts, bool)
+        for block in each(self.done):
+            sound[block] = self.sound_block(block) is not None
+        return sound
+
+    def checksummed(self) -> list[str]:
+        """Return the datasets that should be here with a checksum of their own."""
+        names = [] if self.shards else ["blocks/offset", "blocks/unwritten"]
+        return names if "first_row" in self.header else [*names, "time", "path", *self.run.varying(range(1))]
+
+    def faults(self) -> list[str]:
+        """Check everything but the blocks, and name what is wrong."""
+        faults = [f"truncated by {self.missing_bytes:,} bytes"] if self.missing_bytes else []
+        if "first_row" not in self.header:
+            repeated = summary(self.run).items()
+            faults += [
+                f"the attribute {n} is damaged"
+                for n, value in repeated
+                if not np.array_equal(self.header.get(n, ()), value)
+            ]
+        if self.shards and not self._shows_its_shards():
+            faults.append("/paths does not show what its shards hold")
+        return faults + [f"/{n} is damaged" for n in self.checksummed() if not self._matches_checksum(n)]
+
+    def _shows_its_shards(self) -> bool:
+        """Check what plain HDF5 reads in a main file. Some tools copy the values, NaN and all."""
+        try:
+            if self.paths.is_virtual:  # HDF5 has checked the mapping's own checksum
+                return True
+        except DAMAGE:
+            return False
+        for part, rows in self.parts():
+            # A fault of the shard is reported as that.
+            with contextlib.suppress(*DAMAGE), open_part(part, rows, self.header) as shard:
+                for block in each(shard.done):
+                    down, *across = window = shard.blocks.window(block)
+                    copied = self.paths[as_slice(rows[down]), *across]
+                    is_same = np.array_equal(copied, shard.paths[window], equal_nan=True)
+                    if not is_same and shard.sound_block(block) is not None:
+                        return False
+        return True
+
+    def _matches_checksum(self, name: str) -> bool:
+        try:
+            dataset, digest = self.file[name], xxhash.xxh3_64()
+            for span in pieces(range(len(dataset)), PIECE):
+                digest.update(dataset[as_slice(span)])
+            return bool(digest.hexdigest() == scalar_attribute(dataset.attrs, "checksum"))
+        except DAMAGE:
+            return False
+
+    def parts(self) -> list[tuple[Path, range]]:
+        """Return the files that hold the paths, with the rows of each."""
+        if self.shards is None:
+            return [(self.path, range(self.run.n_paths))]
+        return [(self.path.parent / name, rows) for name, rows in self.shards.split(self.run.n_paths)]
+
+
+def open_part(path: Path, rows: range, header: Header) -> OpenedFile:
+    """Open a file that should hold some rows of the run in `header`."""
+    opened = OpenedFile(path)
+    with contextlib.ExitStack() as undo:
+        undo.enter_context(opened)
+        if (
+            opened.header["run"] != header["run"]
+            or opened.header.get("first_row", 0) != rows.start
+            or len(opened.paths) != len(rows)
+        ):
+            raise ValueError(f"{path} belongs to another run, or to other paths of this one")
+        undo.pop_all()
+    return opened
