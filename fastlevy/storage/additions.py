@@ -11,25 +11,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._ranges import as_slice, pieces
-from fastlevy.storage.header import make_header
-from fastlevy.storage.layout import PIECE, open_for_writing
+from fastlevy.storage.header import OF_SHARDS, make_header
+from fastlevy.storage.layout import PIECE, SAVED, open_for_writing
 from fastlevy.storage.opened_file import DAMAGE, OpenedFile
 
-_OF_SHARDS = {"shard_folder", "shard_size"}
 _OF_SCALES = {"DIMENSION_LIST", "REFERENCE_LIST"}  # HDF5 makes these as scales are attached
-_OF_DATASETS = {"checksum", "block_shape", "coordinates", "CLASS", "NAME", *_OF_SCALES}
+_OF_DATASETS = {"checksum", "block_shape", "coordinates", "CLASS", "NAME", SAVED, *_OF_SCALES}
 
 
 def _own_objects(opened: OpenedFile) -> set[str]:
-    names = ["", "paths", *opened.checksummed()]
+    names = ["paths", *opened.checksummed()]
     if not opened.shards:
-        names += ["blocks", "blocks/table", "blocks/entry"]
+        names += ["blocks/table", "blocks/entry"] + ["blocks/state"] * opened.blocks.keeps_vectors
+    names += [posixpath.dirname(name) for name in names]
     return {f"/{name}" for name in names}
 
 
 def has_additions(opened: OpenedFile) -> bool:
     """Return whether a main file holds any object, link or attribute that fastlevy does not write."""
-    own, of_root = _own_objects(opened), make_header(opened.run).keys() | _OF_SHARDS
+    own, of_root = _own_objects(opened), make_header(opened.run).keys() | OF_SHARDS
     with opened.reading():
         for name in filter(opened.file.__contains__, own):
             item = opened.file[name]
@@ -105,7 +105,7 @@ class _Copy:
 
     def _attributes(self, old: Any, new: Any) -> None:
         for name in old.attrs:
-            if name in _OF_SCALES or (new.name == "/" and name in _OF_SHARDS):
+            if name in _OF_SCALES or (new.name == "/" and name in OF_SHARDS):
                 continue
             if name not in new.attrs or name == "coordinates":  # a user may have listed more
                 with self._attempt(f"the attribute {name} of {new.name}"):

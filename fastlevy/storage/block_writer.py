@@ -1,8 +1,8 @@
 """Write blocks into a laid-out file so that a kill at any moment leaves it sound.
 
-A block's bytes go to its reserved place and are flushed. Only then is the chunk index pointed at
-them, and after that its entry in the table is marked done. Writing and flushing have threads
-of their own, so both overlap the simulation.
+A block's bytes, and any vector state, go to their reserved places and are flushed. Only then is
+the chunk index pointed at them, and after that the block's entry in the table is marked done.
+Writing and flushing have threads of their own, so both overlap the simulation.
 """
 
 import collections
@@ -16,12 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy.storage import disk
-from fastlevy.storage.blocks import ENTRY, Block, block_checksum
+from fastlevy.storage.blocks import ENTRY, Block, State, block_checksum
 from fastlevy.storage.chunk_index import read_index
 from fastlevy.storage.direct import DirectFile
 from fastlevy.storage.opened_file import OpenedFile
 
-Piece = tuple[Block, NDArray[Any], float]  # a block, its values, and the exact value that it ends on
+Piece = tuple[Block, NDArray[Any], State]  # a block, its values, and the exact value that it ends on
 
 WRITES_IN_FLIGHT = 2
 _CACHED_BYTES = 1 << 27  # a smaller file goes through the page cache, and is there to be read
@@ -38,7 +38,8 @@ class BlockWriter:
             self._offsets = opened.file["blocks/offset"][...]
             self._table = opened.file["blocks/table"].id.get_offset()
             self._unwritten = opened.file["blocks/unwritten"].id.get_offset()
-            if self._table is None or not opened.is_in_place:
+            self._states = opened.states.id.get_offset() if self._blocks.keeps_vectors else 0
+            if self._table is None or self._states is None or not opened.is_in_place:
                 raise ValueError("another tool has laid the file out")
             addresses, self._places = read_index(
                 opened.fd, h5py.h5o.get_info(opened.paths.id).addr, self._blocks
@@ -81,14 +82,22 @@ class BlockWriter:
         _wait(self._commits, _UNFLUSHED)
 
     def _entry(self, block: Block) -> int:
-        return self._table + (block[0] * self._blocks.counts[1] + block[1]) * ENTRY.itemsize
+        return self._table + self._number(block) * ENTRY.itemsize
+
+    def _number(self, block: Block) -> int:
+        return block[0] * self._blocks.counts[1] + block[1]
 
     def _write(self, pieces: list[Piece]) -> None:
         stretches: dict[int, list[NDArray[Any]]] = {}  # blocks that follow each other in the file
         entries, end = [], -1
         for block, values, state in sorted(pieces, key=lambda piece: piece[0]):
             data, offset = self._blocks.padded(values), int(self._offsets[block])
-            entries.append((block, np.array((block_checksum(data, state), state, 1), ENTRY).tobytes()))
+            entry = np.array((block_checksum(data, state), 0.0, 1), ENTRY)
+            if isinstance(state, np.ndarray):
+                disk.write_at(self._fd, state, self._states + self._number(block) * state.nbytes)
+            else:
+                entry["state"] = state
+            entries.append((block, entry.tobytes()))
             if offset != end:
                 stretch = stretches[offset] = []
             stretch.append(data)

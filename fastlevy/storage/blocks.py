@@ -1,5 +1,6 @@
 """How the paths of a file are cut into blocks, each with an entry in a table."""
 
+import math
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,33 +14,54 @@ from fastlevy._ranges import even_size
 from fastlevy.engine.run import Run
 
 Block = tuple[int, int]
+State = float | NDArray[np.float64]  # the exact value at a block's last column
 
 # `done` comes last, so it is also the last to be written.
 ENTRY = np.dtype([("checksum", "<u8"), ("state", "<f8"), ("done", "<u8")])
 
 _BLOCK_BYTES = 1 << 20  # fits HDF5's default chunk cache
 _BLOCK_STEPS = 1 << 27  # so that a run that saves little still records its progress
+_MIN_STATES = 16  # in a block, so that the exact one kept beside them is a small share
 _MIN_BLOCKS = 32  # keeps the one block of NaN small beside the data
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """A grid over /paths whose cells are its HDF5 chunks: some whole paths, or part of one."""
+    """A grid over /paths whose cells are its HDF5 chunks: some whole paths, or part of one.
+
+    A cell has all the components of a vector, so `shape` and `block_shape` count states.
+    """
 
     shape: tuple[int, int]
     block_shape: tuple[int, int]
     dtype: np.dtype[Any]
+    state_shape: tuple[int, ...]
 
     @classmethod
     def plan(cls, run: Run, n_rows: int) -> "Blocks":
         """Choose the blocks for `n_rows` paths of a run."""
-        dtype = np.dtype(run.dtype)
-        capacity = _BLOCK_BYTES // dtype.itemsize
-        width = even_size(run.n_saved, min(capacity, _BLOCK_STEPS // run.save_every + 2))
-        limit = min(capacity // width, _BLOCK_STEPS // run.n_steps, -(-n_rows // _MIN_BLOCKS))
-        return cls(
-            (n_rows, run.n_saved), (even_size(n_rows, limit) if width == run.n_saved else 1, width), dtype
-        )
+        dtype, d = np.dtype(run.dtype), math.prod(run.state_shape)
+        capacity, n_steps = max(_BLOCK_BYTES // (dtype.itemsize * d), _MIN_STATES), _BLOCK_STEPS // d
+        width = even_size(run.n_saved, min(capacity, n_steps // run.save_every + 2))
+        limit = min(capacity // width, n_steps // run.n_steps, -(-n_rows // _MIN_BLOCKS))
+        height = even_size(n_rows, limit) if width == run.n_saved else 1
+        return cls((n_rows, run.n_saved), (height, width), dtype, run.state_shape)
+
+    @property
+    def chunk_shape(self) -> tuple[int, ...]:
+        """The shape of a stored block."""
+        return *self.block_shape, *self.state_shape
+
+    @property
+    def keeps_vectors(self) -> bool:
+        """Whether each block has a state that its entry cannot hold, and so /blocks/state exists."""
+        return bool(self.state_shape) and self.counts[1] > 1
+
+    def kept(self, end: Any) -> State:
+        """Return the state to store with a block that ends on `end`: 0 unless paths span blocks."""
+        if self.keeps_vectors:
+            return np.array(end, np.float64)
+        return float(end) if self.counts[1] > 1 else 0.0
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -49,7 +71,7 @@ class Blocks:
     @property
     def block_bytes(self) -> int:
         """The stored size of every block, those at the edge included."""
-        return self.block_shape[0] * self.block_shape[1] * self.dtype.itemsize
+        return math.prod(self.chunk_shape) * self.dtype.itemsize
 
     def span(self, axis: int, blocks: range) -> range:
         """Return the rows (axis 0) or columns (axis 1) that some blocks cover."""
@@ -63,9 +85,9 @@ class Blocks:
 
     def padded(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return a block as stored: contiguous, and filled up with NaN at the edge."""
-        if values.shape == self.block_shape:
+        if values.shape == self.chunk_shape:
             return np.ascontiguousarray(values)
-        whole = np.full(self.block_shape, np.nan, self.dtype)
+        whole = np.full(self.chunk_shape, np.nan, self.dtype)
         whole[: values.shape[0], : values.shape[1]] = values
         return whole
 
@@ -79,6 +101,13 @@ def each(marked: NDArray[np.bool_]) -> Iterator[Block]:
     return ((int(row), int(column)) for row, column in np.argwhere(marked))
 
 
-def block_checksum(data: Any, state: float) -> int:
-    """Hash a block's stored bytes, seeded with the bits of its state so that both are covered."""
+def checksum(data: Any) -> str:
+    """Return the XXH3-64 hash of a buffer, in hexadecimal."""
+    return xxhash.xxh3_64_hexdigest(data)
+
+
+def block_checksum(data: Any, state: Any) -> int:
+    """Hash a block's stored bytes, seeded with its state's bits, or their hash, so that both are covered."""
+    if isinstance(state, np.ndarray):
+        return xxhash.xxh3_64_intdigest(data, seed=xxhash.xxh3_64_intdigest(state.data))
     return xxhash.xxh3_64_intdigest(data, seed=struct.unpack("<Q", struct.pack("<d", state))[0])

@@ -5,6 +5,7 @@ Tasks resume, which makes it safe for Dask to run one again after its worker has
 """
 
 import contextlib
+import math
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
@@ -35,7 +36,8 @@ def check_client(client: Any) -> None:
 def plan_shards(path: Path, run: Run, client: Any) -> Shards:
     """Choose the shards. The folder's name is new, so a run that replaces another spares its shards."""
     threads = max(sum(client.nthreads().values()), 1)
-    count = max(_SHARDS_PER_THREAD * threads, _MIN_SHARDS, run.n_paths * run.n_steps // _SHARD_STEPS)
+    work = run.n_paths * run.n_steps * math.prod(run.state_shape)
+    count = max(_SHARDS_PER_THREAD * threads, _MIN_SHARDS, work // _SHARD_STEPS)
     if count > _SAFE_SHARDS:  # whole rounds of the threads; more than is safe only to leave none idle
         count = max(_SAFE_SHARDS // threads, 1) * threads
     return Shards(

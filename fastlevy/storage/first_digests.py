@@ -3,6 +3,7 @@
 It can give two functions one digest, so it only ever rules a function out.
 """
 
+import dataclasses
 import dis
 import hashlib
 import re
@@ -12,7 +13,21 @@ from typing import Any
 
 import numpy as np
 
-from fastlevy.processes.identity import cell_values, globals_read, loaded_names
+from fastlevy.engine.run import Run
+from fastlevy.processes.identity import cell_values, fingerprint, globals_read, loaded_names
+from fastlevy.storage.description import describe
+from fastlevy.storage.json_values import arguments
+
+
+def as_first_known(run: Run) -> Run:
+    """Return a run that fastlevy 1.0 could have made with the digests of that release; any other as it is."""
+    functions = {name: value for name, value in arguments(run.process).items() if callable(value)}
+    if not functions or run.stream_version > 1 or describe(run)[0] > 1:
+        return run
+    marks = {
+        name: dataclasses.replace(fingerprint(f), digest=first_digest(f)) for name, f in functions.items()
+    }
+    return dataclasses.replace(run, process=dataclasses.replace(run.process, **marks))  # type: ignore[type-var]
 
 
 def first_digest(function: Any) -> str:

@@ -1,91 +1,61 @@
-"""A file's attributes: the run as JSON text, and the way back. Nothing here runs stored code."""
+"""The attributes of a file's root: the description of its run, and plain copies from that."""
 
-import dataclasses
-import json
-from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numba
 import numpy as np
-import xxhash
 
 from fastlevy import __version__
-from fastlevy._checks import brief
 from fastlevy.engine.run import Run
-from fastlevy.engine.sweeps import Design
-from fastlevy.laws.stable.law import Stable
-from fastlevy.processes.identity import Fingerprint, fingerprint
-from fastlevy.processes.process import Process
+from fastlevy.storage.blocks import checksum
+from fastlevy.storage.description import FORMAT_VERSION, describe
+from fastlevy.storage.json_values import arguments
 
 FORMAT = "fastlevy-ensemble"
-FORMAT_VERSION = 1
 
 Header = dict[str, Any]
 
-_SETTINGS = ("t_end", "n_steps", "n_paths", "seed", "scheme", "save_every", "first_path", "dtype", "cutoff")
-_LABELS = ("name", "source")  # of a function; they do not change its results
+OF_RUN = ("format_version", "run", "run_checksum")  # what a copy or a shard takes over as it stands
+OF_SHARDS = {"shard_folder", "shard_size"}
 
-
-def checksum(data: Any) -> str:
-    """Return the XXH3-64 hash of a buffer, in hexadecimal."""
-    return xxhash.xxh3_64_hexdigest(data)
+_VERSIONS = {
+    "fastlevy_version": __version__,
+    "numba_version": numba.__version__,
+    "numpy_version": np.__version__,
+    "hdf5_version": h5py.version.hdf5_version,
+}
+_TAKEN = {"format", "stream_version", "first_row", "model", "noise", *OF_RUN, *OF_SHARDS, *_VERSIONS}
 
 
 def make_header(run: Run) -> Header:
     """Return the attributes of a file that holds `run`."""
-    description = {
-        "model": run.process._name,
-        "process": _encode_process(run.process),
-        **{name: getattr(run, name) for name in _SETTINGS},
-        "sweep": run.design and dataclasses.asdict(run.design),
-    }
-    text = json.dumps(description)
+    version, text, _ = describe(run)
     return {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": version,
         "stream_version": run.stream_version,
         "run": text,
         "run_checksum": checksum(text.encode()),
-        **summary(run),
-        "fastlevy_version": __version__,
-        "numba_version": numba.__version__,
-        "numpy_version": np.__version__,
-        "hdf5_version": h5py.version.hdf5_version,
+        **summary(run, version),
+        **_VERSIONS,
     }
 
 
-def summary(run: Run) -> Header:
+def summary(run: Run, version: int) -> Header:
     """Return the plain attributes that repeat the JSON for readers such as `h5dump`."""
-    varying = run.varying(range(1))
+    process = run.process
+    left_out = _TAKEN | {process._component_of(name)[0] for name in run.varying(range(1))}
+    words = {name: value for name, value in arguments(process.noise).items() if isinstance(value, str)}
+    numbers = {name: value for name, value in process._parameters().items() if not np.ndim(value)}
     return {
-        "model": run.process._name,
-        "parameterization": run.process.noise.parameterization,
-        **{name: value for name, value in run.process._parameters().items() if name not in varying},
+        "model": process._name,
+        **({"noise": process.noise._name} if version > 1 else {}),
+        **{name: value for name, value in (words | numbers).items() if name not in left_out},
         **{name: getattr(run, name) for name in ("scheme", "t_end", "n_steps", "save_every", "first_path")},
         "seed": str(run.seed) if run.seed >> 63 else run.seed,
     }
-
-
-def _encode_process(process: Any) -> dict[str, Any]:
-    fields = {field.name: _encode(getattr(process, field.name)) for field in dataclasses.fields(process)}
-    if fields.get("boundary", True) is None:
-        del fields["boundary"]
-    if np.ndim(process.x0):  # too long for an attribute; it is the dataset /x0
-        fields["x0"] = {"checksum": checksum(process.x0)}
-    return fields
-
-
-def _encode(value: Any) -> Any:
-    if isinstance(value, Stable):
-        return dataclasses.asdict(value)
-    if isinstance(value, tuple):
-        return [np.asarray(item).tolist() for item in value]
-    if callable(value) or isinstance(value, Fingerprint):
-        mark = fingerprint(value)
-        return {"name": mark.name, "source": mark.source, "digest": mark.digest}
-    return value
 
 
 def scalar_attribute(attributes: Any, name: str) -> Any:
@@ -120,40 +90,3 @@ def read_header(file: h5py.File, path: Path) -> Header:
     if checksum(header["run"].encode(errors="replace")) != header["run_checksum"]:
         raise ValueError(f"{path} is damaged: the description of its run fails its checksum")
     return header
-
-
-def decode_run(header: Header, file: h5py.File) -> Run:
-    """Rebuild the run. An SDE's functions come back as `Fingerprint`s, which cannot be run."""
-    description = json.loads(header["run"])
-    fields = dict(description["process"])
-    fields["noise"] = Stable(**fields["noise"])
-    if isinstance(fields["x0"], Mapping):
-        # A flipped bit can make a NaN, which is for `verify` to report and not for the model to refuse.
-        fields["x0"] = np.nan_to_num(file["x0"][:])
-    fields = {name: Fingerprint(**v) if isinstance(v, Mapping) else v for name, v in fields.items()}
-    process: Process = Process._named(description["model"])(**fields)
-    design = description["sweep"] and Design(**description["sweep"])
-    settings = {name: description[name] for name in _SETTINGS}
-    return Run(process, **settings, design=design, stream_version=int(header["stream_version"]))
-
-
-def differences(stored: Header, wanted: Header) -> list[str]:
-    """Name each way in which a file's run is not the one asked for."""
-    theirs, ours = (
-        json.loads(h["run"]) | {"stream_version": int(h["stream_version"])} for h in (stored, wanted)
-    )
-    if theirs["model"] != ours["model"]:
-        theirs["process"] = ours["process"]
-    return list(_compare("", theirs, ours))
-
-
-def _compare(name: str, theirs: Any, ours: Any) -> Iterator[str]:
-    if isinstance(theirs, dict) and isinstance(ours, dict) and list(theirs) == list(ours):
-        for key in theirs:
-            if key in ("digest", "checksum"):
-                if theirs[key] != ours[key]:
-                    yield f"{name} is not the same " + ("function" if key == "digest" else "array")
-            elif key not in _LABELS:
-                yield from _compare(key, theirs[key], ours[key])
-    elif theirs != ours or isinstance(theirs, dict):  # the order of a grid's axes matters
-        yield f"{name} is {brief(theirs)} in the file but {brief(ours)} here"

@@ -1,6 +1,5 @@
 """Copy a sharded ensemble into one plain file."""
 
-import itertools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,17 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._checks import warn
-from fastlevy.storage import leftovers, locking, scratch
 from fastlevy.storage.additions import copy_additions
-from fastlevy.storage.block_writer import BlockWriter, Piece
-from fastlevy.storage.blocks import Blocks, each
+from fastlevy.storage.block_writer import Piece
+from fastlevy.storage.blocks import Blocks, State, each
+from fastlevy.storage.copying import new_copy, put_all
 from fastlevy.storage.disk import StrPath
-from fastlevy.storage.header import make_header
-from fastlevy.storage.layout import coordinate_bytes, data_bytes, lay_out
+from fastlevy.storage.header import OF_RUN, make_header
+from fastlevy.storage.layout import lay_out
 from fastlevy.storage.opened_file import OpenedFile, open_part
 from fastlevy.storage.start_or_resume import checked_target
-
-_BATCH_BYTES = 1 << 23
 
 
 def join(path: StrPath, output: StrPath, *, overwrite: bool = False) -> Path:
@@ -40,25 +37,16 @@ def join(path: StrPath, output: StrPath, *, overwrite: bool = False) -> Path:
     """
     target = checked_target(output, "output")
     with OpenedFile(Path(path).resolve()) as source:
-        run, inputs = source.run, {source.path, *(part.resolve() for part, _ in source.parts())}
+        inputs = {source.path, *(part.resolve() for part, _ in source.parts())}
         if target in inputs or (target.exists() and any(map(target.samefile, filter(Path.exists, inputs)))):
             raise ValueError(f"{output} is part of the ensemble to be joined; give another name")
         if faults := source.faults():
             raise _unsound(source, faults[0])
-        stored = {key: source.header[key] for key in ("run", "run_checksum", "stream_version")}
-        with locking.sole_writer(target):
-            if target.exists() and not overwrite:
-                raise FileExistsError(f"{output} exists; use overwrite to replace it")
-            leftovers.clear(target)
-            leftovers.check_room(target, data_bytes(run, run.n_paths) + coordinate_bytes(run), [])
-            like = target if target.exists() else source.path
-            with (
-                leftovers.superseding(target, target),
-                scratch.created_whole(target, like, writable=like != target) as new,
-            ):
-                lay_out(new, make_header(run) | stored, run, coordinates=source.file)
-                lost = copy_additions(source, new)
-                _copy_paths(source, new)
+        run, stored = source.run, {key: source.header[key] for key in (*OF_RUN, "stream_version")}
+        with new_copy(output, run, source.path, overwrite=overwrite) as new:
+            lay_out(new, make_header(run) | stored, run, coordinates=source.file, is_saved=source.is_saved)
+            lost = copy_additions(source, new)
+            put_all(new, lambda blocks: _regrouped(source, blocks))
     if lost:
         warn(f"could not copy {', '.join(lost)} from {path} into {output}")
     return Path(output)
@@ -68,13 +56,6 @@ def _unsound(source: OpenedFile, fault: str) -> ValueError:
     return ValueError(f"cannot join {source.path}: {fault}; resume its run first")
 
 
-def _copy_paths(source: OpenedFile, path: Path) -> None:
-    with OpenedFile(path) as new, BlockWriter(new) as writer:
-        pieces, size = _regrouped(source, new.blocks), max(_BATCH_BYTES // new.blocks.block_bytes, 1)
-        while batch := list(itertools.islice(pieces, size)):
-            writer.put(batch)
-
-
 def _regrouped(source: OpenedFile, blocks: Blocks) -> Iterator[Piece]:
     """Yield the blocks of the plain file, which are as wide as the shards' but may hold more paths."""
     height = blocks.block_shape[0]
@@ -82,14 +63,14 @@ def _regrouped(source: OpenedFile, blocks: Blocks) -> Iterator[Piece]:
         while len(values):
             band, start = divmod(row, height)
             if start == 0:
-                block = np.full(blocks.block_shape, np.nan, blocks.dtype)
+                block = np.full(blocks.chunk_shape, np.nan, blocks.dtype)
             count = min(height - start, len(values))
             block[start : start + count], values, row = values[:count], values[count:], row + count
             if start + count == height or row == blocks.shape[0]:
                 yield (band, column), block, state
 
 
-def _checked_blocks(source: OpenedFile, width: int) -> Iterator[tuple[int, int, NDArray[Any], float]]:
+def _checked_blocks(source: OpenedFile, width: int) -> Iterator[tuple[int, int, NDArray[Any], State]]:
     """Yield each stored block's first row, its column among the blocks, its paths and its state."""
     for part, rows in source.parts():
         if not part.exists():
@@ -102,4 +83,4 @@ def _checked_blocks(source: OpenedFile, width: int) -> Iterator[tuple[int, int, 
                 values = opened.sound_block(block)
                 if values is None:
                     raise _unsound(source, f"paths {held[0]}-{held[-1]} are unfinished or damaged")
-                yield held.start, block[1], values[: len(held)], opened.table["state"][block]
+                yield held.start, block[1], values[: len(held)], opened.states[block]

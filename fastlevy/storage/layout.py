@@ -5,6 +5,7 @@ is built in a scratch file, the only kind that HDF5 writes, and `block_writer` t
 """
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,16 +16,20 @@ import numpy as np
 import xxhash
 
 from fastlevy._ranges import as_slice, pieces
+from fastlevy.engine.ensemble import AXES, parameter_axes
 from fastlevy.engine.run import Run
 from fastlevy.storage import disk
-from fastlevy.storage.blocks import ENTRY, Blocks
+from fastlevy.storage.blocks import ENTRY, Blocks, checksum
 from fastlevy.storage.chunk_index import read_index
-from fastlevy.storage.header import Header, checksum
+from fastlevy.storage.description import Description, describe
+from fastlevy.storage.header import Header
 
 PIECE = 1 << 20  # items of a coordinate held at once
+SAVED = "saved"  # the attribute of /blocks/table that marks values that came from memory
 
 _FIXED_METADATA = 1 << 14
-_METADATA_PER_BLOCK = 96  # a B-tree entry is 40 bytes, and a node is at least half full
+_METADATA_PER_BLOCK = 96  # a B-tree entry is 40 or 48 bytes, and a node is at least half full
+_METADATA_PER_DATASET = 1 << 10
 _SYNC_EVERY = 8  # pieces; a long flush cannot be interrupted
 
 
@@ -42,19 +47,34 @@ class Shards:
 
 
 def coordinate_bytes(run: Run) -> int:
-    """Return the size of /time, /path and the per-path parameters."""
-    return 8 * (run.n_saved + run.n_paths * (1 + len(run.varying(range(1)))))
+    """Return the size of /time, /path, the per-path parameters and the large constants."""
+    return 8 * (run.n_saved + run.n_paths * _values_per_path(run)) + sum(
+        a.nbytes for a in describe(run)[2].values()
+    )
+
+
+def _values_per_path(run: Run) -> int:
+    return 1 + sum(values.size for values in run.varying(range(1)).values())
 
 
 def data_bytes(run: Run, n_rows: int) -> int:
     """Return the size of the blocks for `n_rows` paths, with their bookkeeping."""
     blocks = Blocks.plan(run, n_rows)
     n_blocks = blocks.counts[0] * blocks.counts[1]
-    return (n_blocks + 1) * (blocks.block_bytes + _METADATA_PER_BLOCK + ENTRY.itemsize + 8) + _FIXED_METADATA
+    beside = (
+        _METADATA_PER_BLOCK + ENTRY.itemsize + 8 + 8 * math.prod(blocks.state_shape) * blocks.keeps_vectors
+    )
+    return (n_blocks + 1) * (blocks.block_bytes + beside) + _FIXED_METADATA
 
 
 def lay_out(
-    path: Path, header: Header, run: Run, shard: range | None = None, coordinates: h5py.File | None = None
+    path: Path,
+    header: Header,
+    run: Run,
+    shard: range | None = None,
+    coordinates: h5py.File | None = None,
+    *,
+    is_saved: bool = False,
 ) -> None:
     """Write a file, or the shard for some rows, in which every block reads as NaN.
 
@@ -64,7 +84,7 @@ def lay_out(
     with disk.opened(path) as fd:
         with _new_file(path, header, blocks.counts[0] * blocks.counts[1]) as file:
             if shard is None:
-                _write_coordinates(file, run, coordinates)
+                _write_coordinates(file, header, run, coordinates)
             else:
                 file.attrs["first_row"] = shard.start
             file["blocks/entry"] = ENTRY  # netCDF's tools drop a dataset whose compound type has no name
@@ -72,9 +92,17 @@ def lay_out(
                 "blocks/table", data=np.zeros(blocks.counts, ENTRY), dtype=file["blocks/entry"]
             )
             table.attrs["block_shape"] = blocks.block_shape
+            if is_saved:
+                table.attrs[SAVED] = 1
             offsets = file.create_dataset("blocks/offset", data=np.zeros(blocks.counts, np.int64))
-            unwritten = _write_array(file, "blocks/unwritten", blocks.padded(np.empty((0, 0))))
-            paths = _reserve_paths(file, blocks)
+            unwritten = _write_array(
+                file, "blocks/unwritten", np.full(blocks.chunk_shape, np.nan, blocks.dtype)
+            )
+            if blocks.keeps_vectors:
+                _reserve(file, "blocks/state", (*blocks.counts, *blocks.state_shape), np.dtype(np.float64))
+            paths = _reserve(
+                file, "paths", (*blocks.shape, *blocks.state_shape), blocks.dtype, blocks.chunk_shape
+            )
             if shard is None:
                 _label(paths, run)
             file.flush()
@@ -88,15 +116,15 @@ def lay_out(
 
 def lay_out_sharded(path: Path, header: Header, run: Run, shards: Shards) -> None:
     """Write the main file of a sharded run: /paths is a virtual dataset, NaN where a shard is missing."""
-    joined = h5py.VirtualLayout((run.n_paths, run.n_saved), run.dtype)
+    joined = h5py.VirtualLayout((run.n_paths, run.n_saved, *run.state_shape), run.dtype)
     for name, rows in shards.split(run.n_paths):
         # HDF5 reads a source's name as a format string.
         joined[as_slice(rows)] = h5py.VirtualSource(
-            name.replace("%", "%%"), "paths", (len(rows), run.n_saved)
+            name.replace("%", "%%"), "paths", (len(rows), *joined.shape[1:])
         )
     with _new_file(path, header, 0) as file:
         file.attrs.update(shard_folder=shards.folder, shard_size=shards.size)
-        _write_coordinates(file, run)
+        _write_coordinates(file, header, run)
         _label(file.create_virtual_dataset("paths", joined, fillvalue=np.nan), run)
 
 
@@ -104,6 +132,9 @@ def lay_out_sharded(path: Path, header: Header, run: Run, shards: Shards) -> Non
 def _new_file(path: Path, header: Header, n_blocks: int) -> Iterator[h5py.File]:
     """Yield a new file with its attributes. All metadata goes first, to outlive a truncation."""
     metadata = _FIXED_METADATA + n_blocks * _METADATA_PER_BLOCK
+    if header["format_version"] > 1:
+        described = Description(header)
+        metadata += _METADATA_PER_DATASET * len(described.varying + described.constants)
     with open_for_writing(path, "w", meta_block_size=metadata, track_order=False) as file:
         file.attrs.update(header)
         yield file
@@ -131,26 +162,31 @@ def _write_array(file: h5py.File, name: str, values: Any) -> h5py.Dataset:
     return dataset
 
 
-def _write_coordinates(file: h5py.File, run: Run, source: h5py.File | None = None) -> None:
+def _write_coordinates(file: h5py.File, header: Header, run: Run, source: h5py.File | None = None) -> None:
     def path_values(rows: range) -> dict[str, Any]:
         if source:  # drawn parameters are those of the stream that made the paths
             return {name: source[name][as_slice(rows)] for name in ("path", *run.varying(range(1)))}
         return {"path": run.first_path + np.arange(rows.start, rows.stop)} | run.varying(rows)
 
-    _stream(file, run.n_saved, lambda columns: {"time": run.times(columns)})
-    _stream(file, run.n_paths, path_values)
-    for name in ("path", "time"):
+    described = Description(header)
+    _stream(file, run.n_saved, PIECE, lambda columns: {"time": run.times(columns)})
+    _stream(file, run.n_paths, max(PIECE // _values_per_path(run), 1), path_values)
+    for name, length in described.scales.items():
+        if name not in file:
+            _write_array(file, name, np.arange(length, dtype=np.int64))
         file[name].make_scale(name)
-    for name in run.varying(range(1)):
-        file[name].dims[0].attach_scale(file["path"])
+    for name in described.varying:
+        _attach(file[name], parameter_axes(file[name].shape, run.state_shape))
+    for name, values in describe(run)[2].items():
+        _write_array(file, name, values)
 
 
-def _stream(file: h5py.File, length: int, make: Callable[[range], dict[str, Any]]) -> None:
-    """Write one-dimensional datasets piece by piece, each with its checksum."""
+def _stream(file: h5py.File, length: int, size: int, make: Callable[[range], dict[str, Any]]) -> None:
+    """Write datasets of one length, `size` rows at a time, each with its checksum."""
     hashes: dict[str, Any] = {}
-    for count, span in enumerate(pieces(range(length), PIECE), 1):
+    for count, span in enumerate(pieces(range(length), size), 1):
         for name, values in make(span).items():
-            file.require_dataset(name, (length,), values.dtype)[as_slice(span)] = values
+            file.require_dataset(name, (length, *values.shape[1:]), values.dtype)[as_slice(span)] = values
             hashes.setdefault(name, xxhash.xxh3_64()).update(values)
         if count % _SYNC_EVERY == 0:
             with disk.opened(Path(file.filename)) as fd:
@@ -159,19 +195,26 @@ def _stream(file: h5py.File, length: int, make: Callable[[range], dict[str, Any]
         file[name].attrs["checksum"] = digest.hexdigest()
 
 
-def _reserve_paths(file: h5py.File, blocks: Blocks) -> h5py.Dataset:
-    """Give every chunk its place in the file without writing to it."""
+def _reserve(
+    file: h5py.File, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], chunks: tuple[int, ...] = ()
+) -> h5py.Dataset:
+    """Give a dataset, or each of its chunks, its place in the file without writing to it."""
     settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    settings.set_chunk(blocks.block_shape)
+    if chunks:
+        settings.set_chunk(chunks)
     settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     settings.set_obj_track_times(False)
-    kind, space = h5py.h5t.py_create(blocks.dtype), h5py.h5s.create_simple(blocks.shape)
-    return h5py.Dataset(h5py.h5d.create(file.id, b"paths", kind, space, settings))
+    kind, space = h5py.h5t.py_create(dtype), h5py.h5s.create_simple(shape)
+    return h5py.Dataset(h5py.h5d.create(file.id, name.encode(), kind, space, settings))
+
+
+def _attach(dataset: h5py.Dataset, scales: tuple[str, ...]) -> None:
+    for dimension, name in zip(dataset.dims, scales, strict=True):
+        dimension.attach_scale(dataset.file[name])
 
 
 def _label(paths: h5py.Dataset, run: Run) -> None:
-    for dimension, name in zip(paths.dims, ("path", "time"), strict=True):
-        dimension.attach_scale(paths.file[name])
+    _attach(paths, AXES[: paths.ndim])
     if names := " ".join(run.varying(range(1))):
         paths.attrs["coordinates"] = names  # the CF convention, which xarray follows

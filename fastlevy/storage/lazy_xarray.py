@@ -13,8 +13,8 @@ class _Backend(BackendArray):
         self.paths, self.shape, self.dtype = paths, paths.shape, paths.dtype
 
     def __getitem__(self, key: Any) -> Any:
-        support = indexing.IndexingSupport.OUTER_1VECTOR
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self.paths.__getitem__)
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self.paths._by_axis)
 
 
 def lazy(paths: StoredPaths) -> Any:

@@ -39,7 +39,7 @@ def superseding(path: Path, target: Path) -> Iterator[None]:
     """Let the block remove or replace `path`; then remove the shards that it had made for `target`."""
     with contextlib.suppress(OSError, ValueError), OpenedFile(path) as opened:
         if (shards := opened.shards) and shards.folder.startswith(f"{target.stem}.shards-"):
-            facts = [shards.folder, shards.size], opened.run.n_paths, opened.header["run"]
+            facts = [shards.folder, shards.size], opened.description.shape[0], opened.header["run"]
             with scratch.created_whole(disk.beside(target, _NOTE), path) as note:
                 note.write_text(json.dumps(facts))
     try:
@@ -80,7 +80,7 @@ def _suspects(target: Path, counted: set[Path]) -> Iterator[Path]:
 def _is_worthless(path: Path, header: Header) -> bool:
     """Return whether a file is an ensemble, with nothing added, that is unfinished or the run to come."""
     with contextlib.suppress(OSError, ValueError), OpenedFile(path) as opened:
-        if has_additions(opened):
+        if opened.is_saved or has_additions(opened):
             return False
         if opened.missing_bytes or opened.header["run"] == header["run"]:
             return True

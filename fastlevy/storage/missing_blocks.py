@@ -2,8 +2,10 @@
 
 import contextlib
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,12 +40,12 @@ def fill(path: Path, header: Header, stepper: Stepper, shard: range | None, repo
         if writer is None:
             rebuild(opened, header, stepper.run, shard, sound & opened.has_checksums)
             return fill(path, header, stepper, shard, report)
-        blocks, states, damaged = (opened.blocks, opened.table["state"], (opened.table["done"] != 0) & ~sound)
-    check_writable(path)
-    with writer:
-        for block in each(damaged):
-            writer.retract(block)
-        return _simulate(stepper, shard.start if shard else 0, blocks, sound, states, writer.put, report)
+        check_writable(path)
+        with writer:
+            for block in each((opened.table["done"] != 0) & ~sound):
+                writer.retract(block)
+            first_row = shard.start if shard else 0
+            return _simulate(stepper, first_row, opened.blocks, sound, opened.states, writer.put, report)
 
 
 def fill_shard(path: Path, main: Path, header: Header, stepper: Stepper, rows: range, report: Report) -> int:
@@ -67,16 +69,18 @@ def fill_shard(path: Path, main: Path, header: Header, stepper: Stepper, rows: r
 
 
 def reproduced_blocks(opened: OpenedFile, stepper: Stepper) -> NDArray[np.bool_]:
-    """Simulate the paths of a file that has no checksums, and return which blocks hold them."""
+    """Simulate the paths of a file again, and return which blocks hold them, or did before some damage."""
     blocks, same = opened.blocks, np.zeros(opened.blocks.counts, bool)
 
     def compare(batch: list[Piece]) -> None:
         for block, values, _ in batch:
             with contextlib.suppress(*DAMAGE):
                 same[block] = np.array_equal(opened.paths[blocks.window(block)], values, equal_nan=True)
+            with contextlib.suppress(*DAMAGE):
+                same[block] = same[block] or opened.vouches_for(block, blocks.padded(values))
 
     first_row = int(opened.header.get("first_row", 0))
-    _simulate(stepper, first_row, blocks, same.copy(), opened.table["state"], compare, lambda n_paths: None)
+    _simulate(stepper, first_row, blocks, same.copy(), None, compare, lambda n_paths: None)
     return same
 
 
@@ -89,7 +93,7 @@ def _writer_if_ours(opened: OpenedFile) -> BlockWriter | None:
 def _bands(blocks: Blocks, sound: NDArray[np.bool_], n_steps: int) -> Iterator[range]:
     """Yield runs of rows of blocks that lack something, short enough to be simulated together."""
     # Enough paths to fill every thread's vectors, if memory allows, and otherwise not much work.
-    n_paths = max(LANES * thread_count(), _BATCH_STEPS // n_steps)
+    n_paths = max(LANES * thread_count(), _BATCH_STEPS // (n_steps * math.prod(blocks.state_shape)))
     height = max(min(_BATCH_BYTES // blocks.block_bytes, n_paths // blocks.block_shape[0]), 1)
     edges = np.flatnonzero(np.diff(~sound.all(axis=1), prepend=False, append=False)).tolist()
     for start, stop in zip(edges[::2], edges[1::2], strict=True):
@@ -101,12 +105,12 @@ def _simulate(
     first_row: int,
     blocks: Blocks,
     sound: NDArray[np.bool_],
-    states: NDArray[np.float64],
+    states: Any,
     put: Callable[[list[Piece]], None],
     report: Report,
 ) -> int:
-    run, n_lost = stepper.run, 0
-    size = min(_BATCH_BYTES // blocks.dtype.itemsize, blocks.shape[0] * blocks.shape[1])
+    run, n_lost, d = stepper.run, 0, math.prod(blocks.state_shape)
+    size = min(max(_BATCH_BYTES, blocks.block_bytes) // blocks.dtype.itemsize, math.prod(blocks.shape) * d)
     buffers = itertools.cycle(np.empty((WRITES_IN_FLIGHT + 1, size), blocks.dtype))
     report(int((~blocks.rows_with(~sound)).sum()))
     for band in _bands(blocks, sound, run.n_steps):
@@ -114,20 +118,22 @@ def _simulate(
         rows = range(first_row + own.start, first_row + own.stop)
         # A path that spans several blocks goes on from the state stored with the last sound one.
         lacking = np.flatnonzero(~sound[band.start : band.stop].all(axis=0)).tolist()
-        x = states[band.start : band.stop, lacking[0] - 1].copy() if lacking[0] else stepper.start(rows)
+        first = lacking[0]
+        x = np.array(states[band.start : band.stop, first - 1]) if first else stepper.start(rows)
+        if first and np.isnan(x).any():  # which also stands for a state that is not known
+            first, x = 0, stepper.start(rows)
         lost, reported = np.zeros(len(rows), bool), 0.0
         width = max(_BATCH_BYTES // (blocks.block_bytes * len(band)), 1)
-        for stretch in pieces(range(lacking[0], lacking[-1] + 1), width):
+        for stretch in pieces(range(first, lacking[-1] + 1), width):
             batch, buffer = [], next(buffers)
             for j in stretch:
                 columns = blocks.span(1, range(j, j + 1))
-                out, buffer = np.split(buffer, [len(rows) * len(columns)])
-                out = out.reshape(len(rows), len(columns))
+                out, buffer = np.split(buffer, [len(rows) * len(columns) * d])
+                out = out.reshape(len(rows), len(columns), *blocks.state_shape)
                 lost |= stepper.record(rows, columns, x, out)
-                ends = x if blocks.counts[1] > 1 else np.zeros(len(band))
-                for i, end in zip(band, ends.tolist(), strict=True):
+                for k, i in enumerate(band):
                     if not sound[i, j]:
-                        batch.append(((i, j), out[blocks.window((i, j), (band.start, j))], end))
+                        batch.append(((i, j), out[blocks.window((k, 0))], blocks.kept(x[k])))
             put(batch)
             share = len(rows) * stretch.stop / (lacking[-1] + 1)
             report(share - reported)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import struct
 import weakref
 from collections.abc import Iterator
@@ -16,8 +17,10 @@ from numpy.typing import NDArray
 from fastlevy._ranges import as_slice, pieces
 from fastlevy.engine.run import Run
 from fastlevy.storage.blocks import ENTRY, Block, Blocks, block_checksum, each
-from fastlevy.storage.header import Header, decode_run, read_header, scalar_attribute, summary
-from fastlevy.storage.layout import PIECE, Shards
+from fastlevy.storage.description import Description
+from fastlevy.storage.header import Header, read_header, scalar_attribute, summary
+from fastlevy.storage.json_values import UnknownModelError
+from fastlevy.storage.layout import PIECE, SAVED, Shards
 from fastlevy.storage.source import Source
 
 # What h5py and our own parsing raise on damaged metadata.
@@ -70,12 +73,30 @@ class OpenedFile:
             self._source.forgiving = True
 
     @functools.cached_property
-    def run(self) -> Run:
-        """The run of a main file."""
+    def description(self) -> Description:
+        """What a main file says of its run."""
         if "first_row" in self.header:
             raise ValueError(f"{self.path} is one shard of an ensemble; open the file beside its folder")
         with self.reading():
-            return decode_run(self.header, self.file)
+            return Description(self.header)
+
+    @functools.cached_property
+    def run(self) -> Run:
+        """The run of a main file. Checking and mending do without it, since its arrays may be damaged."""
+        with self.reading():
+            try:
+                return self.description.run(self.file)
+            except UnknownModelError as error:
+                raise ValueError(
+                    f"{self.path} holds {error}, which is not defined here; import the module that "
+                    "defines it, or upgrade fastlevy"
+                ) from None
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether the paths came from memory, where they may have been changed."""
+        with self.reading():
+            return "blocks/table" in self.file and SAVED in self.file["blocks/table"].attrs
 
     @property
     def shards(self) -> Shards | None:
@@ -104,11 +125,14 @@ class OpenedFile:
     def blocks(self) -> Blocks:
         """The grid of blocks."""
         with self.reading():
-            if not self.has_checksums:
-                return Blocks(self.paths.shape, self.file["blocks/unwritten"].shape, self.paths.dtype)
-            rows, columns = self.file["blocks/table"].attrs["block_shape"].tolist()
-            blocks = Blocks(self.paths.shape, (rows, columns), self.paths.dtype)
-            if min(rows, columns) < 1 or self.file["blocks/table"].shape != blocks.counts:
+            if self.has_checksums:
+                rows, columns = self.file["blocks/table"].attrs["block_shape"].tolist()
+            else:
+                rows, columns = self.file["blocks/unwritten"].shape[:2]
+            blocks = Blocks(self.paths.shape[:2], (rows, columns), self.paths.dtype, self.paths.shape[2:])
+            if min(rows, columns) < 1 or (
+                self.has_checksums and self.file["blocks/table"].shape != blocks.counts
+            ):
                 raise ValueError("its table does not match its paths")
             return blocks
 
@@ -119,15 +143,22 @@ class OpenedFile:
             if self.has_checksums:
                 return self.file["blocks/table"][...]
             table = np.zeros(self.blocks.counts, ENTRY)
-            table["done"] = ~np.isnan(self.paths[tuple(np.s_[::size] for size in self.blocks.block_shape)])
+            starts = self.paths[tuple(np.s_[::size] for size in self.blocks.chunk_shape)]
+            table["done"] = ~np.isnan(starts.reshape(table.shape))
             return table
+
+    @functools.cached_property
+    def states(self) -> Any:
+        """The state of each block. Vectors stay in the file, since they are a share of its size."""
+        with self.reading():
+            return self.file["blocks/state"] if self.blocks.keeps_vectors else self.table["state"]
 
     @functools.cached_property
     def is_in_place(self) -> bool:
         """Whether /paths is stored as we stored it, and not as another tool has copied it."""
         with contextlib.suppress(*DAMAGE):
             if (
-                self.paths.chunks != self.blocks.block_shape
+                self.paths.chunks != self.blocks.chunk_shape
                 or self.paths.id.get_create_plist().get_nfilters()
             ):
                 return False
@@ -144,20 +175,24 @@ class OpenedFile:
         """Return a block's bytes as they are stored, padding included."""
         blocks, window = self.blocks, self.blocks.window(block)
         values = self.paths[window]
-        if values.shape == blocks.block_shape or not self.is_in_place:  # a copy has its own padding
+        if values.shape == blocks.chunk_shape or not self.is_in_place:  # a copy has its own padding
             return blocks.padded(values)
-        _, raw = self.paths.id.read_direct_chunk([side.start for side in window])
-        return np.frombuffer(raw, blocks.dtype).reshape(blocks.block_shape)
+        _, raw = self.paths.id.read_direct_chunk(
+            [side.start for side in window] + [0] * len(blocks.state_shape)
+        )
+        return np.frombuffer(raw, blocks.dtype).reshape(blocks.chunk_shape)
 
     def sound_block(self, block: Block) -> NDArray[Any] | None:
         """Return a stored block if it is written and matches its checksum."""
-        entry = self.table[block]
+        is_done = self.table["done"][block] == 1
         with contextlib.suppress(*DAMAGE):
-            if entry["done"] == 1:
-                values = self.stored_block(block)
-                if block_checksum(values, entry["state"]) == int(entry["checksum"]):
-                    return values
+            if is_done and self.vouches_for(block, values := self.stored_block(block)):
+                return values
         return None
+
+    def vouches_for(self, block: Block, values: NDArray[Any]) -> bool:
+        """Return whether padded values are those that a block's checksum was made of."""
+        return block_checksum(values, self.states[block]) == int(self.table["checksum"][block])
 
     def sound_blocks(self) -> NDArray[np.bool_]:
         """Read every written block, and return which match their checksums."""
@@ -169,21 +204,25 @@ class OpenedFile:
     def checksummed(self) -> list[str]:
         """Return the datasets that should be here with a checksum of their own."""
         names = [] if self.shards else ["blocks/offset", "blocks/unwritten"]
-        return names if "first_row" in self.header else [*names, "time", "path", *self.run.varying(range(1))]
+        if "first_row" in self.header:
+            return names
+        described = self.description
+        return [*names, *described.scales, *described.varying, *described.constants]
 
     def faults(self) -> list[str]:
         """Check everything but the blocks, and name what is wrong."""
         faults = [f"truncated by {self.missing_bytes:,} bytes"] if self.missing_bytes else []
-        if "first_row" not in self.header:
-            repeated = summary(self.run).items()
+        damaged = [f"/{name} is damaged" for name in self.checksummed() if not self._matches_checksum(name)]
+        # A shard has no run to compare with; nor has a file whose model is unknown, or built on damage.
+        with contextlib.suppress(ValueError):
             faults += [
                 f"the attribute {n} is damaged"
-                for n, value in repeated
+                for n, value in summary(self.run, self.header["format_version"]).items()
                 if not np.array_equal(self.header.get(n, ()), value)
             ]
         if self.shards and not self._shows_its_shards():
             faults.append("/paths does not show what its shards hold")
-        return faults + [f"/{n} is damaged" for n in self.checksummed() if not self._matches_checksum(n)]
+        return faults + damaged
 
     def _shows_its_shards(self) -> bool:
         """Check what plain HDF5 reads in a main file. Some tools copy the values, NaN and all."""
@@ -206,17 +245,19 @@ class OpenedFile:
     def _matches_checksum(self, name: str) -> bool:
         try:
             dataset, digest = self.file[name], xxhash.xxh3_64()
-            for span in pieces(range(len(dataset)), PIECE):
+            for span in pieces(range(len(dataset)), max(PIECE // math.prod(dataset.shape[1:]), 1)):
                 digest.update(dataset[as_slice(span)])
             return bool(digest.hexdigest() == scalar_attribute(dataset.attrs, "checksum"))
-        except DAMAGE:
+        except (*DAMAGE, ZeroDivisionError):
             return False
 
     def parts(self) -> list[tuple[Path, range]]:
         """Return the files that hold the paths, with the rows of each."""
         if self.shards is None:
-            return [(self.path, range(self.run.n_paths))]
-        return [(self.path.parent / name, rows) for name, rows in self.shards.split(self.run.n_paths)]
+            return [(self.path, range(self.description.shape[0]))]
+        return [
+            (self.path.parent / name, rows) for name, rows in self.shards.split(self.description.shape[0])
+        ]
 
 
 def open_part(path: Path, rows: range, header: Header) -> OpenedFile:

@@ -1,5 +1,7 @@
 """Open a stored ensemble."""
 
+import contextlib
+import math
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -10,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._checks import optional
-from fastlevy._ranges import pieces
-from fastlevy.engine.ensemble import WORKING_VALUES, Ensemble
+from fastlevy.engine.ensemble import WORKING_VALUES, Ensemble, strip_keys
 from fastlevy.storage.disk import StrPath, read_into, write_at
 from fastlevy.storage.opened_file import OpenedFile
 from fastlevy.storage.stored_paths import StoredPaths
@@ -40,26 +41,45 @@ class StoredEnsemble(Ensemble):
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_stream_version" not in state:
+            self._settle(_stream_version=int(self.paths._header["stream_version"]))
+
+    @staticmethod
+    def _save(ensemble: Ensemble, path: StrPath, overwrite: bool) -> Path:
+        """Write any ensemble. One that still is what its file holds is copied, checksums and all."""
+        from fastlevy.storage import joining, saving  # a reader does without the engine's kernels
+
+        is_as_stored = False
+        if isinstance(ensemble.paths, StoredPaths):
+            with contextlib.suppress(OSError, ValueError), open_ensemble(ensemble.paths.path) as stored:
+                is_as_stored = stored == ensemble
+        if is_as_stored:
+            return joining.join(ensemble.paths.path, path, overwrite=overwrite)
+        return saving.save(ensemble, path, overwrite=overwrite)
+
     def _strips(self, width: int) -> Iterator[NDArray[Any]]:
         """Go through a scratch file if there are many strips: each would read the whole file again."""
         paths = self.paths
-        n_paths, n_saved = paths.shape
-        itemsize, strips = paths.dtype.itemsize, list(pieces(range(n_saved), width))
-        room = shutil.disk_usage(tempfile.gettempdir()).free
-        if len(strips) <= _FEW_PASSES or n_saved > n_paths or 2 * paths.size * itemsize > room:
+        n_paths, length, itemsize = len(paths), paths.size // len(paths), paths.dtype.itemsize
+        keys, room = strip_keys(paths.shape, width), shutil.disk_usage(tempfile.gettempdir()).free
+        has_long_strips = length > n_paths and width >= math.prod(paths.shape[2:])
+        is_direct = len(keys) <= _FEW_PASSES or has_long_strips or length > WORKING_VALUES
+        if is_direct or 2 * paths.size * itemsize > room:
             yield from super()._strips(width)
             return
+        widths = [np.broadcast_to(0, paths.shape)[key][0].size for key in keys]
+        starts = (np.cumsum([0, *widths[:-1]]) * n_paths * itemsize).tolist()
         with tempfile.TemporaryFile() as scratch:
-            height = max(WORKING_VALUES // n_saved, 1)
+            height = max(WORKING_VALUES // length, 1)
             for k, batch in enumerate(self.batches(height)):
-                for strip in strips:
-                    piece = np.ascontiguousarray(batch[:, strip.start : strip.stop])
-                    write_at(
-                        scratch.fileno(), piece, (strip.start * n_paths + k * height * len(strip)) * itemsize
-                    )
-            for strip in strips:
-                values = np.empty((n_paths, len(strip)), paths.dtype)
-                read_into(scratch.fileno(), values, strip.start * n_paths * itemsize)
+                for key, start, size in zip(keys, starts, widths, strict=True):
+                    piece = np.ascontiguousarray(batch[key])
+                    write_at(scratch.fileno(), piece, start + k * height * size * itemsize)
+            for start, size in zip(starts, widths, strict=True):
+                values = np.empty((n_paths, size), paths.dtype)
+                read_into(scratch.fileno(), values, start)
                 yield values
 
     def _xarray_data(self) -> Any:
@@ -70,13 +90,17 @@ class StoredEnsemble(Ensemble):
 
 
 def open_ensemble(path: StrPath) -> StoredEnsemble:
-    """Open a file written by `generate` or `sweep`, without reading its paths.
+    """Open a file written by `generate`, `sweep` or `Ensemble.save`, without reading its paths.
 
     The file of an unfinished run opens too: `complete` says which paths are there, and reading
     any other raises ValueError. Checksums are left to `verify`.
     """
     with OpenedFile(Path(path).resolve()) as opened:
         paths = StoredPaths(opened)
+        run = opened.run
         with opened.reading():
-            parameters = {name: opened.file[name][:] for name in opened.run.varying(range(1))}
-        return StoredEnsemble._of(opened.run, paths, parameters)
+            parameters = {
+                name: run.per_path[name] if name in run.per_path else opened.file[name][:]
+                for name in opened.description.varying
+            }
+        return StoredEnsemble._of(run, paths, parameters)

@@ -39,7 +39,7 @@ def rebuild(
         if shards:
             lay_out_sharded(new, header, run, shards)
         else:
-            lay_out(new, header, run, shard)
+            lay_out(new, header, run, shard, is_saved=old.is_saved)
         lost = copy_additions(old, new)
         if sound is not None:
             _copy_blocks(old, sound, new)
@@ -55,4 +55,4 @@ def _copy_blocks(old: OpenedFile, sound: NDArray[np.bool_], path: Path) -> None:
         if new.faults():
             raise OSError(f"{path} does not read back as it was written")
         for block in each(sound & (new.blocks == old.blocks)):
-            writer.put([(block, old.stored_block(block), old.table["state"][block])])
+            writer.put([(block, old.stored_block(block), old.states[block])])

@@ -12,9 +12,10 @@ import numpy as np
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes import SCHEMES
 from fastlevy.engine.stepper import Stepper
-from fastlevy.processes.identity import Fingerprint
-from fastlevy.storage.first_digests import first_digest
-from fastlevy.storage.header import differences, make_header
+from fastlevy.storage.differences import differences
+from fastlevy.storage.first_digests import as_first_known
+from fastlevy.storage.header import make_header
+from fastlevy.storage.missing_blocks import reproduced_blocks
 from fastlevy.storage.opened_file import OpenedFile, open_part
 
 _PROBE_BLOCKS, _PROBE_STEPS = 8, 1 << 22
@@ -26,10 +27,10 @@ def resumable(target: Path, partial: Path, run: Run, any_seed: bool) -> tuple[Pa
     mismatches = []
     for path in filter(Path.exists, (partial, target)):
         with OpenedFile(path) as opened:
-            stored = opened.run
+            stored = opened.description.facts
             seed, version = (
-                stored.seed if any_seed else run.seed,
-                min(stored.stream_version, run.stream_version),
+                stored["seed"] if any_seed else run.seed,
+                min(stored["stream_version"], run.stream_version),
             )
             wanted = dataclasses.replace(run, seed=seed, stream_version=version)
             mismatches = _mismatches(opened, wanted)
@@ -43,15 +44,14 @@ def resumable(target: Path, partial: Path, run: Run, any_seed: bool) -> tuple[Pa
 
 
 def _mismatches(opened: OpenedFile, run: Run) -> list[str]:
-    fields = {field.name: getattr(run.process, field.name) for field in dataclasses.fields(run.process)}  # type: ignore[arg-type]
-    marks = {
-        name: Fingerprint(first_digest(f), "", "")
-        for name, f in fields.items()
-        if callable(f) and run.stream_version == 1
-    }
-    described = dataclasses.replace(run, process=dataclasses.replace(run.process, **marks))  # type: ignore[type-var]
+    described = as_first_known(run)
     found = differences(opened.header, make_header(described))
-    if marks and not found and not _reproduces(opened, run):
+    if not found and opened.is_saved and not reproduced_blocks(opened, Stepper(run, quiet=True)).all():
+        return [
+            "it was saved from an ensemble whose values are not those that this run makes; save that "
+            "ensemble again, or use overwrite"
+        ]
+    if described is not run and not found and not _reproduces(opened, run):
         return ["its paths are not those of these functions; pass the ones that made it, or use overwrite"]
     return found
 
@@ -69,9 +69,10 @@ def _parts(opened: OpenedFile) -> Iterator[tuple[OpenedFile | None, range]]:
 def _check_finished(opened: OpenedFile) -> None:
     """Refuse to go on with a scheme that has since been corrected."""
     if not all(part is not None and part.done.all() for part, _ in _parts(opened)):
+        scheme = opened.description.facts["scheme"]
         raise ValueError(
             f"cannot resume {opened.path}: it was begun by fastlevy {opened.header['fastlevy_version']}, "
-            f"whose scheme {opened.run.scheme!r} lost the tails of a steep drift, and the corrected one "
+            f"whose scheme {scheme!r} lost the tails of a steep drift, and the corrected one "
             "gives other numbers. Start it again with overwrite, or finish it with that release"
         )
 

@@ -12,7 +12,8 @@ from fastlevy.engine.run import Run
 from fastlevy.engine.stepper import Stepper, warn_of_overflow
 from fastlevy.storage import cluster, disk, leftovers, locking, permissions, scratch
 from fastlevy.storage.additions import has_additions
-from fastlevy.storage.header import Header, differences, make_header
+from fastlevy.storage.differences import differences
+from fastlevy.storage.header import OF_RUN, Header, make_header
 from fastlevy.storage.layout import coordinate_bytes, data_bytes, lay_out, lay_out_sharded
 from fastlevy.storage.missing_blocks import Report, fill, fill_shard
 from fastlevy.storage.opened_file import OpenedFile
@@ -78,7 +79,7 @@ def checked_target(name: disk.StrPath, argument: str) -> Path:
 def _is_annotated(path: Path, header: Header) -> bool:
     """Return whether a file holds the run of `header`, and something of the user's."""
     with contextlib.suppress(OSError, ValueError), OpenedFile(path) as opened:
-        return not differences(opened.header, header) and has_additions(opened)
+        return not opened.is_saved and not differences(opened.header, header) and has_additions(opened)
     return False
 
 
@@ -112,7 +113,7 @@ def _complete(
     """Return how many of the paths made now overflowed, and how many shards the file has."""
     with OpenedFile(path) as opened:
         # The stored text stands: it may name a function otherwise, and the shards must match it.
-        header = header | {key: opened.header[key] for key in ("run", "run_checksum")}
+        header = header | {key: opened.header[key] for key in OF_RUN}
         shards, parts = opened.shards, opened.parts()
     if shards is None:
         return fill(path, header, stepper, None, report), 0

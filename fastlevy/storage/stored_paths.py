@@ -1,6 +1,7 @@
 """The paths of a file as an array that is read as it is indexed."""
 
 import bisect
+import math
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 
 from fastlevy import _checks as check
 from fastlevy._ranges import as_slice, pieces, runs, runs_text
+from fastlevy.storage import indexing
+from fastlevy.storage.indexing import Positions
 from fastlevy.storage.opened_file import OpenedFile, open_part
 
 _OPEN_SHARDS = 64  # well below the usual limit on open files
@@ -18,17 +21,16 @@ _READ_VALUES = 1 << 21
 
 
 class StoredPaths:
-    """A read-only array of shape (n_paths, n_saved) that never serves an unwritten path.
+    """A read-only array of shape (n_paths, n_saved) or (n_paths, n_saved, d) that serves no unwritten path.
 
-    Each axis takes an integer, a slice, or an array of integers or booleans, as in NumPy. It
-    pickles without its data, and works in a forked child.
+    It takes any index that a NumPy array does. It pickles without its data, and works in a forked child.
     """
 
-    ndim = 2
+    _is_saved = False  # for a pickle of fastlevy 1.0
 
     def __init__(self, opened: OpenedFile) -> None:
-        run = opened.run
-        self.path, self.shape, self.dtype = (opened.path, (run.n_paths, run.n_saved), np.dtype(run.dtype))
+        described, self._is_saved = opened.description, opened.is_saved
+        self.path, self.shape, self.dtype = opened.path, described.shape, np.dtype(described.facts["dtype"])
         self._header, self._parts, self._sharded = (opened.header, opened.parts(), opened.shards is not None)
         self._open: dict[int, OpenedFile] | None = {}
         self.complete = np.concatenate([self._survey(k) for k in range(len(self._parts))])
@@ -71,59 +73,74 @@ class StoredPaths:
         return self.shape[0]
 
     @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    @property
     def size(self) -> int:
         """The number of values."""
-        return self.shape[0] * self.shape[1]
+        return math.prod(self.shape)
 
     def __repr__(self) -> str:
-        return f"<{self.shape[0]:,} × {self.shape[1]:,} {self.dtype} paths in {os.fspath(self.path)!r}>"
+        return f"<{' × '.join(f'{n:,}' for n in self.shape)} {self.dtype} paths in {os.fspath(self.path)!r}>"
 
     def __eq__(self, other: object) -> Any:
-        if isinstance(other, StoredPaths):
-            return self._header["run"] == other._header["run"] and np.array_equal(
-                self.complete, other.complete
-            )
-        return self[:] == other
+        if not isinstance(other, StoredPaths):
+            return self[:] == other
+        is_alike = all(self._header[key] == other._header[key] for key in ("run", "stream_version"))
+        if not is_alike or not np.array_equal(self.complete, other.complete):
+            return False
+        if not (self._is_saved or other._is_saved):  # then the run decides the values
+            return True
+        batches = (np.flatnonzero(self.complete[rows]) + rows.start for rows in self._batches())
+        return all(np.array_equal(self[rows], other[rows], equal_nan=True) for rows in batches)
 
     __hash__ = None  # type: ignore[assignment]
 
+    def _batches(self) -> Iterator[slice]:
+        return map(as_slice, pieces(range(len(self)), max(_READ_VALUES * len(self) // self.size, 1)))
+
     def __iter__(self) -> Iterator[NDArray[Any]]:
-        for rows in pieces(range(len(self)), max(_READ_VALUES // self.shape[1], 1)):
-            yield from self[as_slice(rows)]
+        for rows in self._batches():
+            yield from self[rows]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        if copy is False:
+            raise ValueError(f"the paths are in {self.path}, so an array of them must be a copy")
         return np.asarray(self[:], dtype)
 
     def __getitem__(self, key: Any) -> Any:
-        row_key, column_key = _two_keys(key)
-        rows, columns = _select(row_key, self.shape[0]), _select(column_key, self.shape[1])
-        if isinstance(rows, range) or isinstance(columns, range):
-            return self._outer(rows, columns)
-        used_rows, used_columns = np.unique(rows), np.unique(columns)  # two arrays pair up
-        return self._outer(used_rows, used_columns)[
-            used_rows.searchsorted(rows), used_columns.searchsorted(columns)
-        ]
+        picks, rest = indexing.resolve(key, self.shape)
+        self._check_fits(indexing.gathered_shape(picks))
+        return indexing.gather(picks, self._outer, self.dtype, _READ_VALUES)[rest]
 
-    def _outer(self, rows: Any, columns: Any) -> Any:
-        shape = (*_shape(rows), *_shape(columns))
-        remedy = "read them in batches"
-        check.fits_in_memory(
-            f"those paths of {self.path}", np.prod(shape, dtype=float) * self.dtype.itemsize, remedy
-        )
-        if 0 in shape:
-            return np.empty(shape, self.dtype)
+    def _by_axis(self, key: tuple[Any, ...]) -> Any:
+        """Index each axis on its own, as xarray does: arrays do not pair up."""
+        picks = [indexing.resolve(item, (n,))[0][0] for item, n in zip(key, self.shape, strict=True)]
+        self._check_fits(tuple(map(len, picks)))
+        return self._outer(*picks)[*(0 if isinstance(k, int | np.integer) else np.s_[:] for k in key), ...]
+
+    def _check_fits(self, shape: tuple[int, ...]) -> None:
+        n_bytes = math.prod(shape) * self.dtype.itemsize
+        check.fits_in_memory(f"those paths of {self.path}", n_bytes, "read them in batches")
+
+    def _outer(self, rows: Positions, *others: Positions) -> NDArray[Any]:
+        """Return the values at every combination of some positions on each axis."""
+        shape = tuple(map(len, others))
+        if 0 in (len(rows), *shape):
+            return np.empty((len(rows), *shape), self.dtype)
         if isinstance(rows, range) and rows.step == 1:
             spans, order = [rows], None
         else:
             wanted, order = np.unique(rows, return_inverse=True)
             spans = runs(wanted)
-        out = np.empty((sum(map(len, spans)), int(np.prod(_shape(columns)))), self.dtype)
-        done = 0
+        out, done = np.empty((sum(map(len, spans)), *shape), self.dtype), 0
         for span in spans:
             self._check_complete(span)
-            self._read(span, columns, out[done : done + len(span)])
+            self._read(span, others, out[done : done + len(span)])
             done += len(span)
-        return (out if order is None else out[order.ravel()]).reshape(shape)[()]
+        return out if order is None else out[order]
 
     def _check_complete(self, rows: range) -> None:
         if not self.complete[as_slice(rows)].all():
@@ -132,59 +149,38 @@ class StoredPaths:
                 "missing shard; resume the run, or read only the paths marked in .complete"
             )
 
-    def _read(self, rows: range, columns: Any, out: NDArray[Any]) -> None:
+    def _read(self, rows: range, picks: tuple[Positions, ...], out: NDArray[Any]) -> None:
         """Fill `out` from consecutive rows, a bounded piece at a time."""
-        ends = (columns[0], columns[-1]) if isinstance(columns, range) else columns
-        window = (
-            range(self.shape[1]) if self.shape[1] <= _SHORT_ROW else range(np.min(ends), np.max(ends) + 1)
-        )
-        if len(window) > _READ_VALUES:
-            half, flat = (out.shape[1] // 2, columns if isinstance(columns, range) else columns.ravel())
-            self._read(rows, flat[:half], out[:, :half])
-            self._read(rows, flat[half:], out[:, half:])
+        windows = [
+            range(self.shape[axis]) if math.prod(self.shape[axis:]) <= _SHORT_ROW else _extent(pick)
+            for axis, pick in enumerate(picks, 1)
+        ]
+        size, (columns, *components) = math.prod(map(len, windows)), picks
+        if size > _READ_VALUES and len(columns) > 1:
+            for half in (np.s_[: len(columns) // 2], np.s_[len(columns) // 2 :]):
+                self._read(rows, (columns[half], *components), out[:, half])
             return
-        if not isinstance(columns, range):
-            within: Any = np.ravel(columns) - window.start
-        else:
-            stop = columns.stop - window.start
-            within = slice(columns.start - window.start, stop if stop >= 0 else None, columns.step)
         row = rows.start
         while row < rows.stop:
             part = bisect.bisect_right(self._parts, row, key=lambda part: part[1].start) - 1
-            held = self._parts[part][1]
-            stop = min(rows.stop, held.stop, row + max(_READ_VALUES // len(window), 1))
-            source = np.s_[row - held.start : stop - held.start, as_slice(window)]
-            target, opened = out[row - rows.start : stop - rows.start], self._opened(part)
+            held, opened = self._parts[part][1], self._opened(part)
+            stop = min(rows.stop, held.stop, row + max(_READ_VALUES // size, 1))
             with opened.reading():
-                target[...] = opened.paths[source][:, within]
+                values = opened.paths[row - held.start : stop - held.start, *map(as_slice, windows)]
+                for axis, (pick, window) in enumerate(zip(picks, windows, strict=True), 1):
+                    values = values[*[slice(None)] * axis, _within(pick, window)]
+                out[row - rows.start : stop - rows.start] = values
             row = stop
 
 
-def _two_keys(key: Any) -> tuple[Any, Any]:
-    keys = list(key) if isinstance(key, tuple) else [key]
-    gap = next((k for k, item in enumerate(keys) if item is Ellipsis), len(keys))
-    keys[gap : gap + 1] = [slice(None)] * (2 - len(keys[:gap]) - len(keys[gap + 1 :]))
-    if len(keys) != 2:
-        raise IndexError(f"paths has two axes, got {len(keys)} indices")
-    return keys[0], keys[1]
+def _extent(pick: Positions) -> range:
+    ends = (pick[0], pick[-1]) if isinstance(pick, range) else pick
+    return range(np.min(ends), np.max(ends) + 1)
 
 
-def _select(key: Any, length: int) -> range | NDArray[np.int64]:
-    """Return the positions that one axis's key picks."""
-    if isinstance(key, slice):
-        return range(length)[key]
-    index = np.asarray(key)
-    if index.dtype == bool and index.shape == (length,):
-        return np.flatnonzero(index)
-    if index.dtype.kind not in "iu" and index.size:
-        raise IndexError(
-            "an index must be an integer, a slice, integers or a mask of "
-            f"length {length}; got {check.brief(key)}"
-        )
-    if ((index < -length) | (index >= length)).any():
-        raise IndexError(f"index {check.brief(key)} is out of bounds for an axis of length {length}")
-    return np.asarray(index.astype(np.int64) % length)
-
-
-def _shape(selection: range | NDArray[np.int64]) -> tuple[int, ...]:
-    return (len(selection),) if isinstance(selection, range) else selection.shape
+def _within(pick: Positions, window: range) -> Any:
+    """Return the index of some positions in an array that holds just the `window`."""
+    if not isinstance(pick, range):
+        return pick - window.start
+    stop = pick.stop - window.start
+    return slice(pick.start - window.start, stop if stop >= 0 else None, pick.step)

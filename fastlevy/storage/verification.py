@@ -46,7 +46,7 @@ def verify(path: StrPath) -> Verification:
     Resuming the run mends them all. A file whose description cannot be read raises ValueError.
     """
     with OpenedFile(Path(path).resolve()) as main:
-        sound = np.zeros(main.run.n_paths, bool)
+        sound = np.zeros(main.description.shape[0], bool)
         problems = [f"{main.path.name}: {fault}" for fault in main.faults()] if main.shards else []
         for part, rows in main.parts():
             sound[as_slice(rows)], faults = _verify_part(part, rows, main)

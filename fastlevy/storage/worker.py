@@ -13,7 +13,8 @@ from fastlevy._checks import Floats, optional
 from fastlevy._kernel.threads import single_threaded
 from fastlevy.engine.run import Run
 from fastlevy.engine.stepper import Stepper
-from fastlevy.storage.header import Header, differences, make_header
+from fastlevy.storage.differences import differences
+from fastlevy.storage.header import Header, make_header
 from fastlevy.storage.missing_blocks import fill_shard
 
 SAME_RELEASE = f"install fastlevy {__version__} on the client and the workers alike, and restart the workers"
@@ -39,7 +40,7 @@ class Order:
 def _probe(run: Run) -> Floats:
     stepper = Stepper(dataclasses.replace(run, save_every=1, dtype="float64"), quiet=True)
     rows, columns = range(min(run.n_paths, _PROBE_PATHS)), range(min(run.n_steps, _PROBE_STEPS) + 1)
-    out = np.empty((len(rows), len(columns)))
+    out = np.empty((len(rows), len(columns), *run.state_shape))
     with single_threaded():
         stepper.record(rows, columns, stepper.start(rows), out)
     return out
