@@ -11,11 +11,12 @@ import h5py
 import numpy as np
 
 import fastlevy as fl
-from fastlevy.engine.run import make_run
+from fastlevy.engine.options import make_run
 from fastlevy.storage.header import make_header
 from fastlevy.storage.layout import Shards, lay_out_sharded
 
 OU = fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.5), rate=2)
+PLANE = fl.OrnsteinUhlenbeck(fl.Stable([1.5, 1.8], 0.5), rate=[2, 3], x0=(1, -1))
 RUN = {"n_paths": 317, "n_steps": 50, "rng": 7}
 LOCAL = {
     "host": "127.0.0.1",
@@ -26,8 +27,7 @@ LOCAL = {
 
 
 def run_of(process=OU, **options):
-    defaults = {"t_end": 1.0, "scheme": None, "first_path": 0, "cutoff": None}
-    return make_run(process, **defaults | RUN | options)
+    return make_run(process, RUN | options)
 
 
 def sharded(path, size=100, process=OU, **options):
@@ -47,6 +47,22 @@ def assert_holds(path, expected=None):
     with fl.open_ensemble(path) as ensemble, h5py.File(path) as file:
         np.testing.assert_array_equal(ensemble.paths, expected)
         np.testing.assert_array_equal(file["paths"], expected)
+
+
+def assert_same_file(path, other):
+    """Compare the root's attributes, and every dataset that does not hold addresses."""
+    with h5py.File(path) as file, h5py.File(other) as expected:
+        assert dict(file.attrs) == dict(expected.attrs)
+        ours, theirs = [], []
+        file.visit(ours.append)
+        expected.visit(theirs.append)
+        assert ours == theirs
+        for name in set(ours) - {"blocks/offset"}:
+            if isinstance(file[name], h5py.Dataset):
+                assert (file[name].shape, file[name][...].tobytes()) == (
+                    expected[name].shape,
+                    expected[name][...].tobytes(),
+                ), name
 
 
 def contents(folder):

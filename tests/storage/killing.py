@@ -24,10 +24,11 @@ import numpy as np
 
 import fastlevy as fl
 from fastlevy.storage import block_writer, blocks, cluster, missing_blocks
-from tests.storage.helpers import LOCAL, OU, assert_holds, mode, plain, sharded
+from tests.storage.helpers import LOCAL, OU, PLANE, assert_holds, mode, plain, sharded
 
-MANY = {"n_paths": 1000, "n_steps": 400, "rng": 1}
-LONG = {"n_paths": 3, "n_steps": 130_000, "rng": 1}
+MANY = {"process": OU, "n_paths": 1000, "n_steps": 400, "rng": 1}
+LONG = {"process": OU, "n_paths": 3, "n_steps": 130_000, "rng": 1}
+VECTORS = {"process": PLANE, "n_paths": 3, "n_steps": 65_000, "rng": 1, "per_path": {"rate_1": [1, 2, 3]}}
 
 
 def nothing(path, run):
@@ -48,14 +49,14 @@ def begun(path, run):
             raise InterruptedError
 
     try:
-        fl.generate(path, OU, **run, progress=stop)
+        fl.generate(path, **run, progress=stop)
     except InterruptedError:
         return
     raise AssertionError("the run was not interrupted")
 
 
 def damaged(path, run):
-    with h5py.File(fl.generate(path, OU, **run), "r+") as file:
+    with h5py.File(fl.generate(path, **run), "r+") as file:
         file["labels"], file["time"][1] = [1, 2, 3], -1
 
 
@@ -63,6 +64,7 @@ def damaged(path, run):
 SCENES = {
     "fresh": (nothing, MANY, "resume", False),
     "fresh, long paths": (nothing, LONG, "resume", False),
+    "fresh, long vectors": (nothing, VECTORS, "resume", False),
     "resumed": (begun, LONG, "resume", False),
     "rebuilt": (damaged, MANY, "resume", False),
     "overwrite": (old_file, MANY, "overwrite", False),
@@ -78,7 +80,7 @@ def write(path, run, option, on_cluster, pipe):
         scratch = path.parents[1] / "dask"
         client = distributed.Client(n_workers=1, threads_per_worker=2, local_directory=scratch, **options)
     os.write(pipe, b"!")
-    fl.generate(path, OU, **run, **{option: True}, client=client)
+    fl.generate(path, **run, **{option: True}, client=client)
 
 
 def kill_after(seconds, *job):
@@ -137,7 +139,7 @@ def trial(path, scene, seconds, expected):
     before = path.exists() and path.read_bytes()
     took = kill_after(seconds, path, run, option, on_cluster)
     state = outcome(path, prepare, before, expected)
-    fl.generate(path, OU, **run, **{option if state == "old file, new no file" else "resume": True})
+    fl.generate(path, **run, **{option if state == "old file, new no file" else "resume": True})
     assert inspect(path, expected) == "whole"
     with h5py.File(path) as file:
         assert prepare is not damaged or file["labels"][:].tolist() == [1, 2, 3]
@@ -153,7 +155,7 @@ def main(folder, count):
     blocks._BLOCK_BYTES, missing_blocks._BATCH_BYTES = 1 << 16, 1 << 17
     cluster._MIN_SHARDS, cluster._SHARDS_PER_THREAD = 4, 2
     path, moments = folder / "run" / "a.h5", random.Random(0)
-    expected = {id(run): fl.simulate(OU, **run).paths for run in (MANY, LONG)}
+    expected = {id(run): fl.simulate(**run).paths for run in (MANY, LONG, VECTORS)}
     fl.verify(plain(folder / "warm.h5"))
     gc.freeze()  # or each child would copy the pages of every object
     outcomes, failures, durations = {scene: collections.Counter() for scene in SCENES}, [], {}

@@ -197,7 +197,7 @@ def test_other_and_newer_files_are_refused(tmp_path, stored):
     with pytest.raises(ValueError, match="not a fastlevy ensemble"):
         fl.open_ensemble(tmp_path / "other.h5")
     with h5py.File(shutil.copy(stored.paths.path, tmp_path / "newer.h5"), "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     for function in (fl.open_ensemble, fl.verify):
-        with pytest.raises(ValueError, match=r"format version 2.*upgrade"):
+        with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
             function(tmp_path / "newer.h5")

@@ -1,6 +1,7 @@
 """A stored file of each layout of each format version. They are never regenerated."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import h5py
@@ -9,6 +10,7 @@ import pytest
 import xxhash
 
 import fastlevy as fl
+from tests.storage.test_damage import flip, offset_of
 
 FIXTURES = Path(__file__).parent / "fixtures" / "v1"
 NOISE = fl.Stable(1.5, 0.5)
@@ -24,13 +26,41 @@ MADE_FROM = {
 }
 
 
-@pytest.mark.parametrize("name", MADE_FROM)
+@pytest.mark.parametrize("name", sorted(MADE_FROM.keys() - {"sde"}))
 def test_it_opens_whole_and_its_seed_still_gives_its_paths(name):
     process, options = MADE_FROM[name]
     assert fl.verify(FIXTURES / f"{name}.h5").ok
     with fl.open_ensemble(FIXTURES / f"{name}.h5") as ensemble:
-        assert name == "sde" or ensemble.process == process
+        assert ensemble.process == process
         np.testing.assert_allclose(ensemble.paths, fl.simulate(process, **RUN | options).paths, rtol=1e-12)
+
+
+def test_a_file_of_a_scheme_since_corrected_opens_with_its_own_values():
+    assert fl.verify(FIXTURES / "sde.h5").ok
+    with fl.open_ensemble(FIXTURES / "sde.h5") as ensemble, h5py.File(FIXTURES / "sde.h5") as file:
+        np.testing.assert_array_equal(ensemble.paths, file["paths"])
+        assert (ensemble.process.noise, ensemble.process.args[1].tolist()) == (NOISE, [2.0])
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a digest is of the bytecode")
+def test_a_file_of_a_scheme_since_corrected_is_mended_to_its_own_values(tmp_path):
+    path = Path(shutil.copy(FIXTURES / "sde.h5", tmp_path))
+    for row in range(1, 6):
+        flip(path, offset_of(path, row) + 13)
+    assert fl.verify(path).sound.sum() == 1
+    fl.generate(path, MADE_FROM["sde"][0], **RUN, resume=True)
+    with h5py.File(path) as mended, h5py.File(FIXTURES / "sde.h5") as file:
+        np.testing.assert_allclose(mended["paths"], file["paths"], rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["whole", "jump"])
+def test_a_run_that_version_1_can_describe_is_written_as_it_was(tmp_path, name):
+    process, options = MADE_FROM[name]
+    path = fl.generate(tmp_path / "a.h5", process, **RUN | options)
+    with h5py.File(path) as new, h5py.File(FIXTURES / f"{name}.h5") as old:
+        libraries = dict.fromkeys(f"{key}_version" for key in ("fastlevy", "numba", "numpy", "hdf5"))
+        assert dict(new.attrs) | libraries == dict(old.attrs) | libraries
+        assert (list(new), new["paths"].chunks) == (list(old), old["paths"].chunks)
 
 
 def test_a_sweep_keeps_its_parameters(tmp_path):

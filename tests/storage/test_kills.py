@@ -9,7 +9,7 @@ import time
 import fastlevy as fl
 from tests.storage.helpers import started
 
-KILLS = int(os.environ.get("FASTLEVY_KILLS", 7))
+KILLS = int(os.environ.get("FASTLEVY_KILLS", 8))
 
 # A process inherits an ignored SIGINT, as under nohup. The alarm ends it even if pytest is killed.
 COMMAND_LINE = """

@@ -6,12 +6,25 @@ import threading
 import time
 
 import distributed
+import numpy as np
 import psutil
 import pytest
 
 import fastlevy as fl
 from fastlevy.storage import cluster, header, missing_blocks, worker
-from tests.storage.helpers import LOCAL, OU, RUN, assert_holds, interrupt, mode, names, plain, run_of, started
+from tests.storage.helpers import (
+    LOCAL,
+    OU,
+    PLANE,
+    RUN,
+    assert_holds,
+    interrupt,
+    mode,
+    names,
+    plain,
+    run_of,
+    started,
+)
 
 
 @pytest.fixture
@@ -21,10 +34,14 @@ def client():
         yield client
 
 
+def of_another_stream(run):
+    return header.make_header(run) | {"stream_version": 99}
+
+
 @pytest.mark.parametrize(
     ("module", "name", "value", "message"),
     [
-        (header, "STREAM_VERSION", 99, r"stream_version is \d+ on the client but 99 here"),
+        (worker, "make_header", of_another_stream, r"stream_version is \d+ on the client but 99 here"),
         (worker, "__version__", "0.1", "another release"),
         (worker, "_probe", lambda run, probe=worker._probe: probe(run) * 1.000001, "other numbers"),
     ],
@@ -34,6 +51,16 @@ def test_a_worker_of_another_release_gives_no_proof(monkeypatch, module, name, v
     assert worker.proven_run(parcel) == run_of()
     monkeypatch.setattr(module, name, value)
     with pytest.raises(ValueError, match=message):
+        worker.proven_run(parcel)
+
+
+def test_workers_prove_and_write_vectors_with_values_by_path(tmp_path, client, monkeypatch):
+    options = {"per_path": {"scale": np.linspace(1, 2, 634).reshape(317, 2), "rate_1": np.arange(317.0)}}
+    expected = fl.simulate(PLANE, **RUN | options).paths
+    assert_holds(plain(tmp_path / "a.h5", PLANE, client=client, **options), expected)
+    parcel = pickle.dumps(worker.Order.of(run_of(PLANE, **options)))
+    monkeypatch.setattr(worker, "_probe", lambda run, probe=worker._probe: probe(run) * [1, 1.000001])
+    with pytest.raises(ValueError, match="other numbers"):
         worker.proven_run(parcel)
 
 
@@ -59,7 +86,7 @@ def test_a_worker_that_joins_later_gives_its_proof_too(tmp_path, client, monkeyp
     monkeypatch.setattr(
         cluster.Crew,
         "try_out",
-        lambda crew: [try_out(crew), monkeypatch.setattr(header, "STREAM_VERSION", 99)],
+        lambda crew: [try_out(crew), monkeypatch.setattr(worker, "make_header", of_another_stream)],
     )
     with pytest.raises(ValueError, match="stream_version"):
         plain(tmp_path / "a.h5", client=client)
