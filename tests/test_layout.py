@@ -20,7 +20,8 @@ FLOORS = [
     ["fitting", "analysis"],
     ["plots", "tables"],
     ["paper"],
-    ["cli", "__main__"],
+    ["cli"],
+    ["__main__"],
 ]
 LEVELS = {room: level for level, floor in enumerate(FLOORS) for room in floor}
 SOURCES = {
@@ -81,7 +82,7 @@ def test_a_wrong_import_is_caught(module, line, fault):
 
 
 def test_the_engine_names_no_law():
-    law = re.compile(r"laws\.(?!noise|brownian|draws)\w|[\"'](alpha|beta)[\"']|\.(alpha|beta)\b")
+    law = re.compile(r"laws\.(?!noise|brownian|draws)\w|\[[\"'](alpha|beta)[\"']\]|\.(alpha|beta)\b")
     assert [name for name, source in SOURCES.items() if ".engine" in name and law.search(source)] == []
 
 

@@ -53,6 +53,13 @@ def greater(a: float, b: float) -> float:
 
 
 @inline
+def sum_with_error(large: float, small: float) -> tuple[float, float]:
+    """Return a sum and its rounding error, if `large` is 0 or has no digit below those of `small` (Dekker)."""
+    total = large + small
+    return total, small - (total - large)
+
+
+@inline
 def sinpi(x: float) -> float:
     """Return sin(πx) for |x| ≤ 1/2."""
     square = x * x

@@ -13,6 +13,7 @@ Curve = Callable[[Real], Real]
 
 _GRID_POINTS = 400
 _EXCHANGES = 6
+_TURN_BITS = 1200  # enough to reduce the largest float
 
 
 def _remez(grid: list[Real], target: list[Real], weight: list[Real], powers: range) -> list[Real]:
@@ -82,6 +83,10 @@ def source() -> str:
     lines = ['"""Minimax coefficients, lowest power first. Written by `minimax.py`; do not edit."""']
     for name, (meaning, coefficients) in tables.items():
         lines += ["", f"# {meaning}", f"{name} = (", *(f"    {c!r}," for c in coefficients), ")"]
+    with mp.workprec(_TURN_BITS + 64):
+        digits = f"{int(mp.ldexp(2 / mp.pi, _TURN_BITS)):x}"
+    rows = (f'    "{digits[k : k + 100]}"' for k in range(0, len(digits), 100))
+    lines += ["", "# 2/π in hexadecimal, after the point", "TWO_OVER_PI = (", *rows, ")"]
     return "\n".join(lines)
 
 

@@ -35,7 +35,7 @@ def warn_if_large(run: Run, stops: Stops) -> None:
     if run.n_steps == 1:
         return
     mean_steps = np.fmin(stops.when, run.n_steps).mean() * math.prod(run.state_shape)
-    if run.n_paths < _FEW_PILOTS and mean_steps * _FEW_PILOTS < _CHEAP and not run.varying(range(1)):
+    if run.n_paths < _FEW_PILOTS and mean_steps * _FEW_PILOTS < _CHEAP and not run.varies:
         run = dataclasses.replace(run, n_paths=_FEW_PILOTS)
         stops = Stepper(run, quiet=True).stop(_FEW_PILOTS)
     if _extrapolated_excess(run, stops) > _TOO_MUCH or _misses_sure_exits(run, stops):

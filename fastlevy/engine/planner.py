@@ -21,6 +21,8 @@ from fastlevy.laws.brownian import brownian_increments
 from fastlevy.laws.noise import NO_SOURCE
 from fastlevy.processes.process import SCALAR, Dynamics
 
+_NO_STREAMS = np.zeros(0, np.int64)
+
 
 @functools.lru_cache(maxsize=256)
 def link(
@@ -51,10 +53,17 @@ class Planner:
             self._scan = scan_kernel(self._gauge, self._dynamics.form)
             self.kernels = self.kernels._replace(scan=address_of(self._scan, SCAN_SIGNATURE))
         self.is_built_in = bool(self._dynamics.name and (self._gauge is None or self._gauge.name))
+        self._last: tuple[range, Plan, float] | None = None
         self.unresolved = np.zeros(1, np.int64)
 
     def plan(self, rows: range) -> tuple[Plan, float]:
         """Return the plan of some rows, and the cost of one step of one of them."""
+        if self._last is None or (self._last[0] != rows and self._run.varies):
+            self._last = rows, *self._made(rows)
+        _, plan, cost = self._last
+        return plan._replace(streams=self._run.streams(rows)), cost
+
+    def _made(self, rows: range) -> tuple[Plan, float]:
         run, sizes, parameters = self._run, self._dynamics.sizes, self._run.parameters(rows)
         inputs, packer = self.scheme.inputs(run, parameters), Packer(sizes)
         packer.add(run.process._arguments(parameters), self._dynamics.kinds)
@@ -80,7 +89,7 @@ class Planner:
             table,
             starts,
             pool,
-            run.streams(rows),
+            _NO_STREAMS,
             self.unresolved,
         )
         return plan, inputs.cost * max(sizes)

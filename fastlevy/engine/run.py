@@ -62,6 +62,11 @@ class Run:
         dim = self.process._dim()
         return () if dim is None else (dim,)
 
+    @property
+    def varies(self) -> bool:
+        """Whether any parameter is given path by path."""
+        return bool(self.design or self.per_path or self.process._starts_by_path())
+
     def times(self, columns: range) -> Floats:
         """Return the saved times of some columns."""
         return time_after(np.arange(columns.start, columns.stop) * self.save_every, self.t_end, self.n_steps)

@@ -15,7 +15,7 @@ from numba.core import compiler, ir, ir_utils, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import overload
 
-from fastlevy._kernel import elementary, libm, matrices
+from fastlevy._kernel import elementary, libm, matrices, trigonometry
 from fastlevy._kernel.jit import inline
 from fastlevy._kernel.states import as_floats, each
 
@@ -105,7 +105,13 @@ def _product(original: Any) -> Any:
     return product
 
 
-_OURS = {"sin": libm.sin, "cos": libm.cos, "exp": elementary.exp, "log": libm.log, "tanh": libm.tanh}
+_OURS = {
+    "sin": trigonometry.sin,
+    "cos": trigonometry.cos,
+    "exp": elementary.exp,
+    "log": libm.log,
+    "tanh": libm.tanh,
+}
 # By the original and its count of arguments.
 _STAND_INS = {
     **{

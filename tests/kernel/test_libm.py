@@ -7,11 +7,17 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from fastlevy._kernel import elementary, libm
+from fastlevy._kernel import elementary, libm, trigonometry
 from fastlevy._kernel.intrinsics import interleave
 from fastlevy._kernel.jit import kernel
 
-FUNCTIONS = {"sin": libm.sin, "cos": libm.cos, "exp": elementary.exp, "log": libm.log, "tanh": libm.tanh}
+FUNCTIONS = {
+    "sin": trigonometry.sin,
+    "cos": trigonometry.cos,
+    "exp": elementary.exp,
+    "log": libm.log,
+    "tanh": libm.tanh,
+}
 ENDS = [0.0, 5e-324, 1e-310, 0.5, 1.0, 2.0, 3.0, 2.0**53 + 2, 1.7e308, np.inf]
 SPECIAL = np.array([np.nan, *ENDS, *np.negative(ENDS)])
 RANDOM = np.random.default_rng(0)

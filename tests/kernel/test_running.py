@@ -85,10 +85,7 @@ BUILT_IN = ["law.rvs()", "law.pdf(1)", "fl.simulate(fl.LevyMotion(law))", "fl.fi
     "calls",
     [
         BUILT_IN,
-        pytest.param(
-            ["fl.simulate(fl.SDE(law, lambda x, t: -x))"],
-            marks=pytest.mark.xfail(reason="compile_coefficient does not call require_jit", strict=True),
-        ),
+        ["fl.simulate(fl.SDE(law, lambda x, t: -x))"],
     ],
     ids=["built-in", "sde"],
 )
@@ -107,10 +104,11 @@ def test_with_numba_turned_off_a_command_says_so_in_one_line(tmp_path):
 
 
 EVERYTHING = """
-import hashlib, fastlevy as fl
+import hashlib, math, fastlevy as fl
 noise = fl.Stable(1.5, 0.5)
 arrays = [fl.Stable(a, b).rvs(5000, rng=1) for a, b in [(1.5, 0.5), (1, 0.5), (2, 0), (1, 0), (0.05, -1)]]
-well = fl.SDE(noise, drift=lambda x, t: x - x**3, diffusion=0.3)
+well = fl.SDE(noise, drift=lambda x, t: x - x**3, diffusion=lambda x, t: 0.3 * math.cos(x))
+arrays.append(fl.IsotropicStable(1.5, 3).rvs(1000, rng=1))
 ou, geometric = fl.OrnsteinUhlenbeck(noise), fl.GeometricLevy(noise)
 for process, scheme in [(ou, "exact"), (geometric, "euler"), (geometric, "jump"), (well, "split")]:
     arrays.append(fl.simulate(process, n_paths=77, n_steps=200, t_end=4, scheme=scheme, rng=1).paths)
@@ -131,20 +129,23 @@ def test_one_seed_gives_the_same_bits_on_avx512_avx2_and_a_generic_cpu(python, t
 
 
 HOT_LOOPS = r"""
-import re, fastlevy as fl
-from fastlevy.engine import tasks as core
-from fastlevy.engine import stepper
-from fastlevy.laws.stable import sampling
+import math, re, fastlevy as fl
+from fastlevy.engine import options, planner
+from fastlevy.laws import draws
 from fastlevy.laws.stable import transforms
 noise = fl.Stable(1.5, 0.5)
-kernels = [sampling._draw_task, core.record_paths, *transforms._TRANSFORMS.values()]
+kernels = [draws._draw_task, draws._draw_independent, *transforms._TRANSFORMS.values()]
 for alpha, beta in [(1.5, 0.5), (1, 0.5), (2, 0), (1, 0)]:
     fl.Stable(alpha, beta).rvs(1)
-well = fl.SDE(noise, drift=lambda x, t, a: a * x - x**3, args=(1.0,))
+def pendulum(x, t, a):
+    angle, speed = x
+    return speed, -math.sin(angle) - a * speed**3 + math.exp(-t) * abs(speed) ** a
+well, swing = fl.SDE(noise, lambda x, t, a: a * x - x**3, args=(1.0,)), fl.SDE(fl.Stable([1.5] * 2), pendulum, args=(1.0,))
 ou, geometric = fl.OrnsteinUhlenbeck(noise), fl.GeometricLevy(noise)
-for process, scheme in [(ou, "exact"), (geometric, "euler"), (well, "split"), (ou, "jump")]:
-    fl.simulate(process, scheme=scheme, n_steps=4)
-    kernels.append(stepper._link(scheme, process._dynamics())[0])
+for process, scheme in [(ou, "exact"), (geometric, "euler"), (well, "split"), (ou, "jump"), (swing, "euler")]:
+    runner = planner.Planner(options.make_run(process, {"scheme": scheme}))
+    runner.plan(range(1))
+    kernels.append(runner._alive[0])
 for kernel in kernels:
     signature = kernel.signatures[0]
     assembly = kernel.inspect_asm(signature)
@@ -163,4 +164,41 @@ def test_hot_loops_are_vector_code_without_libm_unless_that_is_turned_off(python
         "NUMBA_LOOP_VECTORIZE": switch,
     }
     verdicts = python(HOT_LOOPS, NUMBA_CACHE_DIR=str(tmp_path / "cache"), **variables).split()
-    assert verdicts == [expected] * 10
+    assert verdicts == [expected] * 11
+
+
+CHECKED = """
+import fastlevy as fl
+noise = fl.Stable(1.5)
+print(fl.simulate(fl.OrnsteinUhlenbeck(noise), n_paths=10, n_steps=100, rng=1).paths.sum())
+try:
+    fl.simulate(fl.SDE(noise, lambda x, t, a: a[3], args=([1.0],)), scheme="euler")
+except IndexError:
+    print("caught")
+"""
+
+
+def test_with_numbas_bounds_check_it_works_and_catches_a_users_bad_index(python, tmp_path):
+    expected = fastlevy.simulate(
+        fastlevy.OrnsteinUhlenbeck(fastlevy.Stable(1.5)), n_paths=10, n_steps=100, rng=1
+    )
+    total, verdict = python(CHECKED, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(tmp_path / "cache")).split()
+    assert (float(total), verdict) == (expected.paths.sum(), "caught")
+
+
+SMALL_STACK = """
+import threading, fastlevy as fl
+def work():
+    well = fl.SDE(fl.Stable(1.5), lambda x, t: -x**3)
+    print(fl.simulate(well, n_paths=500, rng=1).paths.sum(), fl.Stable(1.5).cdf(range(5000)).sum())
+    print(fl.first_passage(well, upper=1, n_paths=500, rng=1).rate())
+threading.stack_size(128 * 1024)
+thread = threading.Thread(target=work)
+thread.start(), thread.join(), work()
+"""
+
+
+def test_threads_with_stacks_of_128_kb_compile_and_run(python):
+    lines = python(SMALL_STACK, OMP_STACKSIZE="128K").splitlines()
+    assert len(lines) == 4
+    assert lines[:2] == lines[2:]

@@ -28,6 +28,7 @@ from fastlevy.processes.process import Dynamics, Function, Sizes
 
 _TOLERANCE = 1e-4  # relative, on each component in each sub-step
 _PATIENCE = 500_000  # sub-steps, after which the path is given up as NaN
+_FAR, _INSTANT = 1e30, 1e20  # a size, and a rate of return
 _GAMMA, _E32 = 1 / (2 + math.sqrt(2)), 6 + math.sqrt(2)
 # A drift that keeps its size while it changes sign has a discontinuity, as dry friction does.
 # No sub-step is short enough to resolve that, so its error counts against the whole span.
@@ -90,15 +91,11 @@ def _evaluate(field: Field, x: Any, t: float, out: Any) -> None:
 
 @routine
 def _tame(x: Any, speed: Any) -> None:
-    """Deal with a drift that is about to overflow: such a speed takes no time, whichever way it points."""
-    is_returning = False
+    """Deal with a drift that is about to overflow: at such a speed, coming back or leaving takes no time."""
+    is_far = highest(abs, x) > _FAR  # then a NaN is taken for inf − inf or 0·inf
     for i in range(x.size):
-        if speed[i] * x[i] < 0 and not abs(speed[i]) < HUGE_DRIFT:
-            is_returning = True
-    largest = highest(abs, x)
-    for i in range(x.size):
-        if is_returning or (math.isnan(speed[i]) and largest > math.sqrt(HUGE_DRIFT) ** 0.25):
-            x[i] *= 0.9 if not abs(speed[i]) < HUGE_DRIFT or abs(x[i]) == largest else 1.0
+        if speed[i] / x[i] < -_INSTANT or (is_far and math.isnan(speed[i])):
+            x[i] *= 0.9
         elif not abs(speed[i]) < HUGE_DRIFT:
             x[i] = speed[i] * math.inf
 
