@@ -23,6 +23,9 @@ from .paper.link import critical_link as critical_link
 from .paper.link import paper_records as paper_records
 from .plots.ensemble import plot_ensemble as plot_ensemble
 from .plots.fit import plot_fit as plot_fit
+from .plots.plane import plot_phase as plot_phase
+from .plots.plane import plot_trajectory as plot_trajectory
+from .plots.survival import plot_survival as plot_survival
 from .processes.box import Box as Box
 from .processes.geometric import GeometricLevy as GeometricLevy
 from .processes.levy_motion import LevyMotion as LevyMotion

@@ -13,13 +13,13 @@ from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._kernel.seeds import Rng, seed_from
 from fastlevy._value import Value
-from fastlevy.engine.ensemble import Ensemble, column_quantiles
+from fastlevy.analysis.displacements import check_one_index, checked_component, from_start, read_moves
+from fastlevy.engine.ensemble import WORKING_VALUES, Ensemble, column_quantiles
 
 MIN_PATHS = 100
 
 _SIZE_LEVELS = np.linspace(0.2, 0.9, 8)
 _MOST_TIMES = 7
-_MOST_PATHS = 100_000
 _PLAINLY_NOT = 1e-3  # below this p-value the pooled moves, which rely on self-similarity, are not used
 _SURELY_GROWING = 0.2
 _MOST_PARTS, _PART_LENGTHS = 16, 4
@@ -58,19 +58,20 @@ def log_spread(displacements: Floats) -> Floats:
         return np.log(column_quantiles(np.abs(displacements), _SIZE_LEVELS)).mean(axis=0)
 
 
-def sample_times(paths: Any, times: Floats) -> tuple[Floats, Floats]:
-    """Return a few times, evenly spaced in their logarithm, and the displacements at them."""
+def _sampled_columns(times: Floats) -> Any:
     elapsed = times - times[0]
     wanted = np.geomspace(elapsed[1], elapsed[-1], _MOST_TIMES) * (1 - 1e-9)
     columns = np.unique(np.r_[0, 1, np.searchsorted(elapsed, wanted)])
-    if columns.size < 4:
-        columns = np.unique(np.r_[columns, 2, 3])
-    values = check.reals("paths", paths[:_MOST_PATHS, columns])
-    with np.errstate(invalid="ignore"):
-        return elapsed[columns[1:]], values[:, 1:] - values[:, :1]
+    return np.unique(np.r_[columns, 2, 3]) if columns.size < 4 else columns
 
 
-def _parts(paths: Any, times: Floats) -> tuple[Floats, Floats]:
+def sample_times(paths: Any, times: Floats, component: int | None = None) -> tuple[Floats, Floats]:
+    """Return a few times, evenly spaced in their logarithm, and the displacements at them."""
+    columns = _sampled_columns(times)
+    return times[columns[1:]] - times[0], read_moves(paths, columns, component, from_start)
+
+
+def _parts(paths: Any, times: Floats, component: int | None) -> tuple[Floats, Floats]:
     """Cut [0, t] into equal parts, for a few t; return those t and the moves, as (path, part, t).
 
     The law of the pooled moves scales as t^H under self-similarity alone, without stationary
@@ -79,13 +80,15 @@ def _parts(paths: Any, times: Floats) -> tuple[Floats, Floats]:
     n_steps = times.size - 1
     n_parts = min(n_steps // 8, _MOST_PARTS)
     if n_parts < 2 or not np.allclose(np.diff(times), times[1] - times[0], rtol=1e-6, atol=0):
-        elapsed, moves = sample_times(paths, times)
+        elapsed, moves = sample_times(paths, times, component)
         return elapsed, moves[:, None]
     lengths = np.unique(np.geomspace(1, n_steps // n_parts, _PART_LENGTHS).round().astype(int))
     columns = np.outer(np.arange(n_parts + 1), lengths)
-    values = check.reals("paths", paths[:_MOST_PATHS, columns.ravel()]).reshape(-1, *columns.shape)
-    with np.errstate(invalid="ignore"):
-        return times[columns[-1]] - times[0], np.diff(values, axis=1)
+
+    def moves_of(values: Floats) -> Floats:
+        return np.diff(values.reshape(len(values), *columns.shape, *values.shape[2:]), axis=1)
+
+    return times[columns[-1]] - times[0], read_moves(paths, columns.ravel(), component, moves_of)
 
 
 def _spreads(times: Floats, moves: Floats) -> Floats:
@@ -103,14 +106,41 @@ def _spreads(times: Floats, moves: Floats) -> Floats:
     return spreads
 
 
+def _slope_weights(times: Floats) -> Floats:
+    centred = np.log(times) - np.log(times).mean()
+    return centred / (centred @ centred)
+
+
 def _exponent(times: Floats, moves: Floats, generator: np.random.Generator) -> tuple[float, float]:
     """Return the slope of the log spread against log time, and the half-width of its 95% interval."""
-    centred = np.log(times) - np.log(times).mean()
-    weights = centred / (centred @ centred)
+    weights = _slope_weights(times)
     slope = float(weights @ _spreads(times, moves))
     groups = np.array_split(generator.permutation(len(moves)), min(len(moves) // _GROUP, 200))
     slopes = [weights @ _spreads(times, moves[group]) for group in groups]
     return slope, float(stdtrit(len(groups) - 1, 0.975) * np.std(slopes, ddof=1) / math.sqrt(len(groups)))
+
+
+def _unlike_components(paths: Any, times: Floats) -> str:
+    """Name two components whose exponents plainly differ, if any do. A length hides the smaller one."""
+    columns, dim = _sampled_columns(times), paths.shape[2]
+    weights = _slope_weights(times[columns[1:]] - times[0])
+    n_paths = min(len(paths), max(WORKING_VALUES // (columns.size * dim), MIN_PATHS))
+    with np.errstate(invalid="ignore"):
+        moves, n_groups = (
+            from_start(check.reals("paths", paths[:n_paths, columns])),
+            min(n_paths // _GROUP, 50),
+        )
+        parts = [moves, *(moves[k::n_groups] for k in range(n_groups))]
+        slopes = np.array([weights @ log_spread(p.reshape(len(p), -1)).reshape(-1, dim) for p in parts])
+    moving = np.flatnonzero(np.isfinite(slopes).all(axis=0))
+    if moving.size < 2:
+        return ""
+    offsets = slopes[:, moving] - slopes[:, moving].mean(axis=1, keepdims=True)
+    errors = offsets[1:].std(axis=0, ddof=1) / math.sqrt(n_groups)
+    if (np.abs(offsets[0]) <= 1e-9 - stdtrit(n_groups - 1, _PLAINLY_NOT / (2 * moving.size)) * errors).all():
+        return ""
+    ends = moving[[offsets[0].argmin(), offsets[0].argmax()]]
+    return " and ".join(f"{slopes[0, k]:.3f} for component {k}" for k in ends)
 
 
 def _p_value(rescaled: Floats, log_times: Floats) -> float:
@@ -148,7 +178,7 @@ def _paths_and_times(ensemble: Any, times: Any) -> tuple[Any, Floats]:
     if isinstance(ensemble, Ensemble):
         if times is not None:
             raise ValueError("an Ensemble has its own times; pass times only with an array of paths")
-        mixed = [name for name in ensemble.parameters if name != "x0"]
+        mixed = [name for name in ensemble.parameters if ensemble.process._component_of(name)[0] != "x0"]
         if mixed:
             raise ValueError(
                 f"the paths of this sweep differ in {', '.join(mixed)}; pass "
@@ -157,12 +187,12 @@ def _paths_and_times(ensemble: Any, times: Any) -> tuple[Any, Floats]:
         paths, times = ensemble.paths, ensemble.times
     else:
         paths = check.reals("paths", ensemble)
-    if len(paths.shape) != 2 or paths.shape[0] < MIN_PATHS or paths.shape[1] < 4:
+    if len(paths.shape) not in (2, 3) or 0 in paths.shape or paths.shape[0] < MIN_PATHS or paths.shape[1] < 4:
         raise ValueError(
             f"self_similarity needs at least {MIN_PATHS} paths (rows) at 4 times, got shape {paths.shape}"
         )
     grid = np.arange(paths.shape[1], dtype=float) if times is None else check.finite("times", times)
-    if grid.shape != paths.shape[1:] or (np.diff(grid) <= 0).any():
+    if grid.shape != paths.shape[1:2] or (np.diff(grid) <= 0).any():
         raise ValueError(
             f"times must rise and match the {paths.shape[1]} columns of paths, got {check.brief(times)}"
         )
@@ -170,7 +200,11 @@ def _paths_and_times(ensemble: Any, times: Any) -> tuple[Any, Floats]:
 
 
 def self_similarity(
-    ensemble: Ensemble | ArrayLike, *, times: ArrayLike | None = None, rng: Rng = None
+    ensemble: Ensemble | ArrayLike,
+    *,
+    times: ArrayLike | None = None,
+    component: int | None = None,
+    rng: Rng = None,
 ) -> SelfSimilarity:
     """Estimate H, and test whether the displacement X_t − X_0 is self-similar.
 
@@ -178,18 +212,27 @@ def self_similarity(
     The test compares up to seven times, from the first saved step to the last. Of a stored
     ensemble only a few dozen columns are held in memory, of at most the first 100,000 paths.
 
+    Of a vector it takes the displacement's length. Noise whose components differ in alpha is then
+    refused, and components that are seen to grow at different paces give a warning and a p-value of 0.
+
     Parameters
     ----------
-    ensemble : Ensemble or array_like, shape (n_paths, n_times)
+    ensemble : Ensemble or array_like, shape (n_paths, n_times) or (n_paths, n_times, d)
         At least 100 independent paths, not their increments. Column 0 is the start.
     times : array_like, optional
         For an array, the time of each column; by default they are evenly spaced.
+    component : int, optional
+        For a vector, the one component to take in place of the length.
     rng : int, SeedSequence, Generator or None
         Seeds the random groups of paths from whose scatter the interval comes.
     """
     generator = np.random.default_rng(seed_from(rng))
     paths, grid = _paths_and_times(ensemble, times)
-    elapsed, moves = sample_times(paths, grid)
+    component = checked_component(component, paths.shape[2] if paths.shape[2:] else None)
+    is_length = len(paths.shape) == 3 and component is None
+    if is_length and isinstance(ensemble, Ensemble):
+        check_one_index(ensemble.process)
+    elapsed, moves = sample_times(paths, grid, component)
     spreads, log_times = _spreads(elapsed, moves), np.log(elapsed)
     # The test has its own estimate, from the very columns that it compares.
     tested, tested_margin = _exponent(elapsed, moves, generator)
@@ -199,12 +242,15 @@ def self_similarity(
             "were increments passed instead of paths?"
         )
         p_value = 0.0
+    elif is_length and (unlike := _unlike_components(paths, grid)):
+        check.warn(f"no one exponent describes the vector, since it is {unlike}; choose a component")
+        p_value = 0.0
     else:
         p_value = _p_value(moves * np.exp(-tested * (log_times - log_times.mean())), log_times)
     hurst, margin = tested, tested_margin
     if p_value >= _PLAINLY_NOT:
         # At a tiny α, rounding after a large jump swallows short moves; the first estimate then stands.
         with contextlib.suppress(ValueError):
-            hurst, margin = _exponent(*_parts(paths, grid), generator)
+            hurst, margin = _exponent(*_parts(paths, grid, component), generator)
     interval = hurst - margin, hurst + margin
     return SelfSimilarity(hurst, interval, p_value, elapsed, np.diff(spreads) / np.diff(log_times))

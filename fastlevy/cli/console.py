@@ -70,14 +70,19 @@ def print_rows(rows: Sequence[Sequence[Any]]) -> None:
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def check_picture(path: Path, source: Path, overwrite: bool) -> None:
+def check_picture(path: Path, source: Path | None, overwrite: bool) -> None:
     """Refuse, before any work, a picture that cannot be drawn or would replace a file unasked."""
     from fastlevy._checks import optional
 
     formats = optional("matplotlib.backend_bases", "plot").FigureCanvasBase.get_supported_filetypes()
     if path.suffix[1:].lower() not in formats:
         raise ValueError(f"{path} must end in a picture format, such as .png, .svg or .pdf")
+    check_output(path, overwrite and not (source and path.exists() and path.samefile(source)))
+
+
+def check_output(path: Path, overwrite: bool) -> None:
+    """Refuse a file that has no folder, or that would replace another unasked."""
     if not path.parent.is_dir():
         raise FileNotFoundError(f"the folder {path.parent} does not exist")
-    if path.exists() and (not overwrite or path.samefile(source)):
+    if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists; use --overwrite to replace it")

@@ -19,6 +19,7 @@ from fastlevy.cli.console import (
     print_rows,
     say,
 )
+from fastlevy.cli.values import is_typed
 
 _file = click.argument("file", type=EXISTING_FILE)
 
@@ -87,30 +88,66 @@ def join(file: Path, output: Path, overwrite: bool) -> None:
     say(f"wrote {fl.join(file, output, overwrite=overwrite)}")
 
 
-@click.command()
+def _whole_numbers(context: click.Context, option: click.Parameter, text: str | None) -> list[int] | None:
+    try:
+        return None if text is None else [int(cell) for cell in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not of the form 0,1") from None
+
+
+@click.command(short_help="Draw a stored ensemble.")
 @_file
 @click.option("-o", "--output", type=NEW_FILE, help="The picture to write.  [default: FILE with .png]")
+@click.option("--kind", type=click.Choice(["ensemble", "trajectory", "phase"]), default="ensemble")
 @click.option(
-    "--paths", "n_paths", type=click.IntRange(0, 100), default=6, help="How many sample paths to draw."
+    "--paths",
+    "n_paths",
+    type=click.IntRange(0, 100),
+    default=6,
+    show_default=False,
+    help="How many sample paths to draw.  [default: 6; trajectory: 1; phase: 2]",
+)
+@click.option(
+    "--components",
+    callback=_whole_numbers,
+    metavar="I,J,...",
+    help="Of a vector, from 0.  [default: the first four; in a plane, 0,1]",
+)
+@click.option(
+    "--by", metavar="NAME,...", help="ensemble: the parameters that colour a sweep, or none to pool it."
 )
 @overwrite_option
-def plot(file: Path, output: Path | None, n_paths: int, overwrite: bool) -> None:
-    """Draw sample paths and quantile bands."""
+def plot(file: Path, output: Path | None, kind: str, overwrite: bool, **options: Any) -> None:
+    """Draw a stored ensemble.
+
+    \b
+    ensemble    sample paths, quantile bands and the density, by component and by parameter
+    trajectory  paths in the plane of two components, on equal axes
+    phase       a few paths over the density of all, in that plane
+    """  # noqa: D301
+    options = {name: value for name, value in options.items() if is_typed(name)}
+    if "by" in options:
+        if kind != "ensemble":
+            raise click.UsageError("--by belongs to --kind ensemble")
+        options["by"] = [] if options["by"] == "none" else [name.strip() for name in options["by"].split(",")]
     output = output or file.with_suffix(".png")
     check_picture(output, file, overwrite)
     with fl.open_ensemble(file) as ensemble:
-        fl.plot_ensemble(ensemble, n_paths=n_paths).savefig(output)
+        getattr(fl, f"plot_{kind}")(ensemble, **options).savefig(output)
     say(f"wrote {output}")
 
 
 @click.command("self-similarity")
 @_file
+@click.option(
+    "--component", type=click.IntRange(0), help="Of a vector, from 0.  [default: the displacement's length]"
+)
 @click.option("--seed", type=click.IntRange(0), default=0, help="Seeds the interval.")
 @json_option
-def self_similarity(file: Path, seed: int, as_json: bool) -> None:
+def self_similarity(file: Path, component: int | None, seed: int, as_json: bool) -> None:
     """Estimate the Hurst exponent and test self-similarity."""
     with fl.open_ensemble(file) as ensemble:
-        result = fl.self_similarity(ensemble, rng=seed)
+        result = fl.self_similarity(ensemble, component=component, rng=seed)
     if as_json:
         print_json(dataclasses.asdict(result))
         return

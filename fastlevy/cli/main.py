@@ -12,7 +12,7 @@ import click
 
 from fastlevy import __version__
 from fastlevy._notes import NOTES
-from fastlevy.cli import files, fit, link, simulate
+from fastlevy.cli import exit_times, files, fit, link, simulate
 from fastlevy.cli.console import note
 from fastlevy.cli.paper import paper
 
@@ -30,6 +30,7 @@ def fastlevy() -> None:
 for _command in (
     simulate.simulate,
     simulate.sweep,
+    exit_times.exit_times,
     files.info,
     files.verify,
     files.join,

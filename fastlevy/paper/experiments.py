@@ -17,8 +17,10 @@ from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._kernel.seeds import Rng, seed_from
 from fastlevy._value import Value
+from fastlevy.analysis.displacements import check_one_index, checked_component, from_start, read_moves
 from fastlevy.analysis.interpolation import Interpolant, interpolate
 from fastlevy.analysis.similarity import MIN_PATHS, log_spread
+from fastlevy.engine.options import check_process
 from fastlevy.engine.simulation import simulate
 from fastlevy.engine.stopping import first_jumps
 from fastlevy.laws.stable.jumps import jump_rate
@@ -129,7 +131,9 @@ def simulated_link(
     return SimulatedLink(link, bounds[:-1], (float(bounds[-1, 0]), float(bounds[-1, 1])), seed)
 
 
-def local_exponent(process: Process, t: float, n_paths: int, seed: int) -> float:
+def local_exponent(
+    process: Process, t: float, n_paths: int, seed: int, component: int | None = None
+) -> float:
     """Return d ln(spread of X_t − X_0)/d ln t.
 
     The two ends of the difference use one seed and one count of steps. Their noise is then the
@@ -140,7 +144,7 @@ def local_exponent(process: Process, t: float, n_paths: int, seed: int) -> float
         paths = simulate(
             process, t_end=end, n_steps=_STEPS, n_paths=n_paths, save_every=_STEPS, rng=seed
         ).paths
-        spreads.append(log_spread(np.diff(paths))[0])
+        spreads.append(log_spread(read_moves(paths, np.arange(2), component, from_start, n_paths))[0])
     if not np.isfinite(spreads).all():
         raise ValueError(
             f"at t={t:g} the paths have overflowed, or moved too little to "
@@ -156,6 +160,7 @@ def similarity_horizon(
     t_min: float = 1e-7,
     t_max: float = 1e4,
     n_paths: int = 20_000,
+    component: int | None = None,
     rng: Rng = None,
 ) -> float:
     """Measure how long a process looks self-similar, by simulation.
@@ -163,17 +168,21 @@ def similarity_horizon(
     The horizon is the first time at which the local exponent of X_t − X_0 differs by `fraction`
     from its value at `t_min`, or inf if that does not happen by `t_max`. For Ornstein–Uhlenbeck
     paths from the mean it starts at 1/α and falls. For geometric motion it starts near 1/2,
-    since the Brownian part rules at first, and mostly rises.
+    since the Brownian part rules at first, and mostly rises. Of a vector it takes the
+    displacement's length, or one `component`.
     """
+    if (component := checked_component(component, check_process(process)._dim())) is None:
+        check_one_index(process)
     fraction, seed = check.real("fraction", fraction, 0, 1, above=True), seed_from(rng)
     n_paths = check.whole("n_paths", n_paths, MIN_PATHS)
     t_min = check.positive("t_min", t_min)
     low, high = math.log(t_min), math.log(check.real("t_max", t_max, t_min, above=True))
-    start = local_exponent(process, t_min, n_paths, seed)
+    start = local_exponent(process, t_min, n_paths, seed, component)
 
     @functools.cache
     def excess(log_t: float) -> float:
-        return abs(local_exponent(process, math.exp(log_t), n_paths, seed) - start) - fraction * abs(start)
+        exponent = local_exponent(process, math.exp(log_t), n_paths, seed, component)
+        return abs(exponent - start) - fraction * abs(start)
 
     for before, after in itertools.pairwise(np.linspace(low, high, math.ceil(high - low) + 1)):
         if excess(after) >= 0:

@@ -24,6 +24,11 @@ def new_figure(
     return figure, axes
 
 
+def ordered_colours(count: int) -> list[Any]:
+    """Return colours that run from dark to light, for rising values."""
+    return list(optional("matplotlib", "plot").colormaps["plasma"](np.linspace(0.02, 0.82, count)))
+
+
 def drawable(values: Any) -> Any:
     """Return values with NaN for those that no axis can span."""
     return np.where(np.abs(np.asarray(values, float)) < 1e290, values, np.nan)

@@ -1,0 +1,215 @@
+"""From MODEL and its flags to a process. Models and laws are found by name, and read by their fields."""
+
+import dataclasses
+from typing import Any
+
+import click
+
+import fastlevy as fl
+from fastlevy.cli import references
+from fastlevy.cli.console import together
+from fastlevy.cli.values import NUMBERS, is_typed, named_texts
+
+MODEL_HELP = """
+    \b
+    MODEL is one of these, or your own process as module:name or file.py:name.
+    levy       dX = dL
+    ou         dX = -rate (X - mean) dt + dL
+    geometric  dX = drift X dt + volatility X dB + X dL
+
+    For a vector, give --dim or a value for each component, as in --scale 0,1. The rows of a matrix are
+    parted by semicolons, as in --rate '1,-2;2,1'. Your own process keeps its values, except for those
+    that you type.
+"""
+
+_FLAGS = {
+    "alpha": (1.5, "The noise's index of stability, in (0, 2]."),
+    "beta": (0.0, "Its skewness, in [-1, 1]."),
+    "scale": (1.0, "Its scale at time 1."),
+    "loc": (0.0, "Its location at time 1."),
+    "shape": (None, "isotropic: a matrix that makes the noise elliptical."),
+    "rate": (None, "ou: the speed of reversion, or a matrix.  [default: 1]"),
+    "mean": (None, "ou: the level reverted to.  [default: 0]"),
+    "drift": (None, "geometric: the growth rate.  [default: 0.1]"),
+    "volatility": (None, "geometric: the Brownian part.  [default: 0.2]"),
+    "x0": (None, "The starting value.  [default: 0; geometric: 1]"),
+}
+_FLAG_NAMES = (*_FLAGS, "parameterization")
+_TRUTHS = {"true": True, "false": False}
+
+
+class _Model(click.ParamType):  # type: ignore[type-arg]
+    """A model's name in any case, or a reference. A `Choice` would have --help import the models."""
+
+    name = "model"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if ":" in value or value.lower().endswith(".py"):
+            return value
+        return _known(fl.Process, value, f", nor your own as {references.FORMS}")._name
+
+    def to_info_dict(self) -> Any:
+        return {**super().to_info_dict(), "choices": list(fl.Process._family()), "case_sensitive": False}
+
+
+model_options = together(
+    click.argument("model", type=_Model()),
+    *(
+        click.option(f"--{name}", type=NUMBERS, default=default, help=text)
+        for name, (default, text) in _FLAGS.items()
+    ),
+    click.option(
+        "--parameterization", type=click.Choice(["S1", "S0"]), default="S1", help="What --loc means."
+    ),
+    click.option("--dim", type=click.IntRange(1), help="The number of components of a vector state."),
+    click.option("--isotropic", is_flag=True, help="Components that jump together: --law isotropic."),
+    click.option("--law", metavar="NAME", help="The law of the noise.  [default: stable]"),
+    click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        callback=lambda context, option, texts: named_texts(option, texts),
+        metavar="NAME=VALUE",
+        help="A parameter that has no flag, such as an SDE's arg0; repeatable.",
+    ),
+)
+
+
+def _known(family: Any, name: str, otherwise: str = "") -> Any:
+    try:
+        return family._named(name.lower())
+    except ValueError:
+        kinds = family._family()
+        for key in (key for key in kinds if key.lower() == name.lower()):
+            return kinds[key]
+        raise click.UsageError(f"{name!r} is not one of {', '.join(map(repr, kinds))}{otherwise}") from None
+
+
+def typed_names(options: dict[str, Any]) -> dict[str, str]:
+    """Return the parameters that the user gave, each with the way that it was written."""
+    flags = {name: f"--{name}" for name in _FLAG_NAMES if is_typed(name)}
+    for name in flags.keys() & options["settings"]:
+        raise click.UsageError(f"{name} is given twice, by --{name} and by --set")
+    return flags | {name: f"--set {name}" for name in options["settings"]}
+
+
+def take_process(options: dict[str, Any]) -> "fl.Process":
+    """Take `model_options` out of `options`, and make the process."""
+    from fastlevy.laws.noise import Noise
+
+    typed, flags = typed_names(options), {name: options.pop(name) for name in _FLAG_NAMES}
+    model, law_name, dim, texts = (options.pop(name) for name in ("model", "law", "dim", "settings"))
+    if options.pop("isotropic"):
+        if (law_name or "isotropic").lower() != "isotropic":
+            raise click.UsageError("give either --isotropic or --law")
+        law_name = "isotropic"
+    found = references.load(model) if ":" in model or "." in model else fl.Process._named(model)
+    is_ready = isinstance(found, fl.Process)
+    if not (is_ready or (isinstance(found, type) and issubclass(found, fl.Process))):
+        raise click.UsageError(
+            f"{model} is a {type(found).__name__}, and not a process such as fastlevy.SDE(noise, drift=f)"
+        )
+    law = type(found.noise) if is_ready and not law_name else _known(Noise, law_name or "stable")
+    fields = _fields(found) | _fields(law)
+    known = [*fields, *(_argument_names(found) if is_ready else ())]
+    for name in (name for name in typed if name not in known):
+        takes = ", ".join(f"--{key}" if key in _FLAG_NAMES else f"--set {key}" for key in known)
+        raise click.UsageError(
+            f"{typed[name]} is not a parameter of {model} with {law._name} noise, which takes {takes}"
+        )
+    given = {
+        name: _read(name, texts[name], fields.get(name)) if name in texts else flags[name] for name in typed
+    }
+    if is_ready:
+        return _changed(found, model, law, dim, given)
+    for name, field in fields.items():
+        if name not in given and field.default is field.default_factory is dataclasses.MISSING:
+            if flags.get(name) is None:
+                raise click.UsageError(f"{model} with {law._name} noise needs --set {name}=VALUE")
+            given[name] = flags[name]
+    return _built(found, law, dim, given)
+
+
+def _fields(kind: Any) -> dict[str, Any]:
+    """Return the fields that a user can set; the noise and its dimension have flags of their own."""
+    return {f.name: f for f in dataclasses.fields(kind) if f.init and f.name not in ("noise", "dim", "args")}
+
+
+def _argument_names(process: "fl.Process") -> list[str]:
+    return [f"arg{k}" for k in range(len(process._user_arguments({})))]
+
+
+def _read(name: str, text: str, field: Any) -> Any:
+    """Return the value of --set as its field's type, or else as numbers."""
+    kinds = {field.type, type(field.default), type(field.default).__name__} if field else set()
+    try:
+        for kind, reader in ((str, str), (bool, lambda word: _TRUTHS[word.lower()]), (int, int)):
+            if {kind, kind.__name__} & kinds and not {float, "float"} & kinds:
+                return reader(text)
+        return NUMBERS.convert(text, None, None)
+    except (KeyError, ValueError, click.BadParameter):
+        raise click.UsageError(f"--set {name} cannot be {text!r}") from None
+
+
+def _parted(law: Any, given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the law's values and the model's."""
+    own = {name: value for name, value in given.items() if name in _fields(law)}
+    return own, {name: value for name, value in given.items() if name not in own}
+
+
+def _built(kind: Any, law: Any, dim: int | None, given: dict[str, Any]) -> "fl.Process":
+    """Make a model. Any list of components makes the state a vector."""
+    lengths = {} if dim is None else {"--dim": dim}
+    for name in (*law._by_component, *kind._by_component, "shape", "x0"):
+        if isinstance(value := given.get(name), list):
+            lengths[name] = len(value[0] if isinstance(value[0], list) else value)
+    if len(set(lengths.values())) > 1:
+        counts = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise click.UsageError(f"the numbers of components differ: {counts}")
+    dim, (of_law, of_model) = next(iter(lengths.values()), None), _parted(law, given)
+    for field in (field for field in dataclasses.fields(law) if field.name == "dim"):
+        if dim is not None:
+            of_law["dim"] = dim
+        elif field.default in (None, dataclasses.MISSING):
+            raise click.UsageError(f"{law._name} noise needs --dim")
+    noise = law(**of_law)
+    if dim is not None and noise._components() is None:
+        if not law._by_component:
+            raise click.UsageError(f"{law._name} noise is a scalar, so it cannot drive {dim} components")
+        import numpy as np
+
+        name = "scale" if "scale" in law._by_component else law._by_component[0]
+        noise = noise._with(name, np.broadcast_to(getattr(noise, name), dim))
+    return kind(noise, **of_model)
+
+
+def _changed(process: Any, model: str, law: Any, dim: int | None, given: dict[str, Any]) -> "fl.Process":
+    """Return the user's process with the values that were typed. Its law and shape are not ours to change."""
+    own_dim, n_noises = process._dim(), process.noise._components()
+    state = "a scalar state" if own_dim is None else f"{own_dim} components"
+    if not isinstance(process.noise, law):
+        raise click.UsageError(f"{model} has {process.noise._name} noise; change its law where it is defined")
+    if dim not in (None, own_dim):
+        raise click.UsageError(f"{model} has {state}, so --dim cannot be {dim}")
+    for name, value in given.items():
+        if callable(getattr(process, name, None)):
+            raise click.UsageError(
+                f"the {name} of {model} is a function; change its args, as in --set arg0=2"
+            )
+        if own_dim is None and isinstance(value, list) and name in (*law._by_component, "x0"):
+            raise click.UsageError(f"{model} has {state}, so {name} must be one number")
+        if name in law._by_component and n_noises is not None:
+            if isinstance(value, list) and len(value) != n_noises:
+                raise click.UsageError(
+                    f"the noise of {model} has {n_noises} components, but {name} has {len(value)}"
+                )
+            if hasattr(getattr(process.noise, name), "__len__") and not isinstance(value, list):
+                given[name] = [value] * n_noises  # this list may be all that makes the noise a vector
+    if isinstance(given.get("x0"), float) and own_dim != n_noises:
+        given["x0"] = [given["x0"]] * own_dim  # and here x0 may be what gives the state its length
+    of_law, of_model = _parted(law, given)
+    if arguments := {name: of_model.pop(name) for name in _argument_names(process) if name in of_model}:
+        of_model["args"] = process._user_arguments(arguments)
+    if not given:
+        return process
+    return dataclasses.replace(process, noise=dataclasses.replace(process.noise, **of_law), **of_model)

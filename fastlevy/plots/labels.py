@@ -1,0 +1,48 @@
+"""The words on a picture of an ensemble."""
+
+from typing import Any
+
+import numpy as np
+
+from fastlevy.engine.ensemble import Ensemble
+from fastlevy.processes.box import Box
+from fastlevy.processes.identity import Fingerprint, plain
+
+_MOST_LISTED = 4
+
+
+def title(ensemble: Ensemble) -> str:
+    """Name the model and its parameters."""
+    process = ensemble.process
+    parts = []
+    for name, value in process._parameters().items():
+        if name in ensemble.parameters:
+            parts.append(f"{name} varies")
+        elif name not in ("loc", "mean", "x0") or np.any(value):
+            parts.append(f"{name} = {_numbers(value)}")
+    parts += [f"{name} varies" for name in ensemble.parameters if name not in process._parameters()]
+    for owner in (process.noise, process):
+        for name, value in vars(owner).items():
+            if isinstance(value, Box):
+                parts.append(f"{'/'.join(dict.fromkeys(np.ravel(value.kind)))} walls")
+            elif isinstance(value, Fingerprint) or callable(value):
+                label = value.name if isinstance(value, Fingerprint) else plain(value).__name__
+                parts.append(f"{name} {label}")
+            elif isinstance(value, np.ndarray) and value.ndim == 2 and name != "x0":
+                parts.append(f"a matrix as {name}")
+    law = "" if process.noise._name == "stable" else f", {process.noise._name} noise"
+    return f"{type(process).__name__}{law}: {', '.join(parts)}"
+
+
+def _numbers(value: Any) -> str:
+    values = np.ravel(value)
+    if (values == values[0]).all():
+        return f"{values[0]:g}"
+    if values.size > _MOST_LISTED:
+        return f"{values.min():g} to {values.max():g}"
+    return f"({', '.join(f'{each:g}' for each in values)})"
+
+
+def axis_name(component: int | None) -> str:
+    """Name a component as a user's function indexes it."""
+    return "X" if component is None else f"X[{component}]"
