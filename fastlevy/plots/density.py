@@ -35,7 +35,8 @@ def visible_range(values: Floats) -> tuple[float, float]:
     low, high = cuts[0], cuts[-1]
     if gaps.any():
         dense = np.flatnonzero(gaps <= _FAINTEST * np.quantile(gaps[gaps > 0], 0.2))
-        low, high = cuts[dense[0]], cuts[dense[-1] + 1]
+        quarter = gaps.size // 4  # the middle half shows in any case
+        low, high = cuts[min(dense[0], quarter)], cuts[max(dense[-1] + 1, gaps.size - quarter)]
     if high - low <= 1e-12 * abs(high):  # one value, but for rounding
         return low - (abs(low) / 100 or 1), high + (abs(low) / 100 or 1)
     margin = (high - low) / 20

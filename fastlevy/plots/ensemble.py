@@ -10,7 +10,7 @@ from fastlevy.engine.ensemble import Ensemble, column_quantiles
 from fastlevy.plots import thinning
 from fastlevy.plots.density import has_settled, histogram
 from fastlevy.plots.groups import Groups, grouped
-from fastlevy.plots.labels import axis_name, title
+from fastlevy.plots.labels import axis_name, counted, title
 from fastlevy.plots.style import BLUE, PATH_COLOURS, drawable, fit_scale, new_figure, ordered_colours
 
 _BAND_TIMES, _LINE_TIMES = 1025, 4097
@@ -43,11 +43,11 @@ def plot_ensemble(
         For a vector, those that get a row of panels, at most 12. By default the first four.
     by : str or sequence of str, optional
         For a sweep or `per_path`, the parameters whose values get a colour each; more than eight
-        values are sorted into four ranges. By default all of a small grid, or else the one with
-        the fewest values. `()` pools the paths.
+        values are sorted into four ranges. By default all of a small grid, or else the one that
+        matters most to where the paths end. `()` pools the paths.
     """
-    groups = grouped(ensemble, thinning.complete_rows(ensemble), by)
-    n_paths, chosen = check.whole("n_paths", n_paths), _chosen(ensemble, components)
+    complete, chosen = thinning.complete_rows(ensemble), _chosen(ensemble, components)
+    n_paths, groups = check.whole("n_paths", n_paths), grouped(ensemble, complete, by, chosen[0])
     heading, (_, _, *state) = title(ensemble), ensemble.paths.shape
     if state and len(chosen) < state[0]:
         heading += f" ({len(chosen)} of {state[0]:,} components)"
@@ -110,7 +110,7 @@ def _bands(panel: Any, ensemble: Ensemble, groups: Groups, component: int | None
     typical = min(filter(None, sizes), default=0.0)
     what = "median and central 90%" if groups.heading else "quantiles"
     omitted = f",\nwithout {n_lost:,} that overflowed" if n_lost else ""
-    panel.set(title=f"{what} of {sum(map(len, groups.rows)):,} paths{omitted}")
+    panel.set(title=f"{what} of {counted(sum(map(len, groups.rows)))}{omitted}")
     _label_scale(panel, component, np.array(drawn), typical)
     return typical
 
@@ -127,7 +127,7 @@ def _samples(
         ):
             panel.plot(times, points, linewidth=0.9, color=colour if groups.heading else None)
             drawn.append(points)
-    panel.set(title=f"{len(drawn)} of {len(ensemble.paths):,} paths")
+    panel.set(title=f"{len(drawn)} of {counted(len(ensemble.paths))}")
     _label_scale(panel, component, np.concatenate(drawn or [[]]), typical)
 
 
@@ -148,9 +148,7 @@ def _density(panel: Any, ensemble: Ensemble, groups: Groups, component: int | No
     ends = np.array([each.edges[[0, -1]] for each in found])
     scale = fit_scale(panel, "x", ends, np.abs(ends).max(axis=1).min() / 3) if len(found) > 1 else ""
     when = (
-        f"over t ≥ {thinning.times_of(ensemble, columns)[0]:.3g}"
-        if is_pooled
-        else f"at t = {ensemble.t_end:g}"
+        f"over t ≥ {thinning.times_of(ensemble, columns)[0]:g}" if is_pooled else f"at t = {ensemble.t_end:g}"
     )
     beyond = max(each.beyond for each in found)
     hidden = f"\n({'up to ' * (len(found) > 1)}{beyond:.0%} lie further out)" if beyond >= 0.01 else ""

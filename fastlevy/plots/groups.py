@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy.engine.ensemble import Ensemble
-from fastlevy.plots.thinning import Positions
+from fastlevy.plots.thinning import MOST_PATHS, Positions, read, spread
 
 _MOST_VALUES, _BINS, _MOST_GROUPS = 8, 4, 16
 
@@ -22,12 +22,12 @@ class Groups(NamedTuple):
     rows: list[Positions]
 
 
-def grouped(ensemble: Ensemble, rows: Positions, by: Any) -> Groups:
+def grouped(ensemble: Ensemble, rows: Positions, by: Any, component: int | None) -> Groups:
     """Group some rows by the `by` of `plot_ensemble`."""
     known = _flat_parameters(ensemble, rows)
     differing = [name for name, values in known.items() if (values != values[0]).any()]
     if by is None:
-        names = _default(ensemble, {name: known[name] for name in differing})
+        names = _default(ensemble, rows, component, {name: known[name] for name in differing})
     elif not isinstance(by, str | list | tuple):
         raise TypeError(f"by must be a parameter's name, or a list of them, got {check.brief(by)}")
     elif by and not known:
@@ -60,12 +60,23 @@ def _flat_parameters(ensemble: Ensemble, rows: Positions) -> dict[str, Floats]:
     return flat
 
 
-def _default(ensemble: Ensemble, differing: dict[str, Floats]) -> list[str]:
-    """Choose all of a small grid, or else the parameter with the fewest values, the start coming last."""
-    counts = {name: np.unique(values).size for name, values in differing.items()}
-    if math.prod(counts.values()) <= _MOST_VALUES:
-        return list(counts)
-    return [min(counts, key=lambda name: (ensemble.process._component_of(name)[0] == "x0", counts[name]))]
+def _default(
+    ensemble: Ensemble, rows: Positions, component: int | None, differing: dict[str, Floats]
+) -> list[str]:
+    """Choose all of a small grid, or else the parameter that says most about where a path ends."""
+    if len(differing) < 2 or math.prod(np.unique(v).size for v in differing.values()) <= _MOST_VALUES:
+        return list(differing)
+    some = spread(rows.size, MOST_PATHS)
+    ends = read(ensemble, rows[some], np.array([ensemble.paths.shape[1] - 1]), component)[:, 0]
+    # Ranks, since the values may have no mean: one score for the place, and one for the spread.
+    ranks = np.linspace(-1, 1, some.size)[np.searchsorted(np.sort(ends), ends)]
+    scores = [each - each.mean() for each in (ranks, 2 * np.abs(ranks))]
+
+    def explained(name: str) -> float:
+        classes, _ = _classes(differing[name][some])
+        return sum((np.bincount(classes, score) ** 2 / np.bincount(classes)).sum() for score in scores)
+
+    return [max(differing, key=explained)]
 
 
 def _classes(values: Floats) -> tuple[NDArray[Any], list[str]]:

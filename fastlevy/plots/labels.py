@@ -43,6 +43,11 @@ def _numbers(value: Any) -> str:
     return f"({', '.join(f'{each:g}' for each in values)})"
 
 
+def counted(n_paths: int) -> str:
+    """Write a number of paths."""
+    return f"{n_paths:,} path{'s' * (n_paths != 1)}"
+
+
 def axis_name(component: int | None) -> str:
     """Name a component as a user's function indexes it."""
     return "X" if component is None else f"X[{component}]"

@@ -11,7 +11,7 @@ from fastlevy._checks import Floats
 from fastlevy.engine.ensemble import Ensemble
 from fastlevy.plots import thinning
 from fastlevy.plots.density import bin_count, visible_range
-from fastlevy.plots.labels import axis_name, title
+from fastlevy.plots.labels import axis_name, counted, title
 from fastlevy.plots.style import GREY, PATH_COLOURS, drawable, new_figure
 
 Lines = list[tuple[Floats, Floats]]
@@ -21,6 +21,7 @@ _MOST_CLOSE_UPS = 2
 _LONG_JUMP = 0.1  # of the width of a view
 _WORTH_A_CLOSE_UP = 4  # the least magnification
 _LEAST_STRETCH = 16  # points
+_CROWD = 0.7  # of all the points
 _TIME_BANDS = 64
 
 
@@ -28,8 +29,9 @@ def plot_trajectory(ensemble: Ensemble, *, n_paths: int = 1, components: Sequenc
     """Return a Matplotlib figure of paths in the plane of two components, on equal axes.
 
     One path is coloured by time. Where a few jumps dwarf the rest, up to two close-ups show the
-    longest stretch between them. A step through a wrapping wall is left out. Long paths are
-    thinned evenly to about 200,000 points in all.
+    longest stretch between them, or where several paths crowd.
+    A step through a wrapping wall is left out. Long paths are thinned evenly to about
+    200,000 points in all.
 
     Parameters
     ----------
@@ -43,7 +45,11 @@ def plot_trajectory(ensemble: Ensemble, *, n_paths: int = 1, components: Sequenc
     rows, pair = thinning.complete_rows(ensemble), _pair(ensemble, components)
     lines = _lines(ensemble, rows, pair, check.whole("n_paths", n_paths, 1))
     views = [_square(np.concatenate([points for _, points in lines] + [_corners(ensemble, pair)]))]
-    names, stretch = [f"{len(lines)} of {len(ensemble.paths):,} paths"], lines
+    names, stretch = [f"{len(lines)} of {counted(len(ensemble.paths))}"], lines
+    if len(lines) > 1 and _WORTH_A_CLOSE_UP * np.ptp((crowd := _crowd(lines))[0]) < np.ptp(views[0][0]):
+        views.append(crowd)
+        names.append(f"close-up ×{np.ptp(views[0][0]) / np.ptp(crowd[0]):.3g}")
+        stretch = []
     while len(views) <= _MOST_CLOSE_UPS and (stretch := _calm_stretch(stretch, np.ptp(views[-1][0]))):
         times, points = stretch[0]
         views.append(_square(points))
@@ -92,15 +98,17 @@ def plot_phase(ensemble: Ensemble, *, n_paths: int = 2, components: Sequence[int
     figure, (panel,) = new_figure(title(ensemble), 1, 1, (7.4, 6))
     # A start that all paths share, or a clamping wall, would take the whole range of shades.
     top = np.quantile(density[density > 0], 0.995) if density.any() else 1
-    shading = check.optional("matplotlib.colors", "plot").PowerNorm(0.5, 0, top)
-    mesh = panel.pcolormesh(x_edges, y_edges, density, cmap="Blues", norm=shading, rasterized=True)
+    colours = check.optional("matplotlib.colors", "plot")
+    shading = colours.PowerNorm(0.5, 0, top)
+    blues = colours.LinearSegmentedColormap.from_list("blues", ["white", "#b0cbe8", "#4a86c5"])
+    mesh = panel.pcolormesh(x_edges, y_edges, density, cmap=blues, norm=shading, rasterized=True)
     figure.colorbar(mesh, ax=panel, label="density", extend="max")
     _draw_each(panel, lines, (PATH_COLOURS[1], "#222222", *PATH_COLOURS[2:5]))
     _frame(panel, ensemble, pair, lines)
     beyond = 1 - counts.sum() / x.size
     hidden = f" ({beyond:.0%} lie further out)" if beyond >= 0.01 else ""
     panel.set(
-        title=f"{len(lines)} paths over the density of {rows.size:,}{hidden}", xlim=view[0], ylim=view[1]
+        title=f"{counted(len(lines))} over the density of {rows.size:,}{hidden}", xlim=view[0], ylim=view[1]
     )
     panel.grid(False)
     if lines:
@@ -134,6 +142,15 @@ def _square(points: Floats) -> Floats:
     low, high = (finite.min(axis=0), finite.max(axis=0)) if finite.size else np.zeros((2, 2))
     width = max((high - low).max(), 1e-11 * np.abs(high).max()) or 1
     return (low + high)[:, None] / 2 + width * np.array([-0.54, 0.54])
+
+
+def _crowd(lines: Lines) -> Floats:
+    """Return a view of the nearer points of several paths."""
+    points = np.concatenate([points[np.isfinite(points).all(axis=1)] for _, points in lines])
+    if not points.size:
+        return _square(points)
+    distances = np.hypot(*(points - np.median(points, axis=0)).T)
+    return _square(points[distances <= np.quantile(distances, _CROWD)])
 
 
 def _calm_stretch(lines: Lines, width: float) -> Lines:

@@ -29,19 +29,23 @@ def plot_survival(result: StoppingTimes) -> Any:
     rate, n_paths, n_censored = result.rate(), int((~result.failed).sum()), int(result.censored.sum())
     stops = np.sort(result.time[np.isfinite(result.time)])
     end = stops[-1] if not n_censored and stops[-1] > 0 else result.t_end
-    first = min(stops[stops > 0].min(initial=end), end / 10)
+    later = stops[stops > 0]
+    first = min(
+        later[later.size // 50] if later.size else end, end / 10
+    )  # before it the curve is all but flat
     times = np.unique(np.r_[0, first / 2, _corners(stops), end])
     running = n_paths - np.searchsorted(stops, times, side="right")
     low, high = _band(running, n_paths)
     lost = f"; {result.failed.sum():,} that overflowed are left out" if result.failed.any() else ""
-    heading = f"{stops.size:,} of {n_paths:,} paths stopped by t = {result.t_end:g}{lost}"
+    at_once = f", {stops.size - later.size:,} of them at t = 0" if later.size < stops.size else ""
+    heading = f"{stops.size:,} of {n_paths:,} paths stopped by t = {result.t_end:g}{at_once}{lost}"
     figure, panels = new_figure(heading, 1, 2, (11, 4.6), sharey=True)
-    # With few stops the axis still spans a factor of two, so that it looks as flat as it is.
-    floor = min(max(low[-1], 0.5 / n_paths) / 1.3, 0.5)
-    for panel, spacing in zip(panels, (np.linspace, np.geomspace), strict=True):
+    floor = min(max(low[-1], 0.5 / n_paths), 1 - 1 / (n_paths + 1)) ** 1.05
+    for panel, smooth in zip(
+        panels, (np.linspace(0, end, 1000), np.geomspace(first / 2, end, 300)), strict=True
+    ):
         panel.fill_between(times, low, high, step="post", color="#b0cbe8", linewidth=0, label="95% band")
         panel.step(times, running / n_paths, where="post", color=BLUE, label="survival")
-        smooth = spacing(first / 2, end, 300)
         if 0 < rate < math.inf:
             fitted = np.exp(-np.minimum(rate * smooth, 700))
             panel.plot(smooth, fitted, "--", color=ORANGE, label=f"exp(−{rate:.3g} t)")
@@ -49,8 +53,14 @@ def plot_survival(result: StoppingTimes) -> Any:
             label = f"{n_censored:,} still running (censored)"
             panel.plot(end, n_censored / n_paths, ">", color="black", clip_on=False, label=label)
         panel.set(yscale="log", ylim=(floor, floor**-0.03), xlabel="t")
-    panels[0].set(title="an exponential is straight", ylabel="share still running", xlim=(0, end * 1.02))
-    panels[1].set(title="a power law is straight", xscale="log", xlim=(first / 2, end * 1.2))
+    if floor > 0.1:  # powers of ten would label at most one tick
+        panels[0].yaxis.set_major_locator(check.optional("matplotlib.ticker", "plot").AutoLocator())
+        panels[0].yaxis.set_major_formatter("{x:.10g}")
+        panels[0].minorticks_off()
+    panels[0].set(
+        title="an exponential would be straight", ylabel="share still running", xlim=(0, end * 1.02)
+    )
+    panels[1].set(title="a power law would be straight", xscale="log", xlim=(first / 2, end * 1.2))
     figure.legend(*panels[0].get_legend_handles_labels(), frameon=False, loc="outside lower center", ncols=4)
     return figure
 

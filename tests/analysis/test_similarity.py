@@ -76,3 +76,49 @@ def test_the_smallest_ensemble_and_a_tiny_alpha_are_measured(alpha, n_paths, n_s
     result = fl.self_similarity(ensemble, rng=1)
     assert result.interval[0] < 1 / alpha < result.interval[1]
     assert result.p_value > 0.01
+
+
+def vector(noise, **run):
+    return fl.simulate(fl.LevyMotion(noise), **{"n_paths": 2000, "n_steps": 64, "rng": 1} | run)
+
+
+@pytest.mark.parametrize("noise", [fl.IsotropicStable(1.25, 3), fl.Stable(1.25, scale=[0, 1, 100])])
+def test_a_vector_is_measured_by_its_length_or_by_one_component(noise):
+    ensemble = vector(noise)
+    result = fl.self_similarity(ensemble, rng=1)
+    assert (result.hurst, result.p_value > 0.01) == (pytest.approx(0.8, abs=0.02), True)
+    turned = ensemble.paths @ np.linalg.qr(np.random.default_rng(1).normal(size=(3, 3)))[0]
+    assert fl.self_similarity(turned, rng=1).hurst == pytest.approx(result.hurst, abs=1e-9)
+    alone = fl.self_similarity(ensemble.paths[..., 1], times=ensemble.times, rng=1)
+    assert fl.self_similarity(ensemble, component=1, rng=1) == alone != result
+
+
+def test_components_of_different_alpha_get_no_silent_exponent_even_if_one_hides_the_other():
+    ensemble = vector(fl.Stable([1.5, 1.9], scale=[1e-6, 1]))
+    with pytest.raises(ValueError, match=r"differ in alpha.*choose a component"):
+        fl.self_similarity(ensemble)
+    with pytest.warns(RuntimeWarning, match=r"0\.5\d+ for component 1 and 0\.6\d+ for component 0"):
+        assert fl.self_similarity(ensemble.paths, rng=1).p_value == 0
+    assert fl.self_similarity(ensemble, component=0, rng=1).hurst == pytest.approx(1 / 1.5, abs=0.02)
+
+
+def test_one_component_of_the_start_may_vary_and_of_nothing_else():
+    noise, values = fl.Stable([1.5, 1.5]), np.linspace(1, 2, 2000)
+    moved = fl.self_similarity(vector(noise, per_path={"x0_1": values}), rng=1)
+    assert moved.hurst == pytest.approx(fl.self_similarity(vector(noise), rng=1).hurst)
+    with pytest.raises(ValueError, match="differ in scale_1"):
+        fl.self_similarity(vector(noise, per_path={"scale_1": values}))
+
+
+@pytest.mark.parametrize(("shape", "message"), [((200, 9), "scalar"), ((200, 9, 2), "at most 1")])
+def test_a_component_that_is_not_there_is_refused(shape, message):
+    with pytest.raises(ValueError, match=message):
+        fl.self_similarity(np.ones(shape), component=2)
+
+
+@pytest.mark.long
+def test_on_a_stable_vector_the_test_keeps_its_level(recwarn):
+    found = results(fl.LevyMotion(fl.Stable(1.5, scale=[1, 2, 3])), 200)
+    assert 0.02 <= np.mean([result.p_value < 0.05 for result in found]) <= 0.09
+    assert np.mean([result.interval[0] < 1 / 1.5 < result.interval[1] for result in found]) >= 0.9
+    assert len(recwarn) <= 2
