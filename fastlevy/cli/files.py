@@ -1,7 +1,6 @@
 """The commands that read a stored ensemble: `info`, `verify`, `join`, `plot` and `self-similarity`."""
 
 import dataclasses
-import json
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +23,10 @@ from fastlevy.cli.values import is_typed
 _file = click.argument("file", type=EXISTING_FILE)
 
 
-def _brief(value: Any) -> Any:
+def _text(value: Any) -> str:
     if isinstance(value, dict):
-        return f"the function {value['name']}" if "name" in value else "one per path"
-    return value
+        return ", ".join(f"{name} {_text(item)}" for name, item in value.items())
+    return f"[{', '.join(map(_text, value))}]" if isinstance(value, list) else str(value)
 
 
 @click.command()
@@ -35,29 +34,15 @@ def _brief(value: Any) -> Any:
 @json_option
 def info(file: Path, as_json: bool) -> None:
     """Describe a stored ensemble."""
-    from fastlevy.storage.volume import Volume
+    from fastlevy.cli.facts import facts_of
 
-    with fl.open_ensemble(file) as ensemble, Volume(file.resolve()) as volume:
-        run = json.loads(volume.header["run"])
-        process, sweep = run.pop("process"), run.pop("sweep")
-        parameters = process.pop("noise") | {name: _brief(value) for name, value in process.items()}
-        for name, values in ensemble.parameters.items():
-            parameters[name] = f"{values.min():.6g} to {values.max():.6g}, by path"
-        facts = {
-            "model": run.pop("model"),
-            **parameters,
-            **run,
-            "n_saved": ensemble.paths.shape[1],
-            "complete_paths": int(ensemble.complete.sum()),
-            "common_noise": sweep and sweep["common_noise"],
-            "shards": volume.shards and f"{len(volume.parts())} in {volume.shards.folder}",
-            "format_version": int(volume.header["format_version"]),
-            "written_by": f"fastlevy {volume.header.get('fastlevy_version')}",
-        }
+    facts = facts_of(file)
     if as_json:
-        print_json(facts | {"sweep": sweep})
+        print_json(facts)
         return
-    print_rows([(name, str(value)) for name, value in facts.items() if value is not None])
+    print_rows(
+        [(name, _text(value)) for name, value in facts.items() if value is not None and name != "sweep"]
+    )
     if facts["complete_paths"] < facts["n_paths"]:
         note(f"{file} is unfinished; repeat the run with --resume")
 

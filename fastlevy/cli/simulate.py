@@ -35,7 +35,7 @@ _options = together(
 
 def _write(writer: Callable[..., Path], process: "fl.Process", output: Path, options: dict[str, Any]) -> None:
     from fastlevy._checks import size_text
-    from fastlevy.storage.volume import Volume
+    from fastlevy.storage.opened_file import OpenedFile
 
     settle_steps(options)
     with dask_client(options.pop("workers"), options.pop("scheduler")) as client:
@@ -54,10 +54,10 @@ def _write(writer: Callable[..., Path], process: "fl.Process", output: Path, opt
             f"wrote {output}: {len(paths):,} paths × {paths.shape[1]:,} times{components}, "
             f"{size}, seed {ensemble.seed}, in {seconds:.2f} s"
         )
-    with Volume(output.resolve()) as volume:
-        if volume.shards:
+    with OpenedFile(output.resolve()) as opened:
+        if opened.shards:
             note(
-                f"the paths are in the folder {volume.shards.folder}; parted from it, {output} reads as NaN "
+                f"the paths are in the folder {opened.shards.folder}; parted from it, {output} reads as NaN "
                 "in plain h5py and xarray. `fastlevy join` makes one file of them"
             )
 

@@ -12,7 +12,7 @@ from fastlevy.engine.ensemble import Ensemble
 from fastlevy.plots import thinning
 from fastlevy.plots.density import bin_count, visible_range
 from fastlevy.plots.labels import axis_name, counted, title
-from fastlevy.plots.style import GREY, PATH_COLOURS, drawable, new_figure
+from fastlevy.plots.style import GREY, PATH_COLOURS, drawable, new_figure, ordered_colours
 
 Lines = list[tuple[Floats, Floats]]
 
@@ -56,7 +56,7 @@ def plot_trajectory(ensemble: Ensemble, *, n_paths: int = 1, components: Sequenc
         power = np.ptp(views[0][0]) / np.ptp(views[-1][0])
         names.append(f"close-up ×{power:.3g}, t = {times[0]:.3g} to {times[-1]:.3g}")
     figure, panels = new_figure(
-        title(ensemble), 1, len(views), (2.6 + 4 * len(views), 5.6 - 0.3 * len(views))
+        title(ensemble), 1, len(views), (2.6 + 4 * len(views), 5.8 - 0.2 * len(views))
     )
     for k, (panel, view, name) in enumerate(zip(panels, views, names, strict=True)):
         if len(lines) == 1:
@@ -69,7 +69,7 @@ def plot_trajectory(ensemble: Ensemble, *, n_paths: int = 1, components: Sequenc
         if views[k + 1 :]:
             centre, width = views[k + 1].mean(axis=1), max(np.ptp(views[k + 1][0]), np.ptp(view[0]) / 16)
             outline = centre + width / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
-            panel.plot(*outline.T, color="#c0182c", linewidth=1, label="next close-up")
+            panel.plot(*outline.T, color="#1a8a62", linewidth=1, label="next close-up")
     if len(lines) == 1:
         figure.colorbar(colours, ax=panels, label="t", shrink=0.8)
     _legend(figure, panels[0])
@@ -172,7 +172,8 @@ def _calm_stretch(lines: Lines, width: float) -> Lines:
 
 def _draw_by_time(panel: Any, times: Floats, points: Floats, t_end: float) -> Any:
     """Draw a path in a few dozen pieces, which is far faster than a colour for each step."""
-    shades = check.optional("matplotlib.cm", "plot").ScalarMappable(cmap="viridis")
+    ramp = check.optional("matplotlib.colors", "plot").ListedColormap(ordered_colours(_TIME_BANDS))
+    shades = check.optional("matplotlib.cm", "plot").ScalarMappable(cmap=ramp)
     shades.set_clim(0, t_end)
     ends = thinning.spread(times.size, _TIME_BANDS + 1)
     for start, stop in itertools.pairwise(ends):

@@ -2,7 +2,7 @@ import pytest
 
 import fastlevy as fl
 
-RUN = {"n_paths": 4000, "t_min": 1e-4, "rng": 1}
+RUN = {"t_min": 1e-4, "rng": 1}
 FALLEN_A_TENTH = 0.2071  # the αλt at which λt/(e^(αλt) − 1) is 0.9/α
 
 

@@ -53,7 +53,9 @@ def test_a_histogram_and_the_share_beyond_it_add_to_one(values):
 
 
 def test_a_law_that_still_spreads_is_drawn_at_the_end_alone():
-    panel = fl.plot_ensemble(fl.simulate(fl.LevyMotion(fl.Stable(1)), n_paths=10_000, n_steps=16, rng=1)).axes[2]
+    panel = fl.plot_ensemble(
+        fl.simulate(fl.LevyMotion(fl.Stable(1)), n_paths=10_000, n_steps=16, rng=1)
+    ).axes[2]
     centres, heights = density_of(panel)
     np.testing.assert_allclose(heights, 1 / (np.pi * (1 + centres**2)), atol=0.03)
     assert panel.get_title() == "density at t = 1"

@@ -37,14 +37,20 @@ def test_a_step_through_a_wrapping_wall_is_not_drawn_across_the_picture(plot, ki
 
 def test_the_phase_portrait_shades_the_density_of_the_chosen_components():
     paths = np.random.default_rng(1).normal([0, 9, 5], [1, 1, 3], (2000, 1000, 3))
-    mesh = fl.plot_phase(holding(paths, fl.LevyMotion(fl.Stable([2] * 3))), components=(2, 0)).axes[0].collections[0]
+    mesh = (
+        fl.plot_phase(holding(paths, fl.LevyMotion(fl.Stable([2] * 3))), components=(2, 0))
+        .axes[0]
+        .collections[0]
+    )
     corners = mesh.get_coordinates()
     x, y = np.moveaxis((corners[1:, 1:] + corners[:-1, :-1]) / 2, -1, 0)
     exact = np.exp(-((x - 5) ** 2) / 18 - y**2 / 2) / (6 * np.pi)
     np.testing.assert_allclose(mesh.get_array().reshape(x.shape), exact, atol=0.008)
 
 
-@pytest.mark.parametrize(("components", "message"), [((0, 0), "two different"), (0, "two"), ((0, 2), "at most 1")])
+@pytest.mark.parametrize(
+    ("components", "message"), [((0, 0), "two different"), (0, "two"), ((0, 2), "at most 1")]
+)
 def test_a_plane_needs_two_components(components, message):
     with pytest.raises(ValueError, match=message):
         fl.plot_trajectory(holding(walk(1, 5), FLIGHT), components=components)
