@@ -16,6 +16,11 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print the re
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace existing output.")
 
 
+def plot_option(text: str) -> Callable[[Any], Any]:
+    """Return --plot, with this help. Without a file's name it gives "-"."""
+    return click.option("--plot", "picture", type=NEW_FILE, is_flag=False, flag_value="-", help=text)
+
+
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """Combine options into one decorator, in the order of the help text."""
 

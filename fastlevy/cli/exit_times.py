@@ -15,6 +15,7 @@ from fastlevy.cli.console import (
     json_option,
     note,
     overwrite_option,
+    plot_option,
     print_json,
     print_rows,
     say,
@@ -52,14 +53,7 @@ _HELP = """Find when each path first leaves a region, and where it lands.
 )
 @click.option("--tolerance", type=float, help="continuous: the relative error to aim at.  [default: 0.001]")
 @click.option("-o", "--output", type=NEW_FILE, help="The CSV file to write.")
-@click.option(
-    "--plot",
-    "picture",
-    type=NEW_FILE,
-    is_flag=False,
-    flag_value="-",
-    help="Draw the survival curve into this picture, or beside the CSV file if none is named.",
-)
+@plot_option("Draw the survival curve into this picture, or beside the CSV file if none is named.")
 @json_option
 @overwrite_option
 @model_options

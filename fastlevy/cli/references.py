@@ -56,7 +56,7 @@ def load(text: str) -> Any:
 def _make_importable(folder: str) -> None:
     """Put a folder first on the path while the command runs, as Python does. Local workers inherit that."""
     sys.path.insert(0, folder)
-    click.get_current_context().call_on_close(lambda: folder in sys.path and sys.path.remove(folder))
+    click.get_current_context().call_on_close(lambda: sys.path.remove(folder) if folder in sys.path else None)
     importlib.invalidate_caches()
 
 
@@ -84,7 +84,10 @@ def _explained(error: BaseException, place: str) -> str:
     if isinstance(error, SystemExit):
         reason = "it exits on being imported; put its script under `if __name__ == '__main__':`"
     frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith("<")]
-    libraries = [Path(__file__).parents[1], *map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))]
+    libraries = [
+        str(Path(__file__).parents[1]),
+        *(sysconfig.get_path(k) for k in ("stdlib", "purelib", "platlib")),
+    ]
     own = [frame for frame in frames if not any(map(Path(frame.filename).is_relative_to, libraries))]
     for frame in own[::-1] + [frame for frame in frames if frame.name == "<module>"]:
         return f"{frame.filename}, line {frame.lineno}: {reason}"

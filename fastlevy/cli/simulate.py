@@ -19,7 +19,6 @@ _options = together(
     model_options,
     run_options,
     click.option("--save-every", default=1, help="Keep every so many steps."),
-    click.option("--first-path", default=0, help="The number of the first path."),
     click.option(
         "--dtype", type=click.Choice(["float64", "float32"]), default="float64", help="How values are stored."
     ),

@@ -106,7 +106,8 @@ def simulated_link(
     n_paths, threshold = check.whole("n_paths", n_paths, 10), check.positive("threshold", threshold)
     for k, point in enumerate(grid):
         process = paper_process(model, *point)
-        frequency = jump_rate(process.noise.alpha, process.noise.scale, threshold)
+        noise = process.noise._own_parameters()
+        frequency = jump_rate(noise["alpha"], noise["scale"], threshold)
         if frequency == 0:
             raise ValueError(f"the noise at volatility={point[1]:g} and alpha={point[2]:g} never jumps")
         jumps = first_jumps(

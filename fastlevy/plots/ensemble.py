@@ -128,7 +128,7 @@ def _samples(
             panel.plot(times, points, linewidth=0.9, color=colour if groups.heading else None)
             drawn.append(points)
     panel.set(title=f"{len(drawn)} of {counted(len(ensemble.paths))}")
-    _label_scale(panel, component, np.concatenate(drawn or [[]]), typical)
+    _label_scale(panel, component, np.concatenate(drawn or [np.zeros(0)]), typical)
 
 
 def _density(panel: Any, ensemble: Ensemble, groups: Groups, component: int | None) -> None:

@@ -15,16 +15,18 @@ INTERVAL = "exit-times levy --lower -1 --upper 1 --seed 1"
 
 
 def table():
-    return pd.read_csv("a.csv", float_precision="round_trip")
+    return pd.read_csv(
+        "a.csv", converters=dict.fromkeys(["time", "value"], lambda text: float(text or "nan"))
+    )
 
 
+@pytest.mark.filterwarnings("always::RuntimeWarning")
 def test_the_mean_is_getoors_by_default_and_the_grids_is_not(cli):
     line, exact = f"{INTERVAL} --alpha 1.9 --t-end 10 --paths 20000 --json", 1 / math.gamma(2.9)
     found = json.loads(cli(line)[1])
     assert abs(found["mean"] - exact) < 3 * found["mean_stderr"] < 0.012
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fastlevy._checks.warn", lambda message: None)
-        assert json.loads(cli(f"{line} --monitor grid")[1])["mean"] > 1.1 * exact
+    _, out, err = cli(f"{line} --monitor grid")
+    assert (json.loads(out)["mean"] > 1.1 * exact, "continuous" in err) == (True, True)
 
 
 def test_the_table_holds_every_bit_of_the_result_and_marks_the_censored(cli):
@@ -84,8 +86,13 @@ def test_a_distance_comes_from_the_users_file(cli):
     ("flags", "theory", "slack"),
     [
         ("--alpha 1 --scale 0.01", 0.01 / math.pi, 0.02),
-        ("--alpha 1.5 --scale 0.02", 0.02**1.5 * math.gamma(1.5) * math.sin(0.75 * math.pi) / math.pi, 0.04),
-        # Kramers' formula is itself too high by about 3σ²/2 of the rate.
+        pytest.param(
+            "--alpha 1.5 --scale 0.02",
+            0.02**1.5 * math.gamma(1.5) * math.sin(0.75 * math.pi) / math.pi,
+            0.04,
+            marks=pytest.mark.long,
+        ),
+        # Kramers' formula is itself too high by a share of the order of σ².
         ("--alpha 2 --scale 0.2", math.sqrt(2) / math.pi * math.exp(-1 / 0.16), 0.08),
     ],
 )
