@@ -120,7 +120,7 @@ def test_the_first_run_says_that_it_compiles_only_what_it_needs_and_a_terminal_g
     first = subprocess.run(command, capture_output=True, text=True, **options).stderr
     assert first.count("compiling") == len(first.splitlines()) == 1
     compiled = {entry.name.split("-")[0].split(".")[1] for entry in tmp_path.rglob("*.nbi")}
-    assert compiled == {"write_recipes", "general_draws", "exact_linear", "record_paths"}
+    assert compiled == {"write_recipes", "_draw_independent", "general_draws", "exact_linear", "record_paths"}
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
     subprocess.run(command, stderr=theirs, stdout=subprocess.DEVNULL, **options)

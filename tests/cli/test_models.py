@@ -121,9 +121,9 @@ def test_info_and_plot_know_walls_and_per_path_in_an_unfinished_file(cli):
 )
 @pytest.mark.usefixtures("own_models")
 def test_a_users_process_keeps_all_but_the_typed_values(cli, line, process):
-    status, _, err = cli(f"simulate {line} --scheme euler {FLAGS}")
+    status, _, err = cli(f"simulate {line} {FLAGS}")
     assert (status, err) == (0, "loading\n")
-    assert_wrote(process, scheme="euler")
+    assert_wrote(process)
 
 
 @pytest.mark.usefixtures("own_models")
@@ -136,11 +136,11 @@ def test_a_module_is_found_in_the_working_directory(cli, monkeypatch):
 @pytest.mark.usefixtures("own_models")
 def test_a_users_file_runs_on_workers_and_resumes_only_unchanged(cli):
     source = Path("my/wells.py").rename("my/signal.py")  # a name that is taken
-    line = f"simulate {source}:well --scheme euler {FLAGS}"
+    line = f"simulate {source}:well {FLAGS}"
     assert cli(f"{line} --workers 1")[0] == 0
     flip(shard := next(Path().glob("a.shards-*/000001.h5")), offset_of(shard, 0))
     assert (cli("verify a.h5")[0], cli(f"{line} --resume")[0], cli("verify a.h5")[0]) == (1, 0, 0)
-    assert_wrote(fl.SDE(fl.Stable(1.2, 0.5, scale=0.3), force, args=(1.0,), x0=-1), scheme="euler")
+    assert_wrote(fl.SDE(fl.Stable(1.2, 0.5, scale=0.3), force, args=(1.0,), x0=-1))
     source.write_text(source.read_text().replace("x**3", "x**5"))
     assert "not the same function" in cli(f"{line} --resume")[2]
 

@@ -1,4 +1,3 @@
-import dataclasses
 import io
 
 import numpy as np
@@ -12,8 +11,8 @@ from fastlevy.plots.density import histogram
 OU = fl.OrnsteinUhlenbeck(fl.Stable(1.5), rate=5)
 
 
-def holding(paths, process=OU):
-    return fl.Ensemble(paths, process, 0, "exact", 1.0, paths.shape[1] - 1)
+def holding(paths, process=OU, kind=fl.Ensemble):
+    return kind(paths, process, 0, "exact", 1.0, paths.shape[1] - 1)
 
 
 def density_of(panel):
@@ -116,6 +115,5 @@ def test_only_a_bounded_part_of_the_complete_paths_is_read(plot):
     class Unfinished(fl.Ensemble):
         complete = np.arange(1_000_000) < 40
 
-    ensemble = holding(Enormous(), fl.LevyMotion(fl.Stable(np.ones(500))))
-    plot(Unfinished(*(getattr(ensemble, f.name) for f in dataclasses.fields(ensemble))), components=(3, 499))
+    plot(holding(Enormous(), fl.LevyMotion(fl.Stable(np.ones(500))), Unfinished), components=(3, 499))
     assert 0 < max(reads) < 3e6
