@@ -76,6 +76,12 @@ def test_a_sweep_on_local_workers_equals_the_function(cli):
         ("simulate ou -o no/b.h5", "does not exist"),
         ("sweep ou --grid alpha -o b.h5", "NAME=A,B"),
         ("sweep ou --grid alpha=1,2 --alpha 1 -o b.h5", "both fixed"),
+        ("exit-times levy -o b.csv", "give a region"),
+        ("exit-times levy --upper 1 -o notes.txt", "exists"),
+        ("exit-times levy --upper 1 -o no/b.csv", "does not exist"),
+        ("exit-times levy --upper 1 -o b.png --plot", "both the table and the picture"),
+        ("exit-times levy --upper 1 --monitor grid --tolerance 0.01 -o b.csv", "tolerance belongs"),
+        ("plot notes.txt --kind phase --by alpha", "--by belongs"),
         ("info notes.txt", "not a fastlevy ensemble"),
         ("verify gone.h5", "does not exist"),
         ("plot notes.txt -o notes.doc", "picture format"),
@@ -114,7 +120,7 @@ def test_the_first_run_says_that_it_compiles_only_what_it_needs_and_a_terminal_g
     first = subprocess.run(command, capture_output=True, text=True, **options).stderr
     assert first.count("compiling") == len(first.splitlines()) == 1
     compiled = {entry.name.split("-")[0].split(".")[1] for entry in tmp_path.rglob("*.nbi")}
-    assert compiled == {"write_recipes", "general_draws", "exact_linear", "record_paths"}
+    assert compiled == {"write_recipes", "_draw_independent", "general_draws", "exact_linear", "record_paths"}
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
     subprocess.run(command, stderr=theirs, stdout=subprocess.DEVNULL, **options)
