@@ -26,6 +26,7 @@ lint: $(VENV)/.with-test
 	$(BIN)/mypy
 
 bench: $(VENV)/.with-test peers
+	-$(BIN)/pip install --quiet diffrax
 	$(BIN)/pytest bench -q
 
 bench-check: $(VENV)/.with-test

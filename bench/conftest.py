@@ -46,7 +46,7 @@ def race(benchmark, request):
             contest.between_rounds()
             return benchmark(ours)
         benchmark.pedantic(ours, setup=contest.between_rounds, rounds=rounds)
-        contest.seconds = benchmark.stats.stats.min
+        contest.times, contest.seconds = list(benchmark.stats.stats.data), benchmark.stats.stats.min
         request.config.stash[RESULTS].append(contest)
         if mode == "check":
             known = baselines().get(harness.machine_key(), {})
@@ -61,6 +61,12 @@ def race(benchmark, request):
                 )
 
     return run
+
+
+@pytest.fixture
+def with_peers(request):
+    """Whether to prepare the peers that must be compiled, which a check against the baseline never runs."""
+    return not request.config.getoption("baseline")
 
 
 @pytest.fixture
@@ -86,7 +92,7 @@ def pytest_terminal_summary(terminalreporter, config):
     if not results:
         return
     known = baselines()
-    terminalreporter.section(f"{harness.machine_key()}; fastest round of each")
+    terminalreporter.section(f"{harness.machine_key()}; medians of paired rounds")
     rows = [
         row
         for result in results

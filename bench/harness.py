@@ -6,6 +6,7 @@ import importlib.util
 import math
 import os
 import platform
+import statistics
 import time
 from collections.abc import Callable
 
@@ -15,7 +16,7 @@ from numba.core.registry import cpu_target
 
 SLOWDOWN = 1.3  # times the baseline
 _RETRY_SECONDS, _BEYOND_NOISE = 60, 2.5
-_PEER_SECONDS = 3.0  # after this a slow peer takes no more turns, once it has had two
+_PEER_SECONDS = 3.0  # after this a slow peer takes no more turns, once it has had three
 
 _normals, _generator = np.empty(1 << 20), np.random.default_rng(0)
 
@@ -57,12 +58,13 @@ class Contest:
     units: float
     unit: str
     before: Callable | None  # untimed, ahead of every turn
-    seconds: float = math.inf
+    times: list = dataclasses.field(default_factory=list)  # ours, round by round
+    seconds: float = math.inf  # our fastest, which the baselines go by
     reference_seconds: float = math.inf
 
     def between_rounds(self):
         for peer in self.peers:
-            if not peer.missing and (len(peer.times) < 2 or sum(peer.times) < _PEER_SECONDS or self.before):
+            if not peer.missing and (len(peer.times) < 3 or sum(peer.times) < _PEER_SECONDS or self.before):
                 self._settle()
                 peer.times.append(clock(peer.run))
         self._settle()
@@ -86,12 +88,17 @@ class Contest:
         return self.relative <= SLOWDOWN * baseline
 
     def _against(self, peer):
-        """Return the peer's seconds a unit, and how many times as fast we are."""
-        theirs = min(peer.times) / (peer.units or self.units)
-        return theirs, theirs / (self.seconds / self.units)
+        """Return the peer's seconds a unit, and how many times as fast we are: medians of paired rounds."""
+        theirs = [seconds / (peer.units or self.units) for seconds in peer.times]
+        speeds = [own / (ours / self.units) for own, ours in zip(theirs, self.times, strict=False)]
+        return statistics.median(theirs), statistics.median(speeds)
+
+    @property
+    def typical(self):
+        return statistics.median(self.times) / self.units
 
     def rows(self, baseline):
-        ours = f"{duration(self.seconds / self.units)}/{self.unit}"
+        ours = f"{duration(self.typical)}/{self.unit}"
         if baseline is not None:
             ratio = self.relative / baseline.get(self.name, math.nan)
             yield (
@@ -132,7 +139,7 @@ class Contest:
         return {
             "name": self.name,
             "unit": self.unit,
-            "seconds_per_unit": self.seconds / self.units,
+            "seconds_per_unit": self.typical,
             "relative": self.relative,
             "peers": peers,
         }

@@ -47,7 +47,11 @@ def real_or_array(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> Any:
     """Do `real` for a number, and for each item of an array, which comes back as a read-only copy."""
-    if isinstance(value, float | int | str) or not (hasattr(value, "__len__") and getattr(value, "ndim", 1)):
+    if (
+        isinstance(value, float | int | str)
+        or not hasattr(value, "__len__")
+        or getattr(value, "ndim", 1) == 0
+    ):
         return real(name, value, low, high, above=above)
     array = finite(name, value)
     for end in (array.min(), array.max()) if array.size else ():

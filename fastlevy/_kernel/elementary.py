@@ -54,7 +54,7 @@ def greater(a: float, b: float) -> float:
 
 @inline
 def sum_with_error(large: float, small: float) -> tuple[float, float]:
-    """Return a sum and its rounding error, if `large` is 0 or has no digit below those of `small` (Dekker)."""
+    """Return a sum and its rounding error, if `large` has no digit below those of `small` (Dekker)."""
     total = large + small
     return total, small - (total - large)
 

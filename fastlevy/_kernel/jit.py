@@ -59,8 +59,8 @@ def kernel(
 ) -> Any:
     """Make a function that compiles on first use, releases the GIL and is cached on disk.
 
-    A serial kernel allocates only if it says so. That frees the others from reference counts, which are atomic and
-    would have the threads fight over every slice of a shared array.
+    A serial kernel allocates only if it says so. That frees the others from reference counts, which
+    are atomic and would have the threads fight over every slice of a shared array.
 
     The cache tells closures apart by `__qualname__` alone, so a factory names each one it makes.
     """

@@ -40,8 +40,9 @@ def warn_if_large(run: Run, stops: Stops) -> None:
         stops = Stepper(run, quiet=True).stop(_FEW_PILOTS)
     if _extrapolated_excess(run, stops) > _TOO_MUCH or _misses_sure_exits(run, stops):
         warn(
-            f"steps of {run.step_size:.3g} probably miss more than a tenth of the exits, or see them that much "
-            "too late, since a path can leave and come back between two; pass monitor='continuous'"
+            f"steps of {run.step_size:.3g} probably miss more than a tenth of the exits, or see them "
+            "that much too late, since a path can leave and come back between two; "
+            "pass monitor='continuous'"
         )
 
 

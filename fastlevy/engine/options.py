@@ -53,7 +53,7 @@ _KEYWORDS: dict[str, tuple[Any, str, str]] = {
     "dt": (
         None,
         "float, optional",
-        "The length of a step, in place of `n_steps`. It is shortened a little if it does not divide `t_end`.",
+        "The length of a step, in place of `n_steps`. It is shortened if it does not divide `t_end`.",
     ),
     "n_paths": (1, "int", "The number of paths."),
     "rng": (
@@ -93,6 +93,11 @@ _KEYWORDS: dict[str, tuple[Any, str, str]] = {
 _DEFAULTS = {name: entry[0] for name, entry in _KEYWORDS.items()}
 
 
+def _entry(name: str) -> str:
+    _, kind, text = _KEYWORDS[name]
+    return f"{name} : {kind}\n{textwrap.indent(textwrap.fill(text, 92), '    ')}"
+
+
 def takes(options: Any) -> Callable[[F], F]:
     """Spell out a function's `**options` in its signature, and in its docstring's line "**options"."""
     hints = options.__annotations__
@@ -115,10 +120,7 @@ def takes(options: Any) -> Callable[[F], F]:
                 raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
             return function(*args, **keywords)
 
-        indented = {"initial_indent": "    ", "subsequent_indent": "    "}
-        entries = (
-            f"{n} : {_KEYWORDS[n][1]}\n{textwrap.fill(_KEYWORDS[n][2], 96, **indented)}" for n in hints
-        )  # type: ignore[arg-type]
+        entries = map(_entry, hints)
         checked.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("**options", "\n".join(entries))
         checked.__signature__ = signature  # type: ignore[attr-defined]
         return checked
@@ -130,7 +132,8 @@ def check_process(process: Any) -> Process:
     """Return `process` if it is one of the models."""
     if not isinstance(process, Process):
         raise TypeError(
-            f"process must be a LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE, got {check.brief(process)}"
+            "process must be a LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE, "
+            f"got {check.brief(process)}"
         )
     return process
 
@@ -198,6 +201,7 @@ def _check_together(run: Run) -> None:
         for name, values in process.noise._own_parameters().items():
             if np.unique(values).size == run.n_paths:
                 check.warn(
-                    f"the noise's {run.n_paths:,} values of {name} make a state of that many components, on each "
-                    f"of as many paths. For one value on each path write per_path={{{name!r}: values}}"
+                    f"the noise's {run.n_paths:,} values of {name} make a state of that many components, "
+                    "on each of as many paths. For one value on each path write "
+                    f"per_path={{{name!r}: values}}"
                 )

@@ -45,7 +45,7 @@ class Planner:
         is_continuous = run.tolerance < math.inf
         self._run, self.scheme = run, CONTINUOUS if is_continuous else SCHEMES[run.scheme]
         self._dynamics, self._kinds = run.process._dynamics(run.stream_version), self.scheme.kinds(run)
-        self._gauge = run.region and run.region.gauge(run.process, self._dynamics.form)
+        self._gauge = run.region.gauge(run.process, self._dynamics.form) if run.region else None
         self.kernels, self._alive = link(
             self.scheme, self._dynamics, self._kinds, self._gauge if is_continuous else None
         )

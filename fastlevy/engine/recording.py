@@ -140,6 +140,6 @@ def relay_paths(
         n_rows, noise = min(plan.n_cells, leg.end_step - step), unowned(ready[task, step - leg.first_step :])
         tile = with_noise(own, noise, noise[to_brownian:], stride)
         call(plan.kernels.advance, (plan, tile, np.int64(1), step, n_rows))
-        _keep(plan, own.trail, task, np.int64(1), step, n_rows, leg, out, clipped)
+        _keep(plan, own.trail, task, 1, step, n_rows, leg, out, clipped)
     unload(plan, own, paths, x_end)
     keep_starts(plan, leg, task, 1, x, out)

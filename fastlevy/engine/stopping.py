@@ -1,6 +1,7 @@
 """Stopping times, found without storing a path."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -57,10 +58,8 @@ def first_passage(
         For "continuous", the relative error to aim at, from 1e-8 to 0.1. The default is 0.001.
     **options
     """
-    by_path = options.get("per_path")
-    region = Region.of(
-        check_process(process), lower, upper, distance, set(by_path) if hasattr(by_path, "keys") else set()
-    )  # type: ignore[arg-type]
+    by_path = set(given) if isinstance(given := options.get("per_path"), Mapping) else set()
+    region = Region.of(check_process(process), lower, upper, distance, by_path)
     if check.choice("monitor", monitor, MONITORS) == "continuous":
         tolerance = TOLERANCE if tolerance is None else check.real("tolerance", tolerance, *_TOLERANCES)
         run = make_run(

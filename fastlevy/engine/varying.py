@@ -56,7 +56,8 @@ def checked_per_path(
         if values.shape not in ((n_paths,), (n_paths, length)):
             rows = f", or a row of {length} for each" if length else ""
             raise ValueError(
-                f"{label} must have one value for each of the n_paths={n_paths:,} paths{rows}; got shape {values.shape}"
+                f"{label} must have one value for each of the n_paths={n_paths:,} paths{rows}; "
+                f"got shape {values.shape}"
             )
         if name not in sides:
             check_values(process, name, values)

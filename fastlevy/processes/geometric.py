@@ -11,7 +11,6 @@ from fastlevy._kernel.elementary import exp
 from fastlevy._kernel.jit import inline
 from fastlevy._kernel.states import each
 from fastlevy._model import Parameters
-from fastlevy.laws.noise import Noise
 from fastlevy.processes.process import SCALAR, Dynamics, Linear, Process
 
 
@@ -83,7 +82,7 @@ class GeometricLevy(Process):
         The starting value, as for `LevyMotion`.
     """
 
-    noise: Noise
+    noise: Any
     drift: Any = 0.1
     volatility: Any = 0.2
     x0: ArrayLike = 1.0

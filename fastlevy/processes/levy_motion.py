@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from fastlevy._kernel.jit import inline
 from fastlevy._kernel.states import each
 from fastlevy._model import Parameters
-from fastlevy.laws.noise import Noise
 from fastlevy.processes.process import Dynamics, Linear, Process
 
 
@@ -36,7 +35,7 @@ class LevyMotion(Process):
         an array of shape (n_paths, d).
     """
 
-    noise: Noise
+    noise: Any
     x0: ArrayLike = 0.0
 
     _name = "levy"

@@ -16,7 +16,6 @@ from fastlevy._kernel.matrices import NO_BASE, act, as_matrix
 from fastlevy._kernel.states import each
 from fastlevy._model import Parameters
 from fastlevy._value import frozen_copy
-from fastlevy.laws.noise import Noise
 from fastlevy.processes.process import Dynamics, Function, Linear, Process
 
 
@@ -66,7 +65,7 @@ class OrnsteinUhlenbeck(Process):
         The starting value, as for `LevyMotion`.
     """
 
-    noise: Noise
+    noise: Any
     rate: Any = 1.0
     mean: Any = 0.0
     x0: ArrayLike = 0.0

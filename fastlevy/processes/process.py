@@ -96,7 +96,8 @@ class Process(Model):
     def __post_init__(self) -> None:
         if not isinstance(self.noise, Noise):
             raise TypeError(
-                f"noise must be a Stable, such as Stable(1.5), or another of the laws, got {check.brief(self.noise)}"
+                "noise must be a Stable, such as Stable(1.5), or another of the laws, "
+                f"got {check.brief(self.noise)}"
             )
         x0 = check.reals("x0", self.x0)
         self._settle(x0=frozen_copy(check.finite("x0", x0)) if x0.ndim else check.real("x0", x0))

@@ -16,7 +16,6 @@ from fastlevy._kernel.matrices import as_matrix
 from fastlevy._kernel.states import each
 from fastlevy._model import Parameters, column
 from fastlevy._value import frozen_copy
-from fastlevy.laws.noise import Noise
 from fastlevy.processes.box import Box, clamp_gap, folded
 from fastlevy.processes.coefficients import adapted, compile_together, kinds_of, result_shapes
 from fastlevy.processes.identity import Fingerprint, fingerprint, plain
@@ -57,7 +56,7 @@ class SDE(Process):
         Walls; or `g(x, t, *args)`, which returns the state that follows each step, as a reset does.
     """
 
-    noise: Noise
+    noise: Any
     drift: Coefficient = None
     diffusion: Coefficient = None
     jump: Coefficient = None
@@ -188,7 +187,9 @@ class SDE(Process):
             kinds + user_kinds,
             form,
             sizes,
-            *map(terms.get, ROLES),
+            drift=terms.get("drift"),
+            diffusion=terms.get("diffusion"),
+            jump=terms.get("jump"),
             is_additive=not {"diffusion", "jump"} & functions.keys(),
             reset=terms.get("boundary"),
             **walls,
@@ -223,7 +224,8 @@ def _checked_coefficient(role: str, value: Any, n_args: int) -> Any:
         return checked_function(role, value, n_args)
     if callable(value) or not (isinstance(value, numbers.Real | list | tuple) or hasattr(value, "__array__")):
         raise TypeError(
-            f"{role} must be a number or a function f(x, t, *args) made by def or lambda, got {check.brief(value)}"
+            f"{role} must be a number or a function f(x, t, *args) made by def or lambda, "
+            f"got {check.brief(value)}"
         )
     return check.real_or_array(role, value)
 

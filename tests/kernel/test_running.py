@@ -140,7 +140,8 @@ for alpha, beta in [(1.5, 0.5), (1, 0.5), (2, 0), (1, 0)]:
 def pendulum(x, t, a):
     angle, speed = x
     return speed, -math.sin(angle) - a * speed**3 + math.exp(-t) * abs(speed) ** a
-well, swing = fl.SDE(noise, lambda x, t, a: a * x - x**3, args=(1.0,)), fl.SDE(fl.Stable([1.5] * 2), pendulum, args=(1.0,))
+well = fl.SDE(noise, lambda x, t, a: a * x - x**3, args=(1.0,))
+swing = fl.SDE(fl.Stable([1.5] * 2), pendulum, args=(1.0,))
 ou, geometric = fl.OrnsteinUhlenbeck(noise), fl.GeometricLevy(noise)
 for process, scheme in [(ou, "exact"), (geometric, "euler"), (well, "split"), (ou, "jump"), (swing, "euler")]:
     runner = planner.Planner(options.make_run(process, {"scheme": scheme}))

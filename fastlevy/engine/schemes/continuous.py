@@ -131,7 +131,7 @@ def _settling(dynamics: Dynamics, gauge: Gauge, parts: Pieces, context: Function
             jumps = (dt == event.gap[lane]) & ~crept
             y = choose(jumps, leap(y, t + dt, levy(event.size, lane, LANES, m), args), y)
             leaves = is_running & is_outside(room_at(y, t + dt, limits))
-            goes_on, ends_step = is_running & ~leaves, dt >= h - watch.spent[lane]
+            goes_on, ends_step = is_running & (not leaves), dt >= h - watch.spent[lane]
             store(event.moved, lane, LANES, y)
             y = choose(ends_step, reset(y, (watch.step[lane] + 1) * h, args), y)
             store(tile.x, lane, LANES, choose(goes_on, y, x))

@@ -32,7 +32,8 @@ class Euler(Scheme):
         if linear and linear.steepest * run.step_size >= 1:
             better = "exact" if Exact().suits(run) else "jump"
             warn(
-                f"the Euler step is too long for the drift: |{linear.name}|·h = {linear.steepest * run.step_size:.3g} ≥ 1. "
+                f"the Euler step is too long for the drift: |{linear.name}|·h = "
+                f"{linear.steepest * run.step_size:.3g} ≥ 1. "
                 f"Use scheme={better!r}, or n_steps well above {linear.steepest * run.t_end:,.0f}"
             )
 

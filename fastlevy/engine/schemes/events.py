@@ -23,7 +23,7 @@ from fastlevy.processes.process import Dynamics, Function, Sizes
 
 
 class Event(NamedTuple):
-    """Each lane's next event: a motion of `span` from the time `start`, and a jump if `gap` has then passed."""
+    """Each lane's next event: a motion of `span` from `start`, and a jump if that is all of `gap`."""
 
     moved: Any  # the state after the motion
     size: Any  # of the jump
@@ -110,7 +110,7 @@ def _kick(dynamics: Dynamics) -> Function:
 
 
 def _motion(dynamics: Dynamics) -> tuple[Function, Function]:
-    """Return the motion between jumps, exact where that is known, and what takes over where it answers NaN."""
+    """Return the motion between jumps, exact where that is known, and what takes over from a NaN."""
     flow = dynamics.flow
     if flow is None:
         return guarded_steps(dynamics, _kick(dynamics))

@@ -105,6 +105,12 @@ def _integrals(matrix: Floats, covariance: Floats, h: float) -> tuple[Floats, Fl
     return decay, weight * short, spread * (size * short)
 
 
+@functools.lru_cache(maxsize=1)  # each batch of a sweep asks again
+def _remembered_integrals(matrices: bytes, dim: int, h: float) -> tuple[Floats, Floats, Floats]:
+    matrix, covariance = np.frombuffer(matrices).reshape(2, dim, dim)
+    return _integrals(matrix, covariance, h)
+
+
 def _matrix_of(linear: Linear, dim: int) -> Floats | None:
     """Return the rate as a matrix, if all paths share it."""
     rates = grid(dim, linear.rate)[0]
@@ -145,7 +151,8 @@ class Exact(Scheme):
         name = type(run.process).__name__
         if "exact" not in run.process._schemes:
             raise ValueError(
-                f"scheme 'exact' exists for LevyMotion and OrnsteinUhlenbeck only; for {name} use 'euler', 'split' or 'jump'"
+                "scheme 'exact' exists for LevyMotion and OrnsteinUhlenbeck only; "
+                f"for {name} use 'euler', 'split' or 'jump'"
             )
         if not self.suits(run):
             raise ValueError(
@@ -164,7 +171,8 @@ class Exact(Scheme):
             )
             return Inputs(source, constants=(decay,))
         rate, covariance = noise._plain_rate(matrix), noise._covariance(parameters)
-        decay, weight, spread = _integrals(matrix, np.eye(dim) if covariance is None else covariance, h)
+        pair = np.array([matrix, np.eye(dim) if covariance is None else covariance])
+        decay, weight, spread = _remembered_integrals(pair.tobytes(), dim, h)
         source = (
             normal_increments(spread)
             if rate is None

@@ -25,7 +25,7 @@ from fastlevy.processes.process import Dynamics
 MAX_JUMPS_PER_STEP = 1e5
 MAX_EXTRA_JUMPS = 1e10  # in a run, beyond `_ORDINARY` a step for each component
 _ORDINARY = 10
-# In an exact flow that multiplies X, a jump z acts through ln|1 + z|, which is near z − z²/2 only if z is small.
+# A jump z that multiplies X acts through ln|1 + z|, which is near z − z²/2 only if z is small.
 _MULTIPLYING_CUTOFF = 0.1
 
 

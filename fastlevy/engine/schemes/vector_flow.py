@@ -36,11 +36,11 @@ _FLAT, _CHATTER = 10.0, 3e-3
 
 
 class Field(NamedTuple):
-    """One lane's drift: `address(field, x, t, out)` evaluates it. The reader of arguments takes it for a plan."""
+    """One lane's drift, which `address(field, x, t, out)` evaluates. It has what arguments need of a plan."""
 
     address: int
     arguments: Any
-    lane: int
+    lane: Any
     pool: Any
     sizes: Sizes
 
