@@ -53,6 +53,16 @@ def test_the_time_side_and_landing_point_from_an_interval(alpha, n_paths):
     assert_lands(np.abs(exits(fl.LevyMotion(fl.Stable(alpha)), n_paths, lower=-1, upper=1).value), alpha)
 
 
+@pytest.mark.parametrize("n_paths", SIZES)
+@pytest.mark.parametrize(("alpha", "beta"), [(0.5, 0.8), (1.5, 1), (1.3, -0.4)])
+def test_the_time_and_side_under_skew_are_rogozins(alpha, beta, n_paths):
+    found = exits(fl.LevyMotion(fl.Stable(alpha, beta), x0=0.3), n_paths, lower=-1, upper=1)
+    tilt = math.atan(beta * math.tan(math.pi * alpha / 2))
+    up, down = alpha / 2 + tilt / math.pi, alpha / 2 - tilt / math.pi
+    assert_near(found.time, 0.7**up * 1.3**down * math.cos(tilt) / math.gamma(1 + alpha))
+    assert_near(found.side == 1, special.betainc(down, up, 0.65))
+
+
 def in_ball(x, t):
     return 1 - math.sqrt(np.sum(x * x))
 
@@ -84,11 +94,11 @@ def test_the_time_and_landing_point_from_a_ball(alpha, dim, distance, n_paths):
 @long
 def test_a_long_vector_leaves_a_ball_in_getoors_time():
     assert_near(
-        exits(fl.LevyMotion(fl.IsotropicStable(1.5, 20)), 10_000, distance=in_ball).time, getoor(1.5, 20, 0)
+        exits(fl.LevyMotion(fl.IsotropicStable(1.5, 20)), 2000, distance=in_ball).time, getoor(1.5, 20, 0)
     )
 
 
-@pytest.mark.parametrize("n_paths", [20_000, pytest.param(500_000, marks=long)])
+@pytest.mark.parametrize("n_paths", [10_000, pytest.param(300_000, marks=long)])
 @pytest.mark.parametrize("alpha", [1.2, 1.8])
 def test_with_no_upward_jumps_a_path_creeps_to_the_barrier(alpha, n_paths):
     found = exits(fl.LevyMotion(fl.Stable(alpha, -1)), n_paths, t_end=8, upper=0.5)

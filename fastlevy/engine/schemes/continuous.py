@@ -178,7 +178,7 @@ class Continuous(Jump):
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel. It sets a lane's `hit` to its exit time, or to inf if there is none."""
         assert gauge is not None
-        parts, context = pieces(dynamics), _context(dynamics, gauge)
+        parts, context = pieces(dynamics, is_centred=not dynamics.is_additive), _context(dynamics, gauge)
         look, time = _looking(dynamics, gauge, context), _timing(dynamics, parts, context)
         draw, move, settle = parts.draw, parts.move, _settling(dynamics, gauge, parts, context)
         (states, levies, _), new_event = map(lane_rows, dynamics.form), event_maker(dynamics.form)

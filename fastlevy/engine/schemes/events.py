@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlevy._kernel.intrinsics import call, interleave, stack_array, view
+from fastlevy._kernel.intrinsics import call, fma, interleave, stack_array, view
 from fastlevy._kernel.jit import inline, pasted, routine
 from fastlevy._kernel.matrices import NO_BASE, act
 from fastlevy._kernel.philox import JUMPS, component_key, uniform_pair
@@ -109,19 +109,40 @@ def _kick(dynamics: Dynamics) -> Function:
     return merged if dynamics.form.state == NUMBER else small if dynamics.diffusion is None else both
 
 
-def _motion(dynamics: Dynamics) -> tuple[Function, Function]:
+def _centred(dynamics: Dynamics, kick: Function) -> Function:
+    """Return a kick whose coefficients are taken half-way along the motion's mean.
+
+    Skewed small jumps have a large drift, which the large ones nearly cancel. Euler's error in
+    it would be felt. The point does not depend on the normals, so the integral is still Itô's.
+    """
+    drift, jump, wall = dynamics.drift or zero, dynamics.jump or one, dynamics.wall or unchanged
+
+    @inline
+    def centred(x: Any, t: float, dt: float, noise: Any, args: Any) -> Any:
+        middle = each(fma, act(jump(x, t, args), noise[0], drift(x, t, args)), dt / 2, x)
+        return kick(wall(middle, t, args), t + dt / 2, dt, noise, args)
+
+    return centred
+
+
+def _motion(dynamics: Dynamics, is_centred: bool) -> tuple[Function, Function]:
     """Return the motion between jumps, exact where that is known, and what takes over from a NaN."""
     flow = dynamics.flow
     if flow is None:
-        return guarded_steps(dynamics, _kick(dynamics))
+        kick = _kick(dynamics)
+        return guarded_steps(dynamics, kick, _centred(dynamics, kick) if is_centred else kick)
     return inline(
         lambda x, t, dt, noise, args: flow(x, dt, noise[0], noise[1], noise[2], noise[3], args)
     ), no_rescue
 
 
-def pieces(dynamics: Dynamics) -> Pieces:
+def pieces(dynamics: Dynamics, *, is_centred: bool = False) -> Pieces:
     """Return the pieces for a model."""
-    jump, wall, (step, rescue) = dynamics.jump or one, dynamics.wall or unchanged, _motion(dynamics)
+    jump, wall, (step, rescue) = (
+        dynamics.jump or one,
+        dynamics.wall or unchanged,
+        _motion(dynamics, is_centred),
+    )
     read, is_guarded = argument_reader(dynamics.kinds, dynamics.form), rescue is not no_rescue
     state, levy, brownian = map(loader, dynamics.form)
 

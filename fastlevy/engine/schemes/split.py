@@ -87,10 +87,10 @@ def slope_gauge(drift: Function) -> Function:
     return steepness
 
 
-def guarded_steps(dynamics: Dynamics, kick: Function) -> tuple[Function, Function]:
+def guarded_steps(dynamics: Dynamics, kick: Function, mild_kick: Function) -> tuple[Function, Function]:
     """Return the Heun step, which is NaN where it is stiff, and the split step that then serves.
 
-    Heun's and `kick` take (x, t, h, noise, args). The split step takes the plan, the tile, the
+    Heun's, which uses `mild_kick`, and the kicks take (x, t, h, noise, args). The split step takes the plan, the tile, the
     lane, the share of the step that comes before the kick, and those five as a tuple.
     """
     drift, wall, is_scalar = dynamics.drift or zero, dynamics.wall or unchanged, dynamics.form.state == NUMBER
@@ -100,7 +100,7 @@ def guarded_steps(dynamics: Dynamics, kick: Function) -> tuple[Function, Functio
     @inline
     def heun(x: Any, t: float, h: float, noise: Any, args: Any) -> Any:
         before = drift(x, t, args)
-        shift = each(fma, before, h, kick(x, t, h, noise, args))
+        shift = each(fma, before, h, mild_kick(x, t, h, noise, args))
         predicted = each(operator.add, x, shift)
         change = each(_scaled_change, drift(predicted, t + h, args), before, h)
         return each(_corrected, is_mild(x, shift, change), predicted, change)
@@ -147,7 +147,8 @@ class Split(Scheme):
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel."""
-        heun, split = guarded_steps(dynamics, grid_kick(dynamics))
+        kick = grid_kick(dynamics)
+        heun, split = guarded_steps(dynamics, kick, kick)
 
         @inline
         def step(x: Any, t: float, h: float, noise: Any, args: Any, constants: Any) -> Any:

@@ -69,9 +69,9 @@ def chosen_log_cutoff(alpha: float, scale: float, cut: Any) -> float:
 @routine
 def log_fineness(alpha: float, beta: float, tolerance: float) -> float:
     """Return ln(ε/r) at which each term of the error, at u = 1/r, is a share `tolerance` of the whole."""
-    weight = max(alpha * (2 - alpha) / tolerance, _TINY)
+    weight = max((2 - alpha) / (3 * tolerance), _TINY)
     skewed = -math.log(max(abs(beta) * weight / (3 - alpha), _TINY)) / (3 - alpha)
-    return min(skewed, -math.log(weight / (4 - alpha)) / (4 - alpha), math.log(_COARSEST))
+    return min(skewed, -math.log(3 * alpha * weight / (4 - alpha)) / (4 - alpha), math.log(_COARSEST))
 
 
 @kernel
