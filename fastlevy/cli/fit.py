@@ -103,9 +103,11 @@ def fit(
     if picture is not None:
         shown = (values, law) if dt is None else _shocks(result.process, values, dt)
         fl.plot_fit(*shown, title=label if dt is None else f"one-step residuals of {label}").savefig(picture)
+    locations = {form: law.convert(form).loc for form in ("S0", "S1")} if model == "stable" else {}
     if as_json:
         facts = {key: getattr(result, key) for key in ("n", "stderr", "loglik", "converged")}
         source = {"model": model, "column": name, "transform": transform}
+        settings |= {f"loc_{form.lower()}": loc for form, loc in locations.items()}
         print_json(estimates | settings | {"parameterization": law.parameterization} | facts | source)
         return
     say(f"{model} fit to {label}: n = {result.n:,}, {law.parameterization}")
@@ -113,6 +115,11 @@ def fit(
     print_rows(
         [("", "estimate", "std. error"), *((key, value, errors[key]) for key, value in estimates.items())]
     )
+    if locations:
+        say(
+            f"loc is in {law.parameterization}: it is {locations['S0']:.6g} in S0, "
+            f"and {locations['S1']:.6g} in S1, which is SciPy's default"
+        )
     say(f"log-likelihood {result.loglik:.2f}, {'converged' if result.converged else 'NOT converged'}")
     if picture is not None:
         say(f"wrote {picture}")

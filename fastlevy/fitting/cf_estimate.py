@@ -11,7 +11,7 @@ from scipy.special import exprel
 from fastlevy._checks import Floats
 from fastlevy._ranges import as_slice, pieces
 from fastlevy.fitting.likelihood import ALPHA, BETA, LEAST_ALPHA, LOC, LOG_SCALE, LOWER, UPPER
-from fastlevy.laws.stable.law import zeta
+from fastlevy.laws.stable.forms import zeta
 
 _TIMES = np.linspace(0.1, 1, 10)
 _PILOT = 2000  # order statistics that choose the scale for the real pass

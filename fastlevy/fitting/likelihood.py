@@ -5,7 +5,7 @@ as one. The vector of parameters is (α, β, ln scale, location[, slope]).
 
 The method is Newton's, projected onto the bounds. A value of the likelihood costs a fresh
 Chebyshev fit for its (α, β), and more points on that fit are nearly free. So only α and β are
-differenced through new fits, and the rest follows from differences in z by the chain rule: seven
+differenced through new fits, and the rest follows from derivatives in z by the chain rule: seven
 fits give the gradient and the whole Hessian.
 """
 
@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 
 from fastlevy._checks import Floats
 from fastlevy._ranges import as_slice, pieces
+from fastlevy.laws.stable.density import neighbours
 from fastlevy.laws.stable.density.standard import Standard
-from fastlevy.laws.stable.law import zeta
+from fastlevy.laws.stable.forms import zeta
 
 ALPHA, BETA, LOG_SCALE, LOC, SLOPE = range(5)
 LEAST_ALPHA = 0.1
@@ -50,11 +51,10 @@ def _stencil(value: float, index: int) -> tuple[Floats, Floats, Floats]:
     room = min(below, above)
     if room >= 1e-5:  # next to a bound, a tail's weight and so the likelihood vary on the scale of the room
         step = min(_STEP, room / 30)
-        offsets = np.array([step, -step])
+        a, b = step, -step
     else:
-        offsets = np.array([1e-5, 2e-5]) * (1 if below < above else -1)
-    first, second = np.linalg.inv(np.column_stack([offsets, offsets**2 / 2]))
-    return offsets, first, second
+        a, b = (1e-5, 2e-5) if below < above else (-1e-5, -2e-5)
+    return np.array([a, b]), np.array([b / a, -a / b]) / (b - a), np.array([-2 / a, 2 / b]) / (b - a)
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,9 @@ class Likelihood:
 
     def value(self, theta: Floats, is_s0: bool) -> float:
         """Return the log-likelihood."""
-        law = Standard(theta[ALPHA], theta[BETA], is_s0)
-        return float(
-            law.log_density(self._residuals(theta, slice(None))).sum() - self.y.size * theta[LOG_SCALE]
-        )
+        z = np.sort(self._residuals(theta, slice(None)))
+        total = neighbours.expand(theta[None, :LOG_SCALE], is_s0, z, derivatives=False).sums[0]
+        return float(total - z.size * theta[LOG_SCALE])
 
     def higher_peak(self, found: Optimum, is_s0: bool) -> Floats | None:
         """Return a better start than `found` with the density's peak on a nearby point, if there is one.
@@ -105,39 +104,32 @@ class Likelihood:
         self, theta: Floats, is_s0: bool, free: NDArray[np.bool_], rows: slice
     ) -> tuple[Any, ...]:
         z, scale = self._residuals(theta, rows), np.exp(theta[LOG_SCALE])
-        law = Standard(theta[ALPHA], theta[BETA], is_s0)
-        dz = _STEP * (np.abs(law.centred(z)) + law.width)
-
-        def shifted(shift: Floats) -> Standard:
-            return Standard(theta[ALPHA] + shift[ALPHA], theta[BETA] + shift[BETA], is_s0)
-
-        def local(shape: Standard) -> tuple[Floats, Floats, Floats]:
-            """Return the log density at z, and its first two derivatives."""
-            here, right, left = shape.log_density(np.concatenate([z, z + dz, z - dz])).reshape(3, -1)
-            return here, (right - left) / (2 * dz), (right - 2 * here + left) / dz / dz
-
-        here, slope, curvature = local(law)
+        stencils = {index: _stencil(theta[index], index) for index in (ALPHA, BETA) if free[index]}
+        # The law itself, two on each free axis, and two corners if both are free.
+        shifts, order = np.zeros((7 if len(stencils) == 2 else 1 + 2 * len(stencils), 2)), np.argsort(z)
+        for k, (index, (offsets, _, _)) in enumerate(stencils.items()):
+            shifts[1 + 2 * k : 3 + 2 * k, index] = offsets
+            shifts[5:, index] = offsets[: len(shifts[5:])]
+        z = z[order]
+        sums, slopes, curvature = neighbours.expand(theta[:LOG_SCALE] + shifts, is_s0, z)
         # How fast z falls with ln scale, the location and the slope.
-        pulls = np.array([z, np.full(z.size, 1 / scale), *([] if self.x is None else [self.x[rows] / scale])])
+        regressor = [] if self.x is None else [self.x[rows][order] / scale]
+        pulls = np.array([z, np.full(z.size, 1 / scale), *regressor])
+        pulled = -np.einsum("kn,in->ki", slopes[:5], pulls)
         gradient, hessian = np.zeros(theta.size), np.zeros((theta.size, theta.size))
-        gradient[LOG_SCALE:] = -np.einsum("in,n->i", pulls, slope)
+        gradient[LOG_SCALE:] = pulled[0]
         hessian[LOG_SCALE:, LOG_SCALE:] = np.einsum("in,jn->ij", pulls * curvature, pulls)
         hessian[LOG_SCALE, LOG_SCALE:] -= gradient[LOG_SCALE:]
         hessian[LOC:, LOG_SCALE] -= gradient[LOC:]
         gradient[LOG_SCALE] -= z.size
-        corners, edge_rises = np.zeros((2, 2)), np.zeros(2)
-        for index in np.flatnonzero(free[:LOG_SCALE]).tolist():
-            offsets, first, second = _stencil(theta[index], index)
-            around = [local(shifted(np.eye(2)[index] * offset)) for offset in offsets]
-            rises = np.array([(value - here).sum() for value, _, _ in around])
-            gradient[index], hessian[index, index] = first @ rises, second @ rises
-            twist = first[0] * (around[0][1] - slope) + first[1] * (around[1][1] - slope)
-            hessian[index, LOG_SCALE:] = hessian[LOG_SCALE:, index] = -np.einsum("in,n->i", pulls, twist)
-            corners[:, index], edge_rises = offsets, edge_rises + rises
-        if corners.all():
-            rises = np.array([(shifted(corner).log_density(z) - here).sum() for corner in corners])
-            hessian[ALPHA, BETA] = hessian[BETA, ALPHA] = np.mean((rises - edge_rises) / corners.prod(axis=1))
-        return here.sum() - z.size * theta[LOG_SCALE], gradient, hessian
+        for k, (index, (_, first, second)) in enumerate(stencils.items()):
+            pair = slice(1 + 2 * k, 3 + 2 * k)
+            gradient[index], hessian[index, index] = first @ sums[pair], second @ sums[pair]
+            hessian[index, LOG_SCALE:] = hessian[LOG_SCALE:, index] = first @ pulled[pair]
+        if len(stencils) == 2:
+            twists = (sums[5:] - sums[1:3] - sums[3:5]) / (shifts[5:, ALPHA] * shifts[5:, BETA])
+            hessian[ALPHA, BETA] = hessian[BETA, ALPHA] = twists.sum() / 2
+        return sums[0] - z.size * theta[LOG_SCALE], gradient, hessian
 
 
 def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats]:

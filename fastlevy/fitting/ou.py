@@ -29,7 +29,8 @@ from fastlevy.fitting.likelihood import (
 )
 from fastlevy.fitting.samples import checked_sample, units_of
 from fastlevy.fitting.search import climb
-from fastlevy.laws.stable.law import PARAMETERIZATIONS, Stable, zeta
+from fastlevy.laws.stable.forms import PARAMETERIZATIONS, zeta
+from fastlevy.laws.stable.law import Stable
 from fastlevy.processes.ornstein_uhlenbeck import OrnsteinUhlenbeck
 
 MIN_POINTS = 20
@@ -52,6 +53,13 @@ class OUFit(Value):
         As in `StableFit`; the likelihood is conditional on the first value.
     n : int
         The number of transitions.
+
+    Examples
+    --------
+    >>> process = fl.OrnsteinUhlenbeck(fl.Stable(1.7), rate=0.5)
+    >>> fit = fl.fit_ou(fl.simulate(process, t_end=1000, n_steps=1000, rng=1).paths[0])
+    >>> fit.converged, fit.n, list(fit.stderr)
+    (True, 1000, ['alpha', 'beta', 'scale', 'mean', 'rate'])
     """
 
     process: OrnsteinUhlenbeck
@@ -136,6 +144,13 @@ def fit_ou(
     parameterization : {"S1", "S0"}, optional
         The noise's location cannot be told from the mean, so it is set to 0 in this form. By
         default that is S1, unless alpha is too near 1 for an S1 location to be estimated.
+
+    Examples
+    --------
+    >>> process = fl.OrnsteinUhlenbeck(fl.Stable(1.7), rate=0.5)
+    >>> series = fl.simulate(process, t_end=1000, n_steps=5000, rng=1).paths[0]
+    >>> round(fl.fit_ou(series, dt=0.2).process.rate, 1)
+    0.5
     """
     values, dt = checked_sample("series", series, MIN_POINTS), check.positive("dt", dt)
     if parameterization is not None:

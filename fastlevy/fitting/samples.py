@@ -17,13 +17,13 @@ class Units(NamedTuple):
     spread: float
 
 
-def checked_sample(name: str, data: Any, least: int) -> Floats:
+def checked_sample(name: str, data: Any, least: int, hint: str = "") -> Floats:
     """Return a one-dimensional, finite sample that is long enough and not constant."""
     values = check.reals(name, data)
     if values.ndim == 2 and 1 in values.shape:
         values = values.ravel()
     if values.ndim != 1:
-        raise ValueError(f"{name} must be one-dimensional, got shape {values.shape}")
+        raise ValueError(f"{name} must be one-dimensional, got shape {values.shape}{hint}")
     if check.finite(name, values).size < least:
         raise ValueError(f"{name} has too few points: {values.size}, and a fit needs at least {least}")
     if values.min() == values.max():

@@ -25,7 +25,9 @@ _PILOT = 40_000  # points
 _FEW = 200  # points; a larger sample has one clear maximum
 
 
-def climb(data: Likelihood, start: Floats, free: Any, is_s0: bool, name: str, values: Floats) -> Optimum:
+def climb(
+    data: Likelihood, start: Floats, free: Any, is_s0: bool, name: str, values: Floats, *, warn: bool = True
+) -> Optimum:
     """Maximise from a rough start, and say why if that fails; `values` are searched for ties."""
     start = _after_a_pilot(data, _off_the_bounds(data, start, free, is_s0), free, is_s0)
     best = _highest_peak(data, start, free, is_s0)
@@ -33,7 +35,9 @@ def climb(data: Likelihood, start: Floats, free: Any, is_s0: bool, name: str, va
     if is_doubtful and free[BETA] and best.theta[BETA] != 0:
         best = _against_the_edge(data, best, free, is_s0)
     if not best.converged:
-        _explain_failure(best, free, name, values)
+        _refuse_hopeless(best, free, name, values)
+        if warn:
+            warn_of_failure(best.theta[ALPHA])
     return best
 
 
@@ -67,13 +71,17 @@ def _highest_peak(data: Likelihood, start: Floats, free: Any, is_s0: bool) -> Op
     return best
 
 
-def _explain_failure(best: Optimum, free: Any, name: str, values: Floats) -> None:
+def _refuse_hopeless(best: Optimum, free: Any, name: str, values: Floats) -> None:
     count = commonest(values)[1]
     if count > 1 and free[LOG_SCALE] and best.theta[ALPHA] <= count / max(values.size - count, 1):
         raise ties_error(name, values)
     if best.loglik == -math.inf:
         raise ValueError(f"some {name} lie outside the support of a law with the fixed parameters")
-    cause = f": alpha ran to its lower limit, {LEAST_ALPHA}" if best.theta[ALPHA] == LEAST_ALPHA else ""
+
+
+def warn_of_failure(alpha: float) -> None:
+    """Say that a search which ended at this α did not converge."""
+    cause = f": alpha ran to its lower limit, {LEAST_ALPHA}" if alpha == LEAST_ALPHA else ""
     check.warn(
         f"the fit did not converge{cause}; the result is the best point found and has no standard errors"
     )

@@ -1,8 +1,10 @@
 """Fit a stable law to a sample."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
+from fastlevy._checks import Floats
+from fastlevy._kernel.threads import single_threaded, thread_count
 from fastlevy._value import Value
 from fastlevy.fitting import cf_estimate
 from fastlevy.fitting.likelihood import (
@@ -23,13 +27,17 @@ from fastlevy.fitting.likelihood import (
     relocated,
 )
 from fastlevy.fitting.samples import MIN_POINTS, checked_sample, units_of
-from fastlevy.fitting.search import climb
-from fastlevy.laws.stable.law import PARAMETERIZATIONS, Stable
+from fastlevy.fitting.search import climb, warn_of_failure
+from fastlevy.laws.stable.forms import PARAMETERIZATIONS
+from fastlevy.laws.stable.law import Stable
+
+_NAMES = ("alpha", "beta", "scale", "loc")
+_RANGES = {"alpha": (LEAST_ALPHA, 2), "beta": (-1, 1), "scale": (0, math.inf), "loc": (-math.inf, math.inf)}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class StableFit(Value):
-    """The result of `fit_stable`.
+    """The result of `fit_stable`. With `axis`, all but `n` hold an array with a value for each series.
 
     Attributes
     ----------
@@ -43,25 +51,61 @@ class StableFit(Value):
     converged : bool
         Whether the search ended at a maximum: nothing left to gain, and curving down.
     n : int
-        The number of points.
+        The number of points in a series.
+
+    Examples
+    --------
+    >>> fit = fl.fit_stable(fl.Stable(1.5, 0.5).rvs(1000, rng=1))
+    >>> print(fit)
+    X
+    >>> alpha, beta, loc, scale = fit.to_scipy()
+    >>> loc == fit.law.convert("S1").loc
+    True
     """
 
     law: Stable
-    stderr: Mapping[str, float]
-    loglik: float
-    converged: bool
+    stderr: Mapping[str, Any]
+    loglik: Any
+    converged: Any
     n: int
+
+    def to_scipy(self, parameterization: str = "S1") -> tuple[Any, Any, Any, Any]:
+        """Return (alpha, beta, loc, scale), as `levy_stable` takes them. SciPy's default is S1."""
+        law = self.law.convert(parameterization)
+        return law.alpha, law.beta, law.loc, law.scale
+
+    def __repr__(self) -> str:
+        form, count = self.law.parameterization, np.size(self.loglik)
+        if np.ndim(self.loglik):
+            lines = [f"{count:,} series of {self.n:,} points, {np.sum(self.converged):,} converged"]
+        else:
+            verdict = "converged" if self.converged else "NOT converged"
+            lines = [f"{self.n:,} points, log-likelihood {self.loglik:.2f}, {verdict}"]
+        for name, error in self.stderr.items():
+            label = f"loc in {form}" if name == "loc" else name
+            lines.append(f"{label:9}  {_text(getattr(self.law, name), 5)} ± {_text(error, 2)}")
+        other = "S1" if form == "S0" else "S0"
+        lines.append(f"loc in {other}  {_text(self.law.convert(other).loc, 5)}")
+        lines[-1 if other == "S1" else -2] += "  (SciPy's default)"
+        return "StableFit: " + "\n  ".join(lines)
+
+
+def _text(values: Any, digits: int) -> str:
+    """Return a number, or the ends of an array, on one line."""
+    shown = [f"{value:.{digits}g}" for value in np.ravel(values)[[0, -1] if np.size(values) > 3 else ...]]
+    return f"[{(' … ' if np.size(values) > 3 else ' ').join(shown)}]" if np.ndim(values) else shown[0]
 
 
 def fit_stable(
     data: ArrayLike,
     *,
     method: str = "mle",
-    alpha: float | None = None,
-    beta: float | None = None,
-    scale: float | None = None,
-    loc: float | None = None,
+    alpha: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
+    loc: ArrayLike | None = None,
     parameterization: str = "S0",
+    axis: int | None = None,
 ) -> StableFit:
     """Fit a stable law to independent observations, with alpha from 0.1 to 2.
 
@@ -73,20 +117,89 @@ def fit_stable(
         Maximum likelihood on the exact density; or only its start, a regression on the
         empirical characteristic function, which is quicker and less precise.
     alpha, beta, scale, loc : float, optional
-        Values to hold fixed.
+        Values to hold fixed. With `axis`, each may be an array with a value for each series.
     parameterization : {"S0", "S1"}
         That of the result and of a fixed `loc`. Near alpha = 1 only S0 has a stable location.
+    axis : int, optional
+        Fit each series along this axis, in parallel, exactly as it would be fitted alone.
+
+    Examples
+    --------
+    >>> data = fl.Stable(1.6, scale=0.01).rvs(2000, rng=1)
+    >>> round(fl.fit_stable(data).law.alpha, 1)
+    1.6
+    >>> windows = np.lib.stride_tricks.sliding_window_view(data, 500)[::250]
+    >>> fl.fit_stable(windows, axis=1).law.alpha.shape
+    (7,)
     """
-    values = checked_sample("data", data, MIN_POINTS)
     check.choice("method", method, ("mle", "cf"))
-    is_s0 = check.choice("parameterization", parameterization, PARAMETERIZATIONS) == "S0"
-    fixed = {
-        "alpha": None if alpha is None else check.real("alpha", alpha, LEAST_ALPHA, 2),
-        "beta": None if beta is None else check.real("beta", beta, -1, 1),
-        "scale": None if scale is None else check.positive("scale", scale),
-        "loc": None if loc is None else check.real("loc", loc),
-    }
-    if not is_s0 and loc is not None and beta != 0 and (method == "cf" or alpha == 1):
+    check.choice("parameterization", parameterization, PARAMETERIZATIONS)
+    given = {"alpha": alpha, "beta": beta, "scale": scale, "loc": loc}
+    held = {name: value for name, value in given.items() if value is not None}
+    if axis is not None:
+        values = check.reals("data", data)
+        data = np.moveaxis(values, check.whole("axis", axis, -values.ndim, values.ndim - 1), -1)
+        if data.ndim > 1:
+            return _fit_each(data, held, method, parameterization)
+    values = checked_sample("data", data, MIN_POINTS, "; for many series, give axis=")
+    fit = fit_series(values, held, method, parameterization)
+    if method == "mle" and not fit.converged:
+        warn_of_failure(fit.law.alpha)
+    return fit
+
+
+def _fit_each(data: Floats, held: dict[str, Any], method: str, parameterization: str) -> StableFit:
+    """Fit the series along the last axis. The kernels free the GIL, so threads share the work."""
+    shape = data.shape[:-1]
+    for name, value in held.items():
+        value = check.real_or_array(name, value, *_RANGES[name], above=name == "scale")
+        try:
+            held[name] = np.broadcast_to(value, shape)
+        except ValueError:
+            raise ValueError(f"{name} has shape {np.shape(value)}, but the series have {shape}") from None
+
+    def fit_one(index: tuple[int, ...]) -> StableFit:
+        own = {name: values[index] for name, values in held.items()}
+        with single_threaded() if n_threads > 1 else contextlib.nullcontext(), _naming(index):
+            return fit_series(data[index], own, method, parameterization)
+
+    for index in np.ndindex(shape):  # a bad series is refused before the long work
+        with _naming(index):
+            units_of("values", checked_sample("data", data[index], MIN_POINTS))
+    n_threads = max(1, min(thread_count(), math.prod(shape)))
+    with ThreadPoolExecutor(n_threads) as pool:
+        fits = list((pool.map if n_threads > 1 else map)(fit_one, np.ndindex(shape)))
+
+    def gathered(read: Callable[[StableFit, str], Any], name: str, dtype: type = float) -> Any:
+        return np.array([read(fit, name) for fit in fits], dtype).reshape(shape)
+
+    law = {name: gathered(lambda fit, key: getattr(fit.law, key), name) for name in _NAMES}
+    stderr = {name: gathered(lambda fit, key: fit.stderr[key], name) for name in _NAMES}
+    converged = gathered(getattr, "converged", bool)
+    if method == "mle" and not converged.all():
+        check.warn(
+            f"{np.sum(~converged):,} of the {converged.size:,} fits did not converge, first that of series "
+            f"{np.argwhere(~converged)[0].tolist()}; they have no standard errors, and `converged` marks them"
+        )
+    fitted = Stable(**law, parameterization=parameterization)
+    return StableFit(fitted, stderr, gathered(getattr, "loglik"), converged, data.shape[-1])
+
+
+@contextlib.contextmanager
+def _naming(index: tuple[int, ...]) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"series {list(index)}: {error}") from None
+
+
+def fit_series(
+    values: Floats, held: Mapping[str, Any], method: str, parameterization: str, guess: Stable | None = None
+) -> StableFit:
+    """Fit one checked sample, with no warning. A `guess` takes the place of the search's own start."""
+    held = {name: check.real(name, held[name], *_RANGES[name], above=name == "scale") for name in held}
+    fixed, is_s0 = {name: held.get(name) for name in _NAMES}, parameterization == "S0"
+    if not is_s0 and "loc" in held and fixed["beta"] != 0 and (method == "cf" or fixed["alpha"] == 1):
         raise ValueError("with method='cf' or alpha=1, a fixed loc of a skewed law must be in S0")
     centre, spread = units_of("values", values)
     z, free = (values - centre) / spread, np.array([value is None for value in fixed.values()])
@@ -100,9 +213,16 @@ def fit_stable(
         z, known if is_s0 else [*known[:LOC], None], quick=method == "mle"
     )
     working_s0 = is_s0 or bool(free[LOC])
+    if guess is not None:
+        start = guess.convert("S0")
+        theta = np.array(
+            [start.alpha, start.beta, math.log(start.scale / spread), (start.loc - centre) / spread]
+        )
     theta[~free], converged = [value for value in known if value is not None], True
     if method == "mle":
-        theta, covariance, loglik, converged = climb(Likelihood(z), theta, free, working_s0, "values", values)
+        theta, covariance, loglik, converged = climb(
+            Likelihood(z), theta, free, working_s0, "values", values, warn=False
+        )
     else:
         loglik = Likelihood(z).value(theta, working_s0)
         converged = math.isfinite(loglik)  # else the estimate leaves points outside its support
@@ -114,7 +234,6 @@ def fit_stable(
         loc=centre + spread * theta[LOC],
         parameterization="S0" if working_s0 else "S1",
     ).convert(parameterization)
-    held: dict[str, Any] = {name: value for name, value in fixed.items() if value is not None}
     errors = np.where(free, np.sqrt(covariance.diagonal()) * [1, 1, law.scale, spread], 0.0)
     stderr = dict(zip(fixed, errors.tolist(), strict=True))
     return StableFit(

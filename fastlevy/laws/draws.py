@@ -144,6 +144,23 @@ def fill(recipes: NDArray[np.float64], key: np.uint64, out: NDArray[Any], run: i
 
 
 @kernel
+def draw_one(recipe: Any, key: int, index: int) -> float:
+    """Return one draw of `fill`. The key's bits come as a signed integer, which Python passes fastest."""
+    u, w, out = stack_array(1, np.float64), stack_array(1, np.float64), stack_array(1, np.float64)
+    if not _is_constant(recipe, out):
+        u[0], w[0] = uniform_pair(np.uint64(key), 0, index, NOISE)
+        _transform(recipe, u, w, out)
+    return out[0]
+
+
+@kernel
+def draw_each(recipes: Any, key: Any, indices: Any, out: Any) -> None:
+    """Make the draws of `fill` that have the given indices, each from its own recipe."""
+    for i in range(out.size):
+        out[i] = draw_one(recipes[i], np.int64(key), indices[i])
+
+
+@kernel
 def _draw_vectors_task(task: int, scratch: Any, source: Source, n_rows: int, key: Any, out: Any) -> None:
     path, size = stack_array(1, np.int64), source.size
     path[0], end = 0, min((task + 1) * n_rows, out.size // size)

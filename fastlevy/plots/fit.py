@@ -16,10 +16,19 @@ Laws = dict[str, tuple[Stable, str]]
 
 
 def plot_fit(data: ArrayLike, law: Stable, *, title: str = "data") -> Any:
-    """Return a Matplotlib figure of the density, the log-log tails and a QQ plot, beside a normal fit."""
+    """Return a Matplotlib figure of the density, the log-log tails and a QQ plot, beside a normal fit.
+
+    Examples
+    --------
+    >>> data = fl.Stable(1.6).rvs(1000, rng=1)
+    >>> figure = fl.plot_fit(data, fl.fit_stable(data).law)
+    >>> figure.savefig("fit.png")
+    """
     ordered = np.sort(checked_sample("data", data, MIN_POINTS))
     if not isinstance(law, Stable):
         raise TypeError(f"law must be a Stable, such as fit_stable(data).law, got {check.brief(law)}")
+    if law._shape():
+        raise ValueError(f"law must be a single law, got parameters of shape {law._shape()}")
     normal = Stable(2, scale=ordered.std() / math.sqrt(2), loc=ordered.mean())
     laws = {"stable": (law, BLUE), "normal": (normal, ORANGE)}
     heading = (

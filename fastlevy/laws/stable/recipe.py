@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fastlevy._kernel.elementary import MODERATE, exp, exprel, horner, log, sinpi
-from fastlevy._kernel.jit import kernel, routine
+from fastlevy._kernel.elementary import LN2, MODERATE, exp, exprel, horner, log, sinpi
+from fastlevy._kernel.intrinsics import select
+from fastlevy._kernel.jit import inline, kernel, routine
 
 CONSTANT, GENERAL, NEAR_ONE, NORMAL, CAUCHY = range(5)
 
@@ -42,48 +43,45 @@ RECIPE = np.dtype(
 
 # Subtracting ζ from an S1 draw costs ζ·6e-16. Beyond this, S0 takes the NEAR_ONE transform,
 # whose exponent p·ln z then stays within the reach of `exprel_near_zero`.
-_LARGE_ZETA = 150.0
-_TINY = 1e-290
+LARGE_ZETA = 150.0
+TINY = 1e-290
 _ARCTAN = tuple((-1) ** k / (2 * k + 1) for k in range(13))  # Taylor; enough up to tan(π/16)
 
 
-@routine
-def _log(x: float) -> float:
+@inline
+def any_log(x: float) -> float:
     """Return ln x for any positive x, subnormal ones included."""
-    return log(x) if x > _TINY else log(x * 2.0**128) - 128 * math.log(2.0)
+    return log(select(x > TINY, x, x * 2.0**128)) - select(x > TINY, 0.0, 128 * LN2)
 
 
-@routine
-def _half_turns(y: float, x: float) -> float:
-    """Return atan2(y, x)/π for y ≥ 0."""
-    steep = y > abs(x)
-    tangent = x / y if steep else y / x
-    for _ in range(2):
-        tangent /= 1.0 + math.sqrt(1.0 + tangent * tangent)
-    angle = 4 / math.pi * tangent * horner(tangent * tangent, _ARCTAN)
-    if steep:
-        return 0.5 - angle
-    return angle if x > 0 else 1.0 + angle
-
-
-@routine
+@inline
 def half_angle(alpha: float, gap: float) -> tuple[float, float]:
     """Return sin(πα/2) and cos(πα/2), each to full relative precision; `gap` is 1 − α."""
-    return sinpi(min(alpha, 2.0 - alpha) / 2), sinpi(gap / 2)
+    return sinpi(select(alpha < 1, alpha, 2.0 - alpha) / 2), sinpi(gap / 2)
 
 
-@routine
-def end_angles(alpha: float, gap: float, beta: float) -> tuple[float, float]:
-    """Return α/2 + arctan(β·tan(πα/2))/π, and one less that, for α ≠ 1.
+@inline
+def end_angles(alpha: float, sine: float, cosine: float, beta: float) -> tuple[float, float]:
+    """Return α/2 + arctan(β·tan(πα/2))/π, and one less that, for α ≠ 1, given its `half_angle`.
 
-    Either vanishes as |β| → 1. As the argument of a complex product it keeps its digits.
+    Either vanishes as |β| → 1. As atan2(y, ±x)/π of a complex product it keeps its digits.
     """
-    if beta == 0:
-        return alpha / 2, 1.0 - alpha / 2
-    sine, cosine = half_angle(alpha, gap)
     y = abs(cosine) * sine * (1.0 + beta)
     x = math.copysign(1.0, cosine) * (cosine * cosine - beta * sine * sine)
-    return _half_turns(y, x), _half_turns(y, -x)
+    steep = y > abs(x)
+    tangent = select(steep, x, y) / select(steep, y, x)
+    tangent /= 1.0 + math.sqrt(1.0 + tangent * tangent)
+    tangent /= 1.0 + math.sqrt(1.0 + tangent * tangent)
+    turn = 4 / math.pi * tangent * horner(tangent * tangent, _ARCTAN)
+    angle = select(steep, 0.5 - turn, select(x > 0, turn, 1.0 + turn))
+    rest = select(steep, 0.5 + turn, select(x < 0, -turn, 1.0 - turn))
+    return select(beta == 0, alpha / 2, angle), select(beta == 0, 1.0 - alpha / 2, rest)
+
+
+@inline
+def general_log_scale(alpha: float, zeta: float, log_scale: float, log_span: float) -> float:
+    """Return the `log_scale` of a GENERAL recipe."""
+    return log_scale + (log_span + log(1.0 + zeta * zeta) / 2) / alpha
 
 
 @routine
@@ -125,34 +123,34 @@ def write_recipes(laws: Any, is_s0: bool, duration: float, recipes: Any) -> None
     for i in range(recipes.size):
         recipe = recipes[i]
         alpha, beta, scale, loc, rate = (
-            max(laws[0, i], _TINY),
+            max(laws[0, i], TINY),
             laws[1, i],
             laws[2, i],
             laws[3, i],
             laws[4, i],
         )
-        damping = min(rate * duration, 1 / _TINY)
+        damping = min(rate * duration, 1 / TINY)
         weight = duration * _exprel(-damping)
-        log_span = _log(duration) + _log(_exprel(-alpha * damping))
+        log_span = any_log(duration) + any_log(_exprel(-alpha * damping))
         recipe.alpha, recipe.power, recipe.decay = alpha, (1.0 - alpha) / alpha, exp(-damping)
         recipe.method, recipe.shift = CAUCHY if scale else CONSTANT, loc * weight
         if scale == 0:
             continue
         recipe.scale = scale * exp(log_span / alpha)
-        zeta = 0.0
+        zeta, log_scale = 0.0, any_log(scale)
         if alpha != 1:
             sine, cosine = half_angle(alpha, 1.0 - alpha)
             zeta = beta * sine / cosine
-            recipe.angle_up, recipe.rest_up = end_angles(alpha, 1.0 - alpha, beta)
-            recipe.angle_down, recipe.rest_down = end_angles(alpha, 1.0 - alpha, -beta)
+            recipe.angle_up, recipe.rest_up = end_angles(alpha, sine, cosine, beta)
+            recipe.angle_down, recipe.rest_down = end_angles(alpha, sine, cosine, -beta)
         if alpha == 2:
             recipe.method = NORMAL
-        elif (alpha == 1 and beta != 0) or (is_s0 and abs(zeta) > _LARGE_ZETA):
+        elif (alpha == 1 and beta != 0) or (is_s0 and abs(zeta) > LARGE_ZETA):
             _write_near_one(recipe, beta, zeta)
-            bend = _s0_bend(alpha, log_span, damping) + (0.0 if is_s0 else _log(scale))
+            bend = _s0_bend(alpha, log_span, damping) + (0.0 if is_s0 else log_scale)
             recipe.shift += recipe.log_weight * scale * weight * bend
         elif alpha != 1:
             recipe.method = GENERAL
-            recipe.log_scale = _log(scale) + (log_span + _log(1.0 + zeta * zeta) / 2) / alpha
+            recipe.log_scale = general_log_scale(alpha, zeta, log_scale, log_span)
             if is_s0:
                 recipe.shift -= zeta * scale * weight

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastlevy._kernel.seeds import key_from
 from fastlevy._model import grid
 from fastlevy.laws import draws
 from fastlevy.laws.stable.recipe import RECIPE, write_recipes
 from fastlevy.laws.stable.transforms import link_transforms
 
 _N_CONSTANTS = RECIPE.itemsize // 8
+_FEW_LAWS = 256  # that can take turns draw by draw, and still fill the vectors
+_SLAB = 1 << 18  # draws whose laws are laid out at a time
 
 
 def make_recipes(
@@ -47,22 +50,55 @@ def as_rows(recipes: NDArray[np.void]) -> NDArray[np.float64]:
     return recipes.view(np.float64).reshape(*recipes.shape, _N_CONSTANTS)
 
 
+@functools.lru_cache(maxsize=256)
+def _row(alpha: float, beta: float, scale: float, loc: float, is_s0: bool) -> NDArray[np.float64]:
+    return as_rows(make_recipes(alpha, beta, scale, loc, is_s0))[0, 0]
+
+
+def first_draw(alpha: float, beta: float, scale: float, loc: float, is_s0: bool, seed: int) -> float:
+    """Return the first draw that `fill` would make, with the least ado."""
+    key = int(key_from(seed).view(np.int64)) if seed >> 63 else seed
+    return draws.draw_one(_row(alpha, beta, scale, loc, is_s0), key, 0)
+
+
 def fill(law: tuple[Any, ...], is_s0: bool, key: np.uint64, out: NDArray[Any]) -> None:
     """Fill a contiguous array from (α, β, scale, loc), each a number or an array that broadcasts to it."""
+    if not out.size:
+        return
     run = 1
-    if np.ndarray in map(type, law) and out.size:
-        law, run = _turns(law, out.shape)
-    if out.size:
-        alpha, beta, scale, loc = law
-        draws.fill(as_rows(make_recipes(alpha, beta, scale, loc, is_s0))[0], key, out.reshape(-1), run)
+    if np.ndarray in map(type, law):
+        cycle, run = _turns(law, out.shape)
+        if math.prod(cycle) > _FEW_LAWS and run < 4 * draws.LONG_RUN:
+            _fill_across(law, is_s0, key, out)
+            return
+        law = tuple(np.broadcast_to(values, cycle).ravel() for values in law)
+    alpha, beta, scale, loc = law
+    draws.fill(as_rows(make_recipes(alpha, beta, scale, loc, is_s0))[0], key, out.reshape(-1), run)
 
 
-def _turns(law: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[tuple[Any, ...], int]:
-    """Return the laws in the order in which the draws meet them, and how many draws each gets at a time."""
+def _turns(law: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[list[int], int]:
+    """Return the shape of the cycle in which the draws meet the laws, and how many each gets at a time."""
     own = np.broadcast_shapes((1,) * len(shape), *map(np.shape, law))
     varying = [axis for axis, length in enumerate(own) if length > 1] or [len(shape)]
     first, end = varying[0], varying[-1] + 1
     if math.prod(shape[end:]) < draws.LONG_RUN:
         end = len(shape)
-    cycle = [length if first <= axis < end else 1 for axis, length in enumerate(shape)]
-    return tuple(np.broadcast_to(values, cycle).ravel() for values in law), math.prod(shape[end:])
+    return [length if first <= axis < end else 1 for axis, length in enumerate(shape)], math.prod(shape[end:])
+
+
+def _fill_across(law: tuple[Any, ...], is_s0: bool, key: np.uint64, out: NDArray[Any]) -> None:
+    """Do `fill` with vectors that run across the laws, and with recipes for the few that this leaves."""
+    from fastlevy.laws.stable.across import draw_across
+
+    arrays, first = [np.broadcast_to(values, out.shape) for values in law], 0
+    for slab in np.nditer(arrays, ["external_loop", "buffered"], order="C", buffersize=_SLAB):
+        part = out.reshape(-1)[first : first + slab[0].size]
+        columns = [v if np.ndim(given) else v[:1] for v, given in zip(slab, law, strict=True)]
+        draw_across(columns, is_s0, key, first, part)
+        if (left := np.flatnonzero(np.isnan(part))).size:
+            alpha, beta, scale, loc = (values[left] for values in slab)
+            recipes, rare = make_recipes(alpha, beta, scale, loc, is_s0), np.empty(left.size)
+            draws.draw_each(as_rows(recipes)[0], key, first + left, rare)
+            with np.errstate(over="ignore"):
+                part[left] = rare
+        first += part.size

@@ -55,6 +55,18 @@ def _take_logs(w: Any) -> None:
         w[i] = log(w[i])
 
 
+@inline
+def general_factors(
+    alpha: float, angle: float, rest: float, u: float, log_w: float
+) -> tuple[float, float, float]:
+    """Return cos(V − t), sin t / cos V and W cos V, given the `end_angles` of the half in which u lies."""
+    up, d = _fold(u)
+    sin_t = sinpi(lesser(fma(-alpha, d, angle), fma(alpha, d, rest)))
+    cos_gap = sinpi(lesser(fma(1.0 - alpha, d, angle), fma(alpha - 1.0, d, rest)))
+    cos_v = sinpi(d)
+    return cos_gap, select(up, sin_t, -sin_t) / cos_v, -log_w * cos_v
+
+
 @kernel
 def general_draws(constants: Any, u: Any, w: Any, out: Any) -> None:
     """Apply the formula as it stands."""
@@ -65,12 +77,8 @@ def general_draws(constants: Any, u: Any, w: Any, out: Any) -> None:
     _take_logs(w)
     interleave(4)
     for i in range(out.size):
-        up, d = _fold(u[i])
-        angle, rest = select(up, angle_up, angle_down), select(up, rest_up, rest_down)
-        sin_t = sinpi(lesser(fma(-alpha, d, angle), fma(alpha, d, rest)))
-        cos_gap = sinpi(lesser(fma(1.0 - alpha, d, angle), fma(alpha - 1.0, d, rest)))
-        cos_v = sinpi(d)
-        out[i], u[i], w[i] = cos_gap, select(up, sin_t, -sin_t) / cos_v, -w[i] * cos_v
+        angle, rest = select(u[i] > 0.5, angle_up, angle_down), select(u[i] > 0.5, rest_up, rest_down)
+        out[i], u[i], w[i] = general_factors(alpha, angle, rest, u[i], w[i])
     interleave(4)
     for i in range(out.size):
         w[i] = fma(power, log_ratio(out[i], w[i]), log_scale)

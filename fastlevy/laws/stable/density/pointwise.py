@@ -47,7 +47,8 @@ def _one_side(side: Any, x1: float, x0: float) -> tuple[float, float]:
 
 
 @routine
-def _evaluate(sides: Any, x: float, is_s0: bool) -> tuple[float, float]:
+def evaluate_at(sides: Any, x: float, is_s0: bool) -> tuple[float, float]:
+    """Return the log density and the log odds at x."""
     if math.isnan(x):
         return x, x
     zeta, low = sides[0].zeta, sides[0].zeta_low
@@ -70,13 +71,13 @@ def _warp(t: float, log_width: float, one_sided: float) -> tuple[float, float]:
 
 
 @routine
-def _invert(sides: Any, target: float, is_s0: bool, log_width: float, one_sided: float) -> float:
+def invert_at(sides: Any, target: float, is_s0: bool, log_width: float, one_sided: float) -> float:
     """Solve for given log odds by Newton's method, on scales that make the tails nearly straight."""
     high = 2 * _LOG_LARGEST
     low, t, goal = -high, 0.0, math.asinh(target)
     for _ in range(200):
         x, log_rate = _warp(t, log_width, one_sided)
-        log_density, odds = _evaluate(sides, x, is_s0)
+        log_density, odds = evaluate_at(sides, x, is_s0)
         low, high = (t, high) if odds < target else (low, t)
         slope = math.exp(log_density + log_rate + abs(odds)) * (1 + math.exp(-abs(odds))) ** 2
         step = (goal - math.asinh(odds)) * math.hypot(1.0, odds) / slope
@@ -96,7 +97,7 @@ def _invert(sides: Any, target: float, is_s0: bool, log_width: float, one_sided:
 @kernel
 def _evaluate_task(task: int, sides: Any, is_s0: bool, x: Any, out: Any) -> None:
     for i in range(task * _TASK, min((task + 1) * _TASK, x.size)):
-        out[0, i], out[1, i] = _evaluate(sides, x[i], is_s0)
+        out[0, i], out[1, i] = evaluate_at(sides, x[i], is_s0)
 
 
 @kernel
@@ -104,7 +105,7 @@ def _invert_task(
     task: int, sides: Any, is_s0: bool, log_width: float, one_sided: float, odds: Any, out: Any
 ) -> None:
     for i in range(task * _TASK, min((task + 1) * _TASK, odds.size)):
-        out[i] = _invert(sides, odds[i], is_s0, log_width, one_sided)
+        out[i] = invert_at(sides, odds[i], is_s0, log_width, one_sided)
 
 
 def evaluate(sides: Any, is_s0: bool, x: Floats) -> Floats:

@@ -1,15 +1,16 @@
 """The distribution functions of a stable law of scale 1 and location 0, on flat arrays."""
 
-import math
+from typing import Any
 
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy.laws.stable.density import pointwise
-from fastlevy.laws.stable.density.constants import make_sides
-from fastlevy.laws.stable.density.tabulation import tabulated
+from fastlevy.laws.stable.density import each, pointwise
+from fastlevy.laws.stable.density.constants import frame, make_sides
+from fastlevy.laws.stable.density.tabulation import SMALL_ARRAY, tabulated
 
-_PEAKED = 0.9  # below this α the law's fine structure is at the S1 origin, and above it at the S0 one
+_SCORE_BOUNDS = 2e-10, 2e-10  # a derivative is noisier than the density
+_NEAR_THE_MODE = 2e-3  # of the score times the distance; below it a table has too few of the digits
 
 
 class Standard:
@@ -17,11 +18,8 @@ class Standard:
 
     def __init__(self, alpha: float, beta: float, is_s0: bool) -> None:
         self._sides = make_sides(alpha, beta)
-        self._is_s0, self._centred_s0 = bool(is_s0 or alpha == 1), bool(alpha >= _PEAKED)
-        self._one_sided = beta if alpha < _PEAKED and abs(beta) == 1 else 0.0
-        # The scale on which the density varies at its centre: the ratio of its first Taylor terms.
-        log_width = math.lgamma(1 / alpha) - math.lgamma(2 / alpha)
-        self.width = 1.0 if self._centred_s0 else math.exp(max(log_width, -200.0))
+        self._shape, self._is_s0 = (alpha, beta), bool(is_s0 or alpha == 1)
+        self._centred_s0, self.width, self._one_sided = frame(alpha, beta)
 
     def centred(self, x: Floats) -> Floats:
         """Return distances from the origin about which the law has its finest structure."""
@@ -36,11 +34,15 @@ class Standard:
 
         centred = self.centred(x)
         values = tabulated(direct, centred, self.width)
-        if self._centred_s0 and not self._is_s0 and self._sides["other_mass"].min() == 0:
-            # At the edge of a half-line the last digits of x matter, and centring has lost them.
-            edge = np.flatnonzero(np.abs(x) < abs(self._sides["zeta"][0]) / 2)
+        if len(edge := self._at_the_edge(x)):
             values[edge] = pointwise.evaluate(self._sides, False, x[edge])[row]
         return values
+
+    def _at_the_edge(self, x: Floats) -> Any:
+        """Return the indices of points near the end of a half-line, whose last digits centring loses."""
+        if self._centred_s0 and not self._is_s0 and self._sides["other_mass"].min() == 0:
+            return np.flatnonzero(np.abs(x) < abs(self._sides["zeta"][0]) / 2)
+        return []
 
     def log_density(self, x: Floats) -> Floats:
         """Return ln f(x)."""
@@ -50,8 +52,25 @@ class Standard:
         """Return ln(P(X ≤ x)/P(X > x))."""
         return self._row(1, x)
 
-    def quantile(self, odds: Floats) -> Floats:
-        """Return the points with the given finite log odds."""
+    def score(self, x: Floats) -> Floats:
+        """Return d/dx ln f(x)."""
+        if x.size < SMALL_ARRAY:
+            return each.score(*self._shape, self._is_s0, x)
+
+        def level(points: Floats) -> Floats:
+            return each.score(*self._shape, self._centred_s0, points) * np.hypot(points, self.width)
+
+        centred = self.centred(x)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = tabulated(level, centred, self.width, bounds=_SCORE_BOUNDS)
+            again = ~np.isfinite(values) | (np.abs(values) < _NEAR_THE_MODE)
+            values /= np.hypot(centred, self.width)
+        again[self._at_the_edge(x)] = True
+        values[again] = each.score(*self._shape, self._is_s0, x[again])
+        return values
+
+    def quantile(self, odds: Floats, steady: bool = False) -> Floats:
+        """Return the points with the given finite log odds; if `steady`, each as it would be alone."""
 
         def direct(values: Floats) -> Floats:
             return pointwise.invert(self._sides, self._centred_s0, self.width, self._one_sided, values)
@@ -62,7 +81,7 @@ class Standard:
             )
 
         with np.errstate(divide="ignore", over="ignore"):
-            t = tabulated(warped, odds, 1.0)
+            t = tabulated(warped, odds, 1.0, steady=steady)
             x = self._one_sided * np.exp(t) if self._one_sided else self.width * np.sinh(t)
         overflowed = np.isinf(x)  # perhaps only in the warping
         x[overflowed] = direct(odds[overflowed])

@@ -26,7 +26,7 @@ _PER_SIDE = 128 * _PER_OCTAVE
 _OUTSIDE = 2 * _PER_SIDE  # the cell of NaN and of what lies beyond the last octave
 
 _WORTHWHILE = 2 * _TERMS  # points in a piece
-_SMALL_ARRAY = 400
+SMALL_ARRAY = 400
 _ABSOLUTE, _RELATIVE = 3e-12, 2e-14  # bounds on the last two coefficients
 _TASK = 1 << 13
 
@@ -60,25 +60,35 @@ def _edge(cell: Any, width: float) -> Floats:
     return (np.ldexp(1 + cell % _PER_OCTAVE / _PER_OCTAVE, cell // _PER_OCTAVE) - 1) * width
 
 
-def tabulated(function: Callable[[Floats], Floats], x: Floats, width: float) -> Floats:
-    """Return `function(x)` for a flat array, to about 1e-11 absolute plus 1e-13 relative."""
-    if x.size < _SMALL_ARRAY:
+def tabulated(
+    function: Callable[[Floats], Floats],
+    x: Floats,
+    width: float,
+    *,
+    bounds: tuple[float, float] = (_ABSOLUTE, _RELATIVE),
+    steady: bool = False,
+) -> Floats:
+    """Return `function(x)` for a flat array, by default to about 1e-11 absolute plus 1e-13 relative.
+
+    If `steady`, a piece is made even for one point, so that no value depends on the others.
+    """
+    if x.size < SMALL_ARRAY and not steady:
         return function(x)
+    least = 1 if steady else _WORTHWHILE
     x, counts = np.require(x, float, ["C", "W"]), np.zeros(_OUTSIDE + 1, np.int64)
     _count(x, width, counts)
     before = np.r_[0, counts.cumsum()]
     # A row holds the coefficients, the centre and the inverse half-width. Row 0 is no piece.
     pieces, piece_of = np.full((1, _TERMS + 2), np.nan), np.zeros(_OUTSIDE + 1, np.int64)
     size, starts = _PER_OCTAVE, np.arange(0, _OUTSIDE, _PER_OCTAVE)
-    while size and (starts := starts[before[starts + size] - before[starts] >= _WORTHWHILE]).size:
+    while size and (starts := starts[before[starts + size] - before[starts] >= least]).size:
         near, far = _edge(starts % _PER_SIDE, width), _edge(starts % _PER_SIDE + size, width)
         centre, half = np.where(starts < _PER_SIDE, 1, -1) * (near + far) / 2, (far - near) / 2
         values = function((centre[:, None] + half[:, None] * _NODES).ravel()).reshape(-1, _TERMS)
         with np.errstate(all="ignore"):
             coefficients = np.einsum("pn,nk->pk", values, _TO_COEFFICIENTS)
-            good = np.abs(coefficients[:, -2:]).sum(axis=1) <= _ABSOLUTE + _RELATIVE * np.abs(values).min(
-                axis=1
-            )
+            allowed = bounds[0] + bounds[1] * np.abs(values).min(axis=1)
+            good = np.abs(coefficients[:, -2:]).sum(axis=1) <= allowed
         good &= np.isfinite(coefficients).all(axis=1)
         piece_of[starts[good, None] + np.arange(size)] = len(pieces) + np.arange(good.sum())[:, None]
         pieces = np.vstack([pieces, np.column_stack([coefficients, centre, 1 / half])[good]])

@@ -1,0 +1,44 @@
+"""What S1 and S0 mean: the characteristic function, and the gap between their locations.
+
+Parameters are numbers or arrays that broadcast.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastlevy._checks import Floats
+
+PARAMETERIZATIONS = ("S1", "S0")
+
+
+def zeta(alpha: Any, beta: Any) -> Any:
+    """Return β·tan(πα/2) for α ≠ 1, with all its digits next to 1 and 2."""
+    sin: Any = np.sin if isinstance(alpha, np.ndarray) else math.sin
+    least: Any = np.minimum if isinstance(alpha, np.ndarray) else min
+    return beta * sin(math.pi * least(alpha, 2 - alpha) / 2) / sin(math.pi * (1 - alpha) / 2)
+
+
+def s0_offset(alpha: Any, beta: Any, scale: Any) -> Any:
+    """Return a law's S0 location less its S1 location."""
+    if isinstance(alpha, float) and alpha != 1:
+        return scale * zeta(alpha, beta)
+    log_scale = math.log(scale or 1) if isinstance(scale, float) else np.log(np.where(scale, scale, 1))
+    if isinstance(alpha, float):
+        return 2 / math.pi * beta * scale * log_scale
+    with np.errstate(all="ignore"):
+        return np.where(alpha == 1, 2 / math.pi * beta * scale * log_scale, scale * zeta(alpha, beta))
+
+
+def log_cf(alpha: Any, beta: Any, scale: Any, is_s0: bool, times: Floats) -> tuple[Floats, Floats]:
+    """Return −ln|φ| and arg φ at location 0."""
+    size, skew = scale * np.abs(times), np.zeros(())
+    decay, at_one = size**alpha, np.equal(alpha, 1)
+    if not at_one.all():
+        skew = zeta(alpha, beta) * decay
+        if is_s0:
+            skew = -skew * np.expm1((1 - alpha) * np.log(size))
+    if at_one.any():
+        skew = np.where(at_one, -2 / np.pi * beta * size * np.log(size if is_s0 else np.abs(times)), skew)
+    return decay, np.sign(times) * np.where(size == 0, 0, skew)
