@@ -19,7 +19,7 @@ from fastlevy.cli.console import (
 )
 
 
-def _shocks(process: "fl.OrnsteinUhlenbeck", values: Any, dt: float) -> tuple[Any, "fl.Stable"]:
+def _shocks(process: Any, values: Any, dt: float) -> tuple[Any, "fl.Stable"]:
     """Return what each step of a series adds to the decayed last value, and the law of that."""
     import math
 

@@ -10,7 +10,7 @@ from scipy.special import exprel
 
 from fastlevy._checks import Floats
 from fastlevy._ranges import as_slice, pieces
-from fastlevy.fitting.likelihood import ALPHA, BETA, LEAST_ALPHA, LOC, LOG_SCALE, LOWER, UPPER
+from fastlevy.fitting.likelihood import ALPHA, BETA, LEAST_ALPHA, LOG_SCALE, LOWER, UPPER
 from fastlevy.laws.stable.forms import zeta
 
 _TIMES = np.linspace(0.1, 1, 10)
@@ -23,32 +23,37 @@ def _waves(z: Floats, times: Floats) -> Floats:
     return np.vstack([np.cos(phases), np.sin(phases)])
 
 
-def _line(columns: list[Floats], target: Floats, known: list[float | None]) -> Floats:
-    """Fit a combination of the columns by least squares, some of whose weights may be known."""
-    free = np.array([value is None for value in known])
-    weights, design = np.array([value or 0.0 for value in known]), np.column_stack(columns)
-    weights[free] = np.linalg.lstsq(design[:, free], target - design @ weights, rcond=None)[0]
-    return weights
+def _clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+def _weight(column: Floats, target: Floats, other: Floats | None = None) -> float:
+    """Return a column's weight in a fit by least squares, beside one other; 0 if it adds nothing."""
+    if other is not None:
+        column = column - other * (column @ other / (other @ other))
+    size = column @ column
+    return float(column @ target / size) if size else 0.0
 
 
 def _regress(means: Floats, times: Floats, known: list[float | None]) -> Floats:
     """Return (α, β, ln scale, S0 location) from the means of cos tz and sin tz."""
-    phi = means[: times.size] + 1j * means[times.size :]
-    height = np.log(-np.log(np.clip(np.abs(phi), 1e-12, 1 - 1e-12)))
-    if known[LOG_SCALE] is None:
-        alpha = np.clip(
-            _line([np.log(times), np.ones(times.size)], height, [known[ALPHA], None])[0], LEAST_ALPHA, 2
-        )
-        log_scale = np.mean(height / alpha - np.log(times))
-    else:
-        log_scale = known[LOG_SCALE]
-        alpha = np.clip(_line([np.log(times) + log_scale], height, [known[ALPHA]])[0], LEAST_ALPHA, 2)
-    log_size = np.log(times) + log_scale
+    alpha, beta, log_scale, loc = known
+    cosines, sines, log_times = means[: times.size], means[times.size :], np.log(times)
+    height = np.log(-np.log(np.minimum(np.maximum(np.hypot(cosines, sines), 1e-12), 1 - 1e-12)))
+    if alpha is None:
+        level = np.ones(times.size) if log_scale is None else None
+        alpha = _clip(_weight(log_times + (log_scale or 0.0), height, level), LEAST_ALPHA, 2)
+    if log_scale is None:
+        log_scale = float((height / alpha - log_times).sum()) / times.size
+    log_size = log_times + log_scale
     weight = 2 / np.pi if alpha == 1 else zeta(alpha, 1.0) * (1 - alpha)
     bend = -weight * np.exp(log_size) * log_size * exprel((alpha - 1) * log_size)
-    phase = np.unwrap(np.angle(phi))
-    beta = np.clip(_line([bend, times], phase, [known[BETA], known[LOC]])[0], LOWER[BETA], UPPER[BETA])
-    return np.array([alpha, beta, log_scale, _line([bend, times], phase, [beta, known[LOC]])[1]])
+    phase = np.arctan2(sines, cosines)
+    phase[1:] -= 2 * np.pi * np.rint((phase[1:] - phase[:-1]) / (2 * np.pi)).cumsum()
+    if beta is None:
+        beta = _weight(bend, phase, times) if loc is None else _weight(bend, phase - loc * times)
+        beta = _clip(beta, LOWER[BETA], UPPER[BETA])
+    return np.array([alpha, beta, log_scale, _weight(times, phase - beta * bend) if loc is None else loc])
 
 
 def estimate(z: Floats, known: list[float | None], *, quick: bool) -> tuple[Floats, Floats]:
@@ -56,14 +61,14 @@ def estimate(z: Floats, known: list[float | None], *, quick: bool) -> tuple[Floa
 
     With `quick` the estimate rests on evenly spaced order statistics, and has no covariance.
     """
-    ordered = np.sort(z)
-    ranks = np.linspace(0, z.size - 1, 2 * _PILOT + 1)[1::2]
-    pilot = ordered if z.size <= _PILOT else ordered[np.round(ranks).astype(int)]
+    pilot = np.sort(z)
+    if z.size > _PILOT:
+        pilot = pilot[np.round(np.linspace(0, z.size - 1, 2 * _PILOT + 1)[1::2]).astype(int)]
     times = _TIMES
     for _ in range(2):
         theta = _regress(_waves(pilot, times).mean(axis=1), times, known)
         # Aim (σt)^α, rather than σt, at a fixed range: a small α needs t over many decades.
-        times = _TIMES ** (1 / np.clip(theta[ALPHA], 0.25, 1)) * np.exp(-np.clip(theta[LOG_SCALE], -5, 5))
+        times = _TIMES ** (1 / _clip(theta[ALPHA], 0.25, 1)) * np.exp(-_clip(theta[LOG_SCALE], -5, 5))
     if quick:
         return theta, np.full((4, 4), np.nan)
     means, products = np.zeros(2 * times.size), np.zeros((2 * times.size, 2 * times.size))

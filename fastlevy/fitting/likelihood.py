@@ -10,7 +10,7 @@ fits give the gradient and the whole Hessian.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ UPPER = np.array([2, 1, np.inf, np.inf, np.inf])
 _STEP = 1e-4  # of the differences; the density's 1e-12 then leaves the Hessian four digits
 _CONVERGED = 1e-7  # the gain in log-likelihood that one more step predicts
 _MOST_STEPS = 80
+_LENGTHS = [0.4**k for k in range(25)]
 _LONGEST_STEP = np.array([0.3, 0.5, 1.0, np.inf, np.inf])
 _PEAKED = 0.8  # below this α the density's peak is tied to the S1 location
 _SPIKED, _RIVALS = 0.5, 24
@@ -59,10 +60,11 @@ def _stencil(value: float, index: int) -> tuple[Floats, Floats, Floats]:
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The data, and which origin the location refers to."""
+    """The data, and whether to spend twice the time on the last digits."""
 
     y: Floats
     x: Floats | None = None
+    precise: bool = False
 
     def _residuals(self, theta: Floats, rows: slice) -> Floats:
         centre = theta[LOC] if self.x is None else theta[LOC] + theta[SLOPE] * self.x[rows]
@@ -71,7 +73,9 @@ class Likelihood:
     def value(self, theta: Floats, is_s0: bool) -> float:
         """Return the log-likelihood."""
         z = np.sort(self._residuals(theta, slice(None)))
-        total = neighbours.expand(theta[None, :LOG_SCALE], is_s0, z, derivatives=False).sums[0]
+        total = neighbours.expand(
+            theta[None, :LOG_SCALE], is_s0, z, precise=self.precise, derivatives=False
+        ).sums[0]
         return float(total - z.size * theta[LOG_SCALE])
 
     def higher_peak(self, found: Optimum, is_s0: bool) -> Floats | None:
@@ -93,6 +97,8 @@ class Likelihood:
 
     def expand(self, theta: Floats, is_s0: bool, free: NDArray[np.bool_]) -> tuple[float, Floats, Floats]:
         """Return the log-likelihood, its gradient and its Hessian; entries of a fixed α or β are 0."""
+        if self.y.size <= _CHUNK:
+            return self._expand_rows(theta, is_s0, free, slice(None))
         parts = [
             self._expand_rows(theta, is_s0, free, as_slice(rows))
             for rows in pieces(range(self.y.size), _CHUNK)
@@ -111,7 +117,9 @@ class Likelihood:
             shifts[1 + 2 * k : 3 + 2 * k, index] = offsets
             shifts[5:, index] = offsets[: len(shifts[5:])]
         z = z[order]
-        sums, slopes, curvature = neighbours.expand(theta[:LOG_SCALE] + shifts, is_s0, z)
+        sums, slopes, curvature = neighbours.expand(
+            theta[:LOG_SCALE] + shifts, is_s0, z, precise=self.precise
+        )
         # How fast z falls with ln scale, the location and the slope.
         regressor = [] if self.x is None else [self.x[rows][order] / scale]
         pulls = np.array([z, np.full(z.size, 1 / scale), *regressor])
@@ -129,7 +137,7 @@ class Likelihood:
         if len(stencils) == 2:
             twists = (sums[5:] - sums[1:3] - sums[3:5]) / (shifts[5:, ALPHA] * shifts[5:, BETA])
             hessian[ALPHA, BETA] = hessian[BETA, ALPHA] = twists.sum() / 2
-        return sums[0] - z.size * theta[LOG_SCALE], gradient, hessian
+        return float(sums[0] - z.size * theta[LOG_SCALE]), gradient, hessian
 
 
 def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats]:
@@ -147,6 +155,8 @@ def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats
 
 def propagate(jacobian: Floats, covariance: Floats) -> Floats:
     """Return J·C·Jᵀ, taking a parameter on a bound as known; what depends on such alone is NaN."""
+    if np.isfinite(covariance).all():
+        return jacobian @ covariance @ jacobian.T
     result = jacobian @ np.nan_to_num(covariance) @ jacobian.T
     unknown = (jacobian[:, np.isnan(covariance.diagonal())] != 0).any(axis=1) & (result.diagonal() == 0)
     result[unknown, unknown] = np.nan
@@ -168,6 +178,8 @@ def _projected_step(
     outward = (theta >= UPPER[: theta.size]).astype(float) - (theta <= LOWER[: theta.size])
     moving = free & (outward * gradient <= 0)
     moving[BETA] &= theta[ALPHA] < 2  # a normal law has no skewness
+    if moving.all() and not outward.any():
+        return _newton_step(gradient, hessian)
     while True:
         step, covariance = np.zeros(theta.size), np.diag(np.where(free, np.nan, 0.0))
         step[moving], inverse = _newton_step(gradient[moving], hessian[np.ix_(moving, moving)])
@@ -179,15 +191,27 @@ def _projected_step(
 
 def maximise(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: bool) -> Optimum:
     """Climb from `start`. `is_s0` says what the location means there and in the result."""
+    found = _newton(data, start, free, is_s0)
+    if found.converged or found.theta[ALPHA] == LEAST_ALPHA:
+        return found
+    # A narrow valley, such as that of a fixed S1 location near α = 1, can need every digit.
+    again = _newton(replace(data, precise=True), start, free, is_s0)
+    return again if again.converged or again.loglik > found.loglik else found
+
+
+def _newton(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: bool) -> Optimum:
     theta, working_s0, value = start, is_s0, -math.inf
     lower, upper, covariance = LOWER[: start.size], UPPER[: start.size], None
-    converged = False
+    converged, is_smooth, ahead = False, True, None
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
-            if free[LOC]:  # the straighter valley
-                was_s0, working_s0 = working_s0, bool(theta[ALPHA] >= _PEAKED)
-                theta = relocated(theta, was_s0, working_s0)[0]
-            value, gradient, hessian = data.expand(theta, working_s0, free)
+            if free[LOC] and working_s0 != (theta[ALPHA] >= _PEAKED):  # the straighter valley
+                theta, working_s0, ahead = (
+                    relocated(theta, working_s0, not working_s0)[0],
+                    not working_s0,
+                    None,
+                )
+            value, gradient, hessian = ahead or data.expand(theta, working_s0, free)
             if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
                 break
             step, covariance = _projected_step(theta, gradient, hessian, free)
@@ -195,13 +219,15 @@ def maximise(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: bo
             converged = gain <= _CONVERGED * (1 + data.y.size / 1e5)
             if converged:
                 break
-            step /= max(1.0, np.max(np.abs(step) / _LONGEST_STEP[: step.size]))
-            for length in 0.4 ** np.arange(25):
-                trial = np.clip(theta + length * step, lower, upper)
-                if (working_s0 or not free[LOC] or trial[ALPHA] < 0.99) and (
-                    rise := data.value(trial, working_s0) - value
-                ) > 0:
-                    theta, value = trial, value + rise
+            step /= max(1.0, (np.abs(step) / _LONGEST_STEP[: step.size]).max())
+            for length in _LENGTHS:
+                trial = np.minimum(np.maximum(theta + length * step, lower), upper)
+                if not working_s0 and free[LOC] and trial[ALPHA] >= 0.99:
+                    continue
+                # While whole steps succeed, the next expansion can give the value too.
+                ahead = data.expand(trial, working_s0, free) if is_smooth and length == 1 else None
+                if (new := ahead[0] if ahead else data.value(trial, working_s0)) > value:
+                    theta, value, is_smooth = trial, new, length == 1
                     break
             else:  # the differences' own error now outweighs what is left to gain
                 converged = gain <= 1e3 * _CONVERGED

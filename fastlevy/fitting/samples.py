@@ -47,10 +47,16 @@ def ties_error(name: str, values: Floats) -> ValueError:
     )
 
 
+def _median(values: Floats) -> float:
+    """Do `numpy.median` for finite values, without the overhead that would show in many short fits."""
+    ordered = np.sort(values)
+    return float(ordered[(values.size - 1) // 2] / 2 + ordered[values.size // 2] / 2)
+
+
 def units_of(name: str, values: Floats) -> Units:
     """Return the median and the median distance from it."""
-    centre = float(np.median(values))
-    spread = float(np.median(np.abs(values - centre)))
+    centre = _median(values)
+    spread = _median(np.abs(values - centre))
     if spread == 0:
         raise ties_error(name, values)
     return Units(centre, spread)

@@ -169,7 +169,7 @@ class LevyStable(levy_stable_gen):
     ) -> Any:
         dist = self
         if len(args) == 2 and args[0] == 1:  # SciPy places its breakpoints by plain scaling
-            dist, loc = copy.copy(self), self._origin(*args, loc, scale)
+            dist, loc = copy.copy(self), self._origin(args[0], args[1], loc, scale)
             dist.parameterization = "S0"
         return stats.rv_continuous.expect(dist, func, args, loc, scale, *more, **keywords)
 
@@ -186,8 +186,11 @@ class LevyStable(levy_stable_gen):
 
     def _unpack_loc_scale(self, theta: Any) -> tuple[Any, Any, Any]:
         """Give the origin to each of SciPy's likelihoods, which all scale plainly."""
-        loc, scale, shapes = super()._unpack_loc_scale(theta)
-        return self._origin(*shapes, loc, scale), scale, shapes
+        loc, scale, (alpha, beta) = super()._unpack_loc_scale(theta)
+        return self._origin(alpha, beta, loc, scale), scale, (alpha, beta)
+
+    def _fitstart(self, data: Any) -> Any:
+        return super()._fitstart(data._uncensor() if isinstance(data, stats.CensoredData) else data)
 
     def _get_support(self, alpha: Any, beta: Any) -> tuple[Any, Any]:
         alpha, beta = np.asarray(alpha), np.asarray(beta)

@@ -44,8 +44,8 @@ def climb(
 def _off_the_bounds(data: Likelihood, start: Floats, free: Any, is_s0: bool) -> Floats:
     """Move a start that could put points outside the support, or in a tail that is far too light."""
     start = start.copy()
-    start[ALPHA] = np.clip(start[ALPHA], 0.15, 1.95) if free[ALPHA] else start[ALPHA]
-    start[BETA] = np.clip(start[BETA], -0.9, 0.9) if free[BETA] else start[BETA]
+    start[ALPHA] = min(max(start[ALPHA], 0.15), 1.95) if free[ALPHA] else start[ALPHA]
+    start[BETA] = min(max(start[BETA], -0.9), 0.9) if free[BETA] else start[BETA]
     is_one_sided = abs(start[BETA]) == 1 and start[ALPHA] < 1
     return _inside_support(data, start, is_s0) if is_one_sided and free[LOC] else start
 

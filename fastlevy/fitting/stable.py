@@ -57,7 +57,12 @@ class StableFit(Value):
     --------
     >>> fit = fl.fit_stable(fl.Stable(1.5, 0.5).rvs(1000, rng=1))
     >>> print(fit)
-    X
+    StableFit: 1,000 points, log-likelihood -2071.19, converged
+      alpha      1.47... ± 0.049
+      beta       0.549... ± 0.077
+      scale      0.996... ± 0.034
+      loc in S0  -0.46... ± 0.055
+      loc in S1  0.13...  (SciPy's default)
     >>> alpha, beta, loc, scale = fit.to_scipy()
     >>> loc == fit.law.convert("S1").loc
     True

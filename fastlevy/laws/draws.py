@@ -183,7 +183,7 @@ def shape_of(size: int | Sequence[int]) -> tuple[int, ...]:
     """Return the `size` argument of `rvs` as a shape."""
     if isinstance(size, int) or np.ndim(size) == 0:
         return (check.whole("size", size),)
-    return tuple(check.whole("size", n) for n in size)  # type: ignore[union-attr]
+    return tuple(check.whole("size", n) for n in size)
 
 
 def new_array(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:

@@ -62,8 +62,7 @@ class Univariate:
             result = draws.new_array(own if shape is None else shape, dtype)
         else:
             result = draws.given_array(out, shape, dtype)
-        ends = zip(own[::-1], result.shape[::-1], strict=False)
-        if len(own) > result.ndim or any(ours not in (1, theirs) for ours, theirs in ends):
+        if own and not _ends_in(result.shape, own):
             raise ValueError(
                 f"size is the shape of the whole result, and {result.shape} does not end in the parameters' "
                 f"{own}; write size={result.shape + own}"
@@ -197,6 +196,11 @@ class Univariate:
 
     def _skew_and_kurtosis(self) -> tuple[Any, Any]:
         raise NotImplementedError
+
+
+def _ends_in(shape: tuple[int, ...], own: tuple[int, ...]) -> bool:
+    ends = zip(own[::-1], shape[::-1], strict=False)
+    return len(own) <= len(shape) and all(ours in (1, theirs) for ours, theirs in ends)
 
 
 def _interval(within: Any) -> tuple[Floats, Floats]:

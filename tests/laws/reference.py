@@ -70,3 +70,46 @@ def _positive_side(x, alpha, beta):
     peak, decayed, grown = _integrals(log_g, -theta0, half)
     below, above = (decayed, grown) if alpha < 1 else (grown, decayed)
     return (alpha * peak / (mp.pi * abs(alpha - 1) * x), (half - theta0 + below) / mp.pi, above / mp.pi)
+
+
+def reference_score(x, alpha, beta, s0=False):
+    """Return d/dx ln pdf, by a difference so narrow that its own error is below 1e-15."""
+    with mp.workdps(60):
+        x, alpha, beta = mp.mpf(x), mp.mpf(alpha), mp.mpf(beta)
+        step = abs(x) * mp.mpf(10) ** -10
+        if s0 and alpha != 1:
+            x += beta * mp.tan(mp.pi * alpha / 2)
+        sign = -1 if (beta < 0 if alpha == 1 else x < 0) else 1
+        right, left = (_positive_side(sign * (x + h), alpha, sign * beta)[0] for h in (step, -step))
+        return float(mp.log(right / left) / (2 * step))
+
+
+def reference_shortfall(q, x, alpha, beta):
+    """Return −x + E(x − X)⁺/q in S1 for α > 1: the shortfall, which is stationary in x at the quantile.
+
+    The integral of the cdf is summed from Bergström's series: about 0, or in a far heavy tail.
+    """
+    is_far = abs(x) > 100
+    with mp.workdps(60 if is_far else 400):
+        x, alpha, sign = mp.mpf(x), mp.mpf(alpha), -1 if x < 0 else 1
+        zeta = sign * beta * mp.tan(mp.pi * alpha / 2)
+        stretch, mass = (1 + zeta**2) ** (1 / (2 * alpha)), 0.5 + mp.atan(zeta) / (mp.pi * alpha)
+        y = abs(x) / stretch
+
+        def far(k):
+            size = mp.gamma(k * alpha) / mp.factorial(k) * y ** (1 - k * alpha) / (k * alpha - 1)
+            return (-1) ** (k + 1) * size * mp.sinpi(k * alpha * mass)
+
+        def near(k):
+            return -mp.gamma(1 + k / alpha) / mp.factorial(k + 1) / k * (-y) ** (k + 1) * mp.sinpi(k * mass)
+
+        if is_far:
+            beyond = mp.fsum(map(far, range(1, 40)))
+        else:
+            beyond = mp.gamma(1 - 1 / alpha) * mp.sinpi(mass) - mp.pi * mass * y
+            for k in itertools.count(1, 10):
+                terms = [near(j) for j in range(k, k + 10)]
+                beyond -= mp.fsum(terms)
+                if max(map(abs, terms)) < q * mp.mpf(10) ** -30:
+                    break
+        return float(-x + (beyond * stretch / mp.pi + max(x, 0)) / q)

@@ -40,7 +40,9 @@ def test_a_draw_is_the_formula_even_for_extreme_uniforms(alpha, s0):
     u, w = (axis.ravel() for axis in np.meshgrid(UNIFORMS, UNIFORMS[::2] + UNIFORMS[7:8]))
     for beta in (-1, -0.3, 0, 1e-4, 0.5, 1 - 1e-9, 1):
         recipes, out = sampling.make_recipes(alpha, beta, 1.0, 0.0, s0), np.empty(u.size)
-        transforms._TRANSFORMS[recipes["method"].item()](sampling.as_rows(recipes)[0, 0], u.copy(), w.copy(), out)
+        transforms._TRANSFORMS[recipes["method"].item()](
+            sampling.as_rows(recipes)[0, 0], u.copy(), w.copy(), out
+        )
         with mp.workdps(70):
             for draw, *pair in zip(out, u, w, strict=True):
                 exact, floor = textbook(*pair, alpha, beta, s0)

@@ -35,7 +35,8 @@ def _load(column: Any, start: int, out: Any) -> None:
 
 
 @kernel
-def _draw_block(law: Any, start: int, is_s0: bool, key: Any, first: int, out: Any) -> None:
+def _draw_block(law: Any, start: int, is_s0: bool, key: Any, first: int, out: Any) -> int:
+    """Fill `out`, and return how many draws were left."""
     n = out.size
     alpha, beta = stack_array(_BLOCK, np.float64), stack_array(_BLOCK, np.float64)
     scale, shift = stack_array(_BLOCK, np.float64), stack_array(_BLOCK, np.float64)
@@ -68,11 +69,12 @@ def _draw_block(law: Any, start: int, is_s0: bool, key: Any, first: int, out: An
     interleave(4)
     for i in range(n):
         w[i] = fma((1.0 - alpha[i]) / alpha[i], log_ratio(angle[i], w[i]), log_scale[i])
-    n_others, reach = 0, LARGE_ZETA if is_s0 else math.inf
+    n_left, n_others, reach = 0, 0, LARGE_ZETA if is_s0 else math.inf
     interleave(4)
     for i in range(n):
         draw = scaled_exp(u[i], w[i]) + select(is_s0, shift[i] - zeta[i] * scale[i], shift[i])
-        out[i] = select((alpha[i] == 1) | (abs(zeta[i]) > reach), math.nan, draw)
+        is_left = (alpha[i] == 1) | (abs(zeta[i]) > reach)
+        out[i], n_left = select(is_left, math.nan, draw), n_left + is_left
         n_others += (alpha[i] == 2) | (scale[i] == 0)
     for i in range(n if n_others else 0):
         if scale[i] == 0:
@@ -80,21 +82,28 @@ def _draw_block(law: Any, start: int, is_s0: bool, key: Any, first: int, out: An
         elif alpha[i] == 2:
             normal = unit_normal(*uniform_pair(key, 0, first + start + i, NOISE))
             out[i] = fma(math.sqrt(2.0) * scale[i], normal, shift[i])
+    return n_left
 
 
 @kernel
-def _draw_task(task: int, law: Any, is_s0: bool, key: Any, first: int, out: Any) -> None:
+def _draw_task(task: int, law: Any, is_s0: bool, key: Any, first: int, out: Any, whole: Any) -> None:
     exact = stack_array(_BLOCK, np.float64)
     for start in range(task * _TASK, min((task + 1) * _TASK, out.size), _BLOCK):
         block = view(exact, 0, min(_BLOCK, out.size - start))
-        _draw_block(law, start, is_s0, key, first, block)
+        if _draw_block(law, start, is_s0, key, first, block):
+            whole[0] = False
         for i in range(block.size):
             out[np.uint64(start + i)] = block[i]
 
 
-def draw_across(law: list[Any], is_s0: bool, key: np.uint64, first: int, out: NDArray[Any]) -> None:
-    """Fill a flat array with the draws from index `first` on; a parameter has its length, or 1."""
+def draw_across(law: list[Any], is_s0: bool, key: np.uint64, first: int, out: NDArray[Any]) -> bool:
+    """Fill a flat array with the draws from index `first` on, and return whether none was left.
+
+    A parameter has the array's length, or 1.
+    """
     columns = tuple(np.ascontiguousarray(values).view() for values in law)
     for column in columns:
         column.flags.writeable = False  # so that all are of one type, and compile once
-    run_tasks(_draw_task, -(-out.size // _TASK), columns, is_s0, key, first, out)
+    whole = np.ones(1, bool)
+    run_tasks(_draw_task, -(-out.size // _TASK), columns, is_s0, key, first, out, whole)
+    return bool(whole[0])

@@ -33,12 +33,14 @@ def s0_offset(alpha: Any, beta: Any, scale: Any) -> Any:
 
 def log_cf(alpha: Any, beta: Any, scale: Any, is_s0: bool, times: Floats) -> tuple[Floats, Floats]:
     """Return −ln|φ| and arg φ at location 0."""
-    size, skew = scale * np.abs(times), np.zeros(())
-    decay, at_one = size**alpha, np.equal(alpha, 1)
-    if not at_one.all():
+    size = scale * np.abs(times)
+    decay, is_array = size**alpha, isinstance(alpha, np.ndarray)
+    skew: Any = 0.0
+    if is_array or alpha != 1:
         skew = zeta(alpha, beta) * decay
         if is_s0:
             skew = -skew * np.expm1((1 - alpha) * np.log(size))
-    if at_one.any():
-        skew = np.where(at_one, -2 / np.pi * beta * size * np.log(size if is_s0 else np.abs(times)), skew)
+    if is_array or alpha == 1:
+        at_one = -2 / np.pi * beta * size * np.log(size if is_s0 else np.abs(times))
+        skew = np.where(alpha == 1, at_one, skew)
     return decay, np.sign(times) * np.where(size == 0, 0, skew)

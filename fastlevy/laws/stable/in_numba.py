@@ -66,7 +66,7 @@ def stable_logpdf(x: ArrayLike, alpha: ArrayLike, beta: ArrayLike = 0.0) -> Any:
     ... def loglik(data, alpha, scale):
     ...     return fl.stable_logpdf(data / scale, alpha, 0.0).sum() - data.size * np.log(scale)
     >>> round(loglik(np.array([-1.0, 0.5, 8.0]), 1.5, 2.0), 4)
-    -9.0
+    -8.9801
     """
     return Stable(alpha, beta).logpdf(x)
 

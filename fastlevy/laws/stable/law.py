@@ -48,7 +48,7 @@ class Stable(Univariate, Noise):
     >>> law.rvs(1000, rng=1).shape
     (1000,)
     >>> print(f"{law.median():.4f} {law.expected_shortfall(0.01):.2f}")
-    -0.7323 28.08
+    -0.7323 28.92
     >>> fl.Stable([1.0, 2.0]).pdf(0.0).round(4)
     array([0.3183, 0.2821])
     """
@@ -176,7 +176,7 @@ class Stable(Univariate, Noise):
     def _log_density(self, points: Floats) -> Floats:
         def spread() -> Floats:
             values = self._standard("log_density", self._standardised(points))
-            values -= np.log(self._unit())
+            values -= math.log(self.scale) if isinstance(self.scale, float) else np.log(self._unit())
             return values
 
         return self._either(spread, lambda: _signed_infinity(points == self.loc, points))
@@ -234,7 +234,9 @@ class Stable(Univariate, Noise):
     def _origin(self) -> Any:
         """Return where the standard law's zero lies; at α = 1 in S1, scaling also shifts."""
         at_one = self.alpha == 1
-        return _pick(at_one, self._loc_in("S0"), self.loc) if at_one is not False else self.loc
+        if at_one is False or not np.any(at_one):
+            return self.loc
+        return _pick(at_one, self._loc_in("S0"), self.loc)
 
     def _unit(self) -> Any:
         """Return the scale, or 1 where that is 0."""

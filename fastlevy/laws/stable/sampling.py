@@ -16,6 +16,7 @@ from fastlevy.laws.stable.transforms import link_transforms
 _N_CONSTANTS = RECIPE.itemsize // 8
 _FEW_LAWS = 256  # that can take turns draw by draw, and still fill the vectors
 _SLAB = 1 << 18  # draws whose laws are laid out at a time
+_GAPS = 1 << 14  # recipes at a time
 
 
 def make_recipes(
@@ -90,15 +91,23 @@ def _fill_across(law: tuple[Any, ...], is_s0: bool, key: np.uint64, out: NDArray
     """Do `fill` with vectors that run across the laws, and with recipes for the few that this leaves."""
     from fastlevy.laws.stable.across import draw_across
 
-    arrays, first = [np.broadcast_to(values, out.shape) for values in law], 0
-    for slab in np.nditer(arrays, ["external_loop", "buffered"], order="C", buffersize=_SLAB):
-        part = out.reshape(-1)[first : first + slab[0].size]
-        columns = [v if np.ndim(given) else v[:1] for v, given in zip(slab, law, strict=True)]
-        draw_across(columns, is_s0, key, first, part)
-        if (left := np.flatnonzero(np.isnan(part))).size:
-            alpha, beta, scale, loc = (values[left] for values in slab)
-            recipes, rare = make_recipes(alpha, beta, scale, loc, is_s0), np.empty(left.size)
-            draws.draw_each(as_rows(recipes)[0], key, first + left, rare)
-            with np.errstate(over="ignore"):
-                part[left] = rare
+    varying, first = [k for k, values in enumerate(law) if np.size(values) > 1], 0
+    columns = [np.ravel(values)[:1] for values in law]
+    arrays = [np.broadcast_to(law[k], out.shape) for k in varying]
+    for slab in np.nditer(arrays, ["external_loop", "buffered", "grow_inner"], order="C", buffersize=_SLAB):
+        for k, values in zip(varying, slab if len(varying) > 1 else [slab], strict=True):
+            columns[k] = values
+        part = out.reshape(-1)[first : first + columns[varying[0]].size]
+        if not draw_across(columns, is_s0, key, first, part):
+            _fill_gaps(columns, is_s0, key, first, part)
         first += part.size
+
+
+def _fill_gaps(law: list[Any], is_s0: bool, key: np.uint64, first: int, out: NDArray[Any]) -> None:
+    for start in range(0, out.size, _GAPS):
+        if (gaps := start + np.flatnonzero(np.isnan(out[start : start + _GAPS]))).size:
+            alpha, beta, scale, loc = (np.broadcast_to(values, out.shape)[gaps] for values in law)
+            recipes, exact = make_recipes(alpha, beta, scale, loc, is_s0), np.empty(gaps.size)
+            draws.draw_each(as_rows(recipes)[0], key, first + gaps, exact)
+            with np.errstate(over="ignore"):
+                out[gaps] = exact

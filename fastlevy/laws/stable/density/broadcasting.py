@@ -24,17 +24,19 @@ def apply(function: str, alpha: Any, beta: Any, is_s0: bool, values: Floats, **o
         )
     pairs = alpha + 1j * beta
     shape = np.broadcast_shapes(pairs.shape, values.shape)
-    values = np.broadcast_to(values, shape).ravel()
-    if not values.size:
+    if 0 in shape:
         return np.empty(shape)
     laws, which = np.unique(pairs.ravel(), return_inverse=True)
-    check_alpha(float(laws[0].real))
+    least = complex(laws[0])
+    if laws.size == 1:
+        return np.broadcast_to(
+            apply(function, least.real, least.imag, is_s0, values, **options), shape
+        ).copy()
+    check_alpha(least.real)
+    values = np.broadcast_to(values, shape).ravel()
     which = np.broadcast_to(which.reshape(pairs.shape), shape).ravel()
     counts = np.bincount(which)
-    if options.get("steady"):
-        is_alone = np.full(laws.size, laws.size <= _FEW_LAWS)
-    else:
-        is_alone = (counts >= SMALL_ARRAY) | (laws.size == 1)
+    is_alone = np.full(laws.size, laws.size <= _FEW_LAWS) if options.get("steady") else counts >= SMALL_ARRAY
     # Points of one law come together, and share its constants. NumPy sorts short integers by radix.
     order, out = np.argsort(which.astype(np.min_scalar_type(laws.size)), kind="stable"), np.empty(values.size)
     for law, count, end in zip(

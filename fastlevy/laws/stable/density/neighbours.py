@@ -180,12 +180,15 @@ def _march(shapes: Any, sample: _Sample, out: Expansion) -> None:
         length = min(used * min(max(0.85 * excess ** (-1 / 12), 0.4), 2.0), _LONGEST)
 
 
-def expand(shapes: Floats, is_s0: bool, x: Floats, *, derivatives: bool = True) -> Expansion:
-    """Expand the log density at the sorted points x, for up to seven rows of (α, β)."""
+def expand(shapes: Floats, is_s0: bool, x: Floats, *, precise: bool, derivatives: bool = True) -> Expansion:
+    """Expand the log density at the sorted points x, for up to seven rows of (α, β).
+
+    Unless `precise`, the sum is good to about 1e-8, and its gradient to 1e-4 of a standard error.
+    """
     law, n = Standard(shapes[0, 0], shapes[0, 1], is_s0), x.size if derivatives else 0
     origin = -float(law.centred(np.zeros(())))
-    tolerance = min(max(_SUMMED / x.size, _TIGHTEST), _LOOSEST)
-    v, stride = np.arcsinh((x - origin) / law.width), 2 if x.size <= _SMALL else 1
+    tolerance = _TIGHTEST if precise else min(max(_SUMMED / x.size, _TIGHTEST), _LOOSEST)
+    v, stride = np.arcsinh((x - origin) / law.width), 1 if precise or x.size > _SMALL else 2
     out = Expansion(np.zeros(len(shapes)), np.empty((len(shapes), n)), np.empty(n))
     _march(shapes, _Sample(x, v, origin, law.width, bool(is_s0), stride, tolerance), out)
     return out
