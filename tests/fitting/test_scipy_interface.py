@@ -146,15 +146,22 @@ def seeded_search(*args, **keywords):
     return optimize.differential_evolution(*args, seed=1, popsize=5, **keywords)
 
 
-def test_scipys_tools_take_it():
+def test_kstest_and_probplot_take_it():
     args = (1.5, 0.5, 1, 2)
     assert stats.kstest(DATA, levy_stable.cdf, args).pvalue > 0.05
     assert stats.kstest(DATA, levy_stable(1.5, -0.5, 1, 2).cdf).pvalue < 1e-3
     quantiles = stats.probplot(DATA, args[:2], levy_stable, fit=False)[0]
     assert levy_stable.cdf(quantiles[-1], *args[:2]) == pytest.approx(0.5 ** (1 / DATA.size))
+
+
+@pytest.mark.parametrize("known", [{"beta": 0.5}, pytest.param({}, marks=pytest.mark.long)])
+def test_goodness_of_fit_takes_it(known):
     options = {"n_mc_samples": 19, "random_state": 1, "statistic": "ks"}
-    assert stats.goodness_of_fit(levy_stable, DATA, **options).pvalue > 0.1
-    assert stats.goodness_of_fit(levy_stable, DATA, known_params={"alpha": 0.6}, **options).pvalue == 0.05
+    assert stats.goodness_of_fit(levy_stable, DATA, known_params=known, **options).pvalue > 0.1
+    assert (
+        stats.goodness_of_fit(levy_stable, DATA, known_params=known | {"alpha": 0.6}, **options).pvalue
+        == 0.05
+    )
 
 
 def test_only_its_own_name_imports_scipy_stats(python):

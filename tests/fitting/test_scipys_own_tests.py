@@ -72,5 +72,4 @@ def test_wherever_we_miss_those_tables_mpmath_is_with_us(name, column):
     assert 0 < missed.size < 20
     for k in missed:
         truth = np.exp(reference(x[k], alpha[k], beta[k])[column])
-        print(name, alpha[k], beta[k], x[k], "ours", ours[k] / truth - 1, "table", theirs[k] / truth - 1)
         assert abs(ours[k] / truth - 1) < 1e-13 < allowed[k] < abs(theirs[k] / truth - 1)

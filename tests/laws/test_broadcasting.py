@@ -93,11 +93,11 @@ def test_each_draw_has_the_bits_of_its_own_law(some, form, dtype):
         ((4, 1, 99), (4, 5, 99)),
     ],
 )
-@pytest.mark.parametrize("alphas", [(1.5, 0.7), (1, 2)])
-def test_the_layout_of_the_laws_changes_no_bit(own, size, alphas):
+@pytest.mark.parametrize(("alphas", "beta"), [((1.5, 0.7), 0.4), ((1, 2), 0.4), ((1, 0.7), 0)])
+def test_the_layout_of_the_laws_changes_no_bit(own, size, alphas, beta):
     which = np.random.default_rng(0).random(own) < 0.5
-    expected = np.where(which, *(Stable(alpha, 0.4, scale=2).rvs(size, rng=3) for alpha in alphas))
-    np.testing.assert_array_equal(Stable(np.where(which, *alphas), 0.4, scale=2).rvs(size, rng=3), expected)
+    expected = np.where(which, *(Stable(alpha, beta, scale=2).rvs(size, rng=3) for alpha in alphas))
+    np.testing.assert_array_equal(Stable(np.where(which, *alphas), beta, scale=2).rvs(size, rng=3), expected)
 
 
 def test_a_grid_of_laws_is_drawn_in_little_memory():

@@ -23,10 +23,10 @@ LONG = pytest.mark.long
     ("alpha", "beta", "x", "s0"),
     [
         (1.5, 0.5, -3.0, False),
-        (1.4, -1, 15.0, False),
         *(
             pytest.param(*case, marks=LONG)
             for case in [
+                (1.4, -1, 15.0, False),
                 (1.5, 0, 1e-7, False),
                 (1.5, 0, 0.2, False),
                 (1.2, 0.3, 1e12, False),
@@ -159,8 +159,15 @@ def test_the_entropy_is_the_mean_over_the_quantiles(alpha, beta):
 
 def test_the_summaries_are_scipys():
     ours, theirs = Stable(2, scale=3, loc=1), stats.norm(1, 3 * math.sqrt(2))
-    for call in ("median()", "std()", "interval(0.9)", "stats()", "stats('kms')", "stats('v')"):
-        np.testing.assert_allclose(eval(f"ours.{call}", {"ours": ours}), eval(f"t.{call}", {"t": theirs}))
+    for name, *args in [
+        ("median",),
+        ("std",),
+        ("interval", 0.9),
+        ("stats",),
+        ("stats", "kms"),
+        ("stats", "v"),
+    ]:
+        np.testing.assert_allclose(getattr(ours, name)(*args), getattr(theirs, name)(*args))
     np.testing.assert_array_equal(Stable(1.5, loc=1).stats("mvsk"), [1, np.inf, np.nan, np.nan])
     assert Stable(0.5, 1).interval(1) == (0, np.inf)
     for call, message in [(lambda: ours.interval(95), "confidence"), (lambda: ours.stats("x"), "moments")]:

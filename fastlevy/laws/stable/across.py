@@ -1,7 +1,7 @@
 """Draw with vectors that run across the laws, for when each law has only a few draws.
 
 The constants of `recipe` and the formula of `transforms` are applied block by block, so no recipe
-is stored. The bits are theirs. A law at or next to α = 1 is left to them, and marked by NaN.
+is stored. The bits are theirs. A skewed law at or next to α = 1 is left to them, and marked by NaN.
 """
 
 import math
@@ -17,7 +17,7 @@ from fastlevy._kernel.philox import NOISE, uniform_pair
 from fastlevy._kernel.threads import run_tasks
 from fastlevy.laws.draws import uniforms_along
 from fastlevy.laws.stable.recipe import LARGE_ZETA, TINY, any_log, end_angles, general_log_scale, half_angle
-from fastlevy.laws.stable.transforms import general_factors, unit_normal
+from fastlevy.laws.stable.transforms import general_factors, unit_cauchy, unit_normal
 
 _BLOCK = 256  # laws a pass; the buffers stay in L1
 _TASK = 1 << 13
@@ -73,15 +73,17 @@ def _draw_block(law: Any, start: int, is_s0: bool, key: Any, first: int, out: An
     interleave(4)
     for i in range(n):
         draw = scaled_exp(u[i], w[i]) + select(is_s0, shift[i] - zeta[i] * scale[i], shift[i])
-        is_left = (alpha[i] == 1) | (abs(zeta[i]) > reach)
+        is_left = (beta[i] != 0) & ((alpha[i] == 1) | (abs(zeta[i]) > reach))
         out[i], n_left = select(is_left, math.nan, draw), n_left + is_left
-        n_others += (alpha[i] == 2) | (scale[i] == 0)
+        n_others += (alpha[i] == 2) | (scale[i] == 0) | ((alpha[i] == 1) & (beta[i] == 0))
     for i in range(n if n_others else 0):
         if scale[i] == 0:
             out[i] = shift[i]
         elif alpha[i] == 2:
             normal = unit_normal(*uniform_pair(key, 0, first + start + i, NOISE))
             out[i] = fma(math.sqrt(2.0) * scale[i], normal, shift[i])
+        elif alpha[i] == 1 and beta[i] == 0:
+            out[i] = fma(scale[i], unit_cauchy(uniform_pair(key, 0, first + start + i, NOISE)[0]), shift[i])
     return n_left
 
 

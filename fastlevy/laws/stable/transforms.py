@@ -142,14 +142,20 @@ def normal_draws(constants: Any, u: Any, w: Any, out: Any) -> None:
         out[i] = fma(deviation, unit_normal(u[i], w[i]), shift)
 
 
+@inline
+def unit_cauchy(u: float) -> float:
+    """Return tan V, which is the formula at α = 1 and β = 0."""
+    return sinpi(u - 0.5) / sinpi(_fold(u)[1])
+
+
 @kernel
 def cauchy_draws(constants: Any, u: Any, w: Any, out: Any) -> None:
-    """Draw at α = 1 and β = 0, where the formula is tan V."""
+    """Draw at α = 1 and β = 0."""
     recipe = _as_recipe(constants)
     scale, shift = recipe.scale, recipe.shift
     interleave(4)
     for i in range(out.size):
-        out[i] = fma(scale, sinpi(u[i] - 0.5) / sinpi(_fold(u[i])[1]), shift)
+        out[i] = fma(scale, unit_cauchy(u[i]), shift)
 
 
 _TRANSFORMS = {GENERAL: general_draws, NEAR_ONE: near_one_draws, NORMAL: normal_draws, CAUCHY: cauchy_draws}
