@@ -44,7 +44,7 @@ class Recorder:
 
 folder = pathlib.Path(scipy.stats.__file__).parent / "tests"
 files = [str(folder / f"test_{name}.py") for name in ("distributions", "continuous_basic", "fit")]
-options = ["--noconftest", "-c", os.devnull, "-p", "no:cacheprovider", "--disable-warnings", "--tb=short", "-qrsx"]
+options = ["--noconftest", "-c", os.devnull, "-p", "no:cacheprovider", "--disable-warnings", "-qrsx"]
 pytest.main([*files, *options, "-k", "levy_stable or LevyStable"], plugins=[Recorder()])
 print(json.dumps(outcomes))
 """

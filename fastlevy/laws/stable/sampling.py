@@ -92,7 +92,7 @@ def _fill_across(law: tuple[Any, ...], is_s0: bool, key: np.uint64, out: NDArray
     from fastlevy.laws.stable.across import draw_across
 
     varying, first = [k for k, values in enumerate(law) if np.size(values) > 1], 0
-    columns = [np.ravel(values)[:1] for values in law]
+    columns: list[Any] = [np.ravel(values)[:1] for values in law]
     arrays = [np.broadcast_to(law[k], out.shape) for k in varying]
     for slab in np.nditer(arrays, ["external_loop", "buffered", "grow_inner"], order="C", buffersize=_SLAB):
         for k, values in zip(varying, slab if len(varying) > 1 else [slab], strict=True):
