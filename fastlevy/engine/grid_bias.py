@@ -35,13 +35,14 @@ def warn_if_large(run: Run, stops: Stops) -> None:
     if run.n_steps == 1:
         return
     mean_steps = np.fmin(stops.when, run.n_steps).mean() * math.prod(run.state_shape)
-    if run.n_paths < _FEW_PILOTS and mean_steps * _FEW_PILOTS < _CHEAP and not run.varying(range(1)):
+    if run.n_paths < _FEW_PILOTS and mean_steps * _FEW_PILOTS < _CHEAP and not run.varies:
         run = dataclasses.replace(run, n_paths=_FEW_PILOTS)
         stops = Stepper(run, quiet=True).stop(_FEW_PILOTS)
     if _extrapolated_excess(run, stops) > _TOO_MUCH or _misses_sure_exits(run, stops):
         warn(
-            f"steps of {run.step_size:.3g} probably miss more than a tenth of the exits, or see them that much "
-            "too late, since a path can leave and come back between two; pass monitor='continuous'"
+            f"steps of {run.step_size:.3g} probably miss more than a tenth of the exits, or see them "
+            "that much too late, since a path can leave and come back between two; "
+            "pass monitor='continuous'"
         )
 
 

@@ -53,7 +53,7 @@ _KEYWORDS: dict[str, tuple[Any, str, str]] = {
     "dt": (
         None,
         "float, optional",
-        "The length of a step, in place of `n_steps`. It is shortened a little if it does not divide `t_end`.",
+        "The length of a step, in place of `n_steps`. It is shortened if it does not divide `t_end`.",
     ),
     "n_paths": (1, "int", "The number of paths."),
     "rng": (
@@ -90,6 +90,12 @@ _KEYWORDS: dict[str, tuple[Any, str, str]] = {
         "float32 rounds the stored values only; the arithmetic is float64.",
     ),
 }
+_DEFAULTS = {name: entry[0] for name, entry in _KEYWORDS.items()}
+
+
+def _entry(name: str) -> str:
+    _, kind, text = _KEYWORDS[name]
+    return f"{name} : {kind}\n{textwrap.indent(textwrap.fill(text, 92), '    ')}"
 
 
 def takes(options: Any) -> Callable[[F], F]:
@@ -106,16 +112,15 @@ def takes(options: Any) -> Callable[[F], F]:
         ]
         signature = own.replace(parameters=[*list(own.parameters.values())[:-1], *spelled])
 
+        known = set(signature.parameters)
+
         @functools.wraps(function)
         def checked(*args: Any, **keywords: Any) -> Any:
-            for name in keywords.keys() - signature.parameters.keys():
+            for name in keywords.keys() - known:
                 raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
             return function(*args, **keywords)
 
-        indented = {"initial_indent": "    ", "subsequent_indent": "    "}
-        entries = (
-            f"{n} : {_KEYWORDS[n][1]}\n{textwrap.fill(_KEYWORDS[n][2], 96, **indented)}" for n in hints
-        )  # type: ignore[arg-type]
+        entries = map(_entry, hints)
         checked.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("**options", "\n".join(entries))
         checked.__signature__ = signature  # type: ignore[attr-defined]
         return checked
@@ -127,7 +132,8 @@ def check_process(process: Any) -> Process:
     """Return `process` if it is one of the models."""
     if not isinstance(process, Process):
         raise TypeError(
-            f"process must be a LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE, got {check.brief(process)}"
+            "process must be a LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE, "
+            f"got {check.brief(process)}"
         )
     return process
 
@@ -135,7 +141,7 @@ def check_process(process: Any) -> Process:
 def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
     """Check a run's keywords, and settle its seed and scheme; `more` are further fields of `Run`."""
     check_process(process)
-    given = {name: entry[0] for name, entry in _KEYWORDS.items()} | dict(options)
+    given = {**_DEFAULTS, **options}
     t_end, n_paths = (
         check.positive("t_end", given["t_end"]),
         check.whole("n_paths", given["n_paths"], 1, MAX_PATHS),
@@ -156,7 +162,8 @@ def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
         **more,
     )
     _check_together(run)
-    name = run.scheme or next(name for name in process._schemes if SCHEMES[name].suits(run))
+    *preferred, fallback = process._schemes
+    name = run.scheme or next((name for name in preferred if SCHEMES[name].suits(run)), fallback)
     if run.cutoff is not None and name != "jump":
         raise ValueError(f"cutoff belongs to scheme 'jump', but the scheme is {name!r}")
     SCHEMES[name].check(run)
@@ -194,6 +201,7 @@ def _check_together(run: Run) -> None:
         for name, values in process.noise._own_parameters().items():
             if np.unique(values).size == run.n_paths:
                 check.warn(
-                    f"the noise's {run.n_paths:,} values of {name} make a state of that many components, on each "
-                    f"of as many paths. For one value on each path write per_path={{{name!r}: values}}"
+                    f"the noise's {run.n_paths:,} values of {name} make a state of that many components, "
+                    "on each of as many paths. For one value on each path write "
+                    f"per_path={{{name!r}: values}}"
                 )

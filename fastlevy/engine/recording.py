@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastlevy._kernel.intrinsics import call, stack_array, unowned, view
-from fastlevy._kernel.jit import inline, kernel, routine
+from fastlevy._kernel.jit import inline, kernel, pasted, routine
 from fastlevy._kernel.philox import BROWNIAN, NOISE
 from fastlevy._kernel.transpose import transpose
 from fastlevy.engine.tile import Plan, advance, draw, load, new_tile, pitch, unload, with_noise
@@ -85,7 +85,7 @@ def record_paths(
         keep_starts(plan, leg, first, width, x, out)
 
 
-@inline
+@pasted
 def keep_starts(plan: Plan, leg: Leg, first: int, count: int, x: Any, out: Any) -> None:
     """Write column 0, if the leg starts at time 0."""
     d = plan.sizes.state
@@ -140,6 +140,6 @@ def relay_paths(
         n_rows, noise = min(plan.n_cells, leg.end_step - step), unowned(ready[task, step - leg.first_step :])
         tile = with_noise(own, noise, noise[to_brownian:], stride)
         call(plan.kernels.advance, (plan, tile, np.int64(1), step, n_rows))
-        _keep(plan, own.trail, task, np.int64(1), step, n_rows, leg, out, clipped)
+        _keep(plan, own.trail, task, 1, step, n_rows, leg, out, clipped)
     unload(plan, own, paths, x_end)
     keep_starts(plan, leg, task, 1, x, out)

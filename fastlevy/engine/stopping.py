@@ -1,6 +1,7 @@
 """Stopping times, found without storing a path."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -21,7 +22,6 @@ from fastlevy.processes.process import Function, Process
 MONITORS = ("grid", "continuous")
 TOLERANCE, _TOLERANCES = 1e-3, (1e-8, 0.1)
 _BYTES_PER_PATH, _BYTES_PER_COMPONENT = 32, 48
-_ROUNDING = 1e-12  # relative; a path that was cut back to a barrier lies this near it
 
 
 @takes(RunOptions)
@@ -58,10 +58,8 @@ def first_passage(
         For "continuous", the relative error to aim at, from 1e-8 to 0.1. The default is 0.001.
     **options
     """
-    by_path = options.get("per_path")
-    region = Region.of(
-        check_process(process), lower, upper, distance, set(by_path) if hasattr(by_path, "keys") else set()
-    )  # type: ignore[arg-type]
+    by_path = set(given) if isinstance(given := options.get("per_path"), Mapping) else set()
+    region = Region.of(check_process(process), lower, upper, distance, by_path)
     if check.choice("monitor", monitor, MONITORS) == "continuous":
         tolerance = TOLERANCE if tolerance is None else check.real("tolerance", tolerance, *_TOLERANCES)
         run = make_run(
@@ -132,7 +130,7 @@ def _result(run: Run, stops: Stops, time: Floats, sides: Floats | None) -> Stopp
     failed = ~stopped & ~np.isfinite(states).all(axis=1)
     warn_of_overflow(run, int(failed.sum()))  # one that left by way of infinity did leave
     states[~stopped] = np.nan
-    barriers = () if sides is None else _crossed(states, sides, stopped, is_cut_back=run.tolerance < math.inf)
+    barriers = () if sides is None else _crossed(states, sides, stopped)
     return StoppingTimes(
         np.where(stopped, np.minimum(time, run.t_end), np.nan),
         stops.where,
@@ -143,14 +141,12 @@ def _result(run: Run, stops: Stops, time: Floats, sides: Floats | None) -> Stopp
     )
 
 
-def _crossed(states: Floats, sides: Floats, stopped: Any, *, is_cut_back: bool) -> tuple[Any, Any]:
-    """Return the side and component of each path's barrier, and put a path that crept to it right on it."""
+def _crossed(states: Floats, sides: Floats, stopped: Any) -> tuple[Any, Any]:
+    """Return the side and component of the barrier that each path is furthest beyond."""
     with np.errstate(invalid="ignore"):
-        beyond = np.fmax(np.hstack([sides[0] - states, states - sides[1]]), -math.inf)
-    rows, which = np.arange(len(states)), beyond.argmax(axis=1)
-    is_upper, component = np.divmod(which, states.shape[1])
-    if is_cut_back:
-        barrier = np.broadcast_to(sides, (2, *states.shape))[is_upper, rows, component]
-        crept = stopped & (beyond[rows, which] <= _ROUNDING * np.abs(barrier))
-        states[crept, component[crept]] = barrier[crept]
-    return np.where(stopped, 2 * is_upper - 1, 0).astype(np.int8), np.where(stopped, component, -1)
+        below, above = np.fmax(sides[0] - states, -math.inf), np.fmax(states - sides[1], -math.inf)
+    component = np.zeros(len(states), np.int64)
+    if states.shape[1] > 1:
+        component = np.maximum(below, above).argmax(axis=1)
+        below, above = (np.take_along_axis(each, component[:, None], axis=1) for each in (below, above))
+    return (2 * (above > below).view(np.int8)[:, 0] - 1) * stopped, (component + 1) * stopped - 1

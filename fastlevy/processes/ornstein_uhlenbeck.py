@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from fastlevy import _checks as check
 from fastlevy._kernel.elementary import exp, exprel
 from fastlevy._kernel.jit import inline
-from fastlevy._kernel.states import NO_BASE, act, as_matrix, each
+from fastlevy._kernel.matrices import NO_BASE, act, as_matrix
+from fastlevy._kernel.states import each
 from fastlevy._model import Parameters
 from fastlevy._value import frozen_copy
-from fastlevy.laws.noise import Noise
 from fastlevy.processes.process import Dynamics, Function, Linear, Process
 
 
@@ -65,7 +65,7 @@ class OrnsteinUhlenbeck(Process):
         The starting value, as for `LevyMotion`.
     """
 
-    noise: Noise
+    noise: Any
     rate: Any = 1.0
     mean: Any = 0.0
     x0: ArrayLike = 0.0
@@ -85,9 +85,13 @@ class OrnsteinUhlenbeck(Process):
             self._settle(rate=self._checked_by_component("rate", 0))
         self._settle(mean=self._checked_by_component("mean"))
 
+    @property
+    def _is_coupled(self) -> bool:
+        return isinstance(self.rate, np.ndarray) and self.rate.ndim == 2
+
     def _dynamics(self, stream_version: int) -> Dynamics:
         form, sizes = self._sizes()
-        if np.ndim(self.rate) == 2:
+        if self._is_coupled:
             return Dynamics("coupled_ou", "bv", form, sizes, _coupled_drift(form.state))
         return Dynamics(self._name, "vv", form, sizes, _drift, flow=_flow)
 
@@ -95,7 +99,7 @@ class OrnsteinUhlenbeck(Process):
         return parameters.get("rate", self.rate), parameters["mean"]
 
     def _linear_drift(self, parameters: Parameters) -> Linear:
-        if np.ndim(self.rate) < 2:
+        if not self._is_coupled:
             return Linear("rate", parameters["rate"], parameters["mean"])
         diagonal = self.rate.diagonal()
         is_diagonal = (diagonal >= 0).all() and (self.rate == np.diag(diagonal)).all()

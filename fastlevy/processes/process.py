@@ -1,6 +1,7 @@
 """The base of all processes: their parameters, and what they tell the engine of their equation."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Self
@@ -95,7 +96,8 @@ class Process(Model):
     def __post_init__(self) -> None:
         if not isinstance(self.noise, Noise):
             raise TypeError(
-                f"noise must be a Stable, such as Stable(1.5), or another of the laws, got {check.brief(self.noise)}"
+                "noise must be a Stable, such as Stable(1.5), or another of the laws, "
+                f"got {check.brief(self.noise)}"
             )
         x0 = check.reals("x0", self.x0)
         self._settle(x0=frozen_copy(check.finite("x0", x0)) if x0.ndim else check.real("x0", x0))
@@ -133,7 +135,7 @@ class Process(Model):
 
     def _starts_by_path(self) -> bool:
         """Return whether `x0` has a row for each path."""
-        return np.ndim(self.x0) > (self._dim() is not None)
+        return isinstance(self.x0, np.ndarray) and self.x0.ndim > (self._dim() is not None)
 
     def _first_state(self) -> Floats:
         """Return where the first path starts, as a vector."""
@@ -145,6 +147,10 @@ class Process(Model):
 
     def _parameters(self) -> Parameters:
         """Return every parameter that can differ from path to path."""
+        return dict(self._all_parameters)
+
+    @functools.cached_property
+    def _all_parameters(self) -> Parameters:
         x0 = self.x0 if np.ndim(self.x0) == 0 or self._dim() is None else np.atleast_2d(self.x0).T
         return self.noise._own_parameters() | self._own_parameters() | {"x0": x0}
 
