@@ -24,10 +24,11 @@ def test_draws_with_their_own_alpha(race, shrink):
 
 
 def test_densities_with_their_own_shape(race, shrink):
-    alpha, beta = GENERATOR.uniform([[0.5], [-1]], [[2], [1]], (2, 10**4 // shrink))
-    x, some = fl.Stable(alpha, beta).rvs(rng=1), slice(alpha.size // 10)
+    alpha, beta = np.random.default_rng(1).uniform([[0.5], [-1]], [[2], [1]], (2, 10**4 // shrink))
+    x = fl.Stable(alpha, beta).rvs(rng=1)
+    some = np.flatnonzero(np.abs(alpha - 1) > 0.01)[::10]  # next to 1, SciPy's can raise
     scipy = Peer(
-        "SciPy", lambda: stats.levy_stable.pdf(x[some], alpha[some], beta[some]), faster=100, units=some.stop
+        "SciPy", lambda: stats.levy_stable.pdf(x[some], alpha[some], beta[some]), faster=100, units=some.size
     )
     race(
         "10⁴ densities, each with its own α and β",
