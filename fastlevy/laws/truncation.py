@@ -1,5 +1,6 @@
 """Draw from a law conditioned on an interval, by inverting its log odds."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -31,7 +32,9 @@ def _write_uniforms(key: Any, first: int, out: Any) -> None:
 
 def fill_within(law: Any, low: Floats, high: Floats, rng: Rng, out: NDArray[Any]) -> None:
     """Fill a contiguous array with draws of a `Univariate` between `low` and `high`."""
-    first, last = law.support()
+    # An array's length can move the last digits of its odds, and copies of a law are to give its bits.
+    law = dataclasses.replace(law, **{f.name: _single(getattr(law, f.name)) for f in dataclasses.fields(law)})
+    low, high, (first, last) = _single(low), _single(high), law.support()
     is_constant = np.equal(first, last)
     start, end = np.maximum(low, first), np.minimum(high, last)
     with np.errstate(all="ignore"):
@@ -53,6 +56,12 @@ def fill_within(law: Any, low: Floats, high: Floats, rng: Rng, out: NDArray[Any]
                 x = np.where(is_narrow, start + share * (end - start), x)
             slab[...] = np.clip(x, start, end)
             done += slab.size
+
+
+def _single(value: Any) -> Any:
+    """Return the one number that an array repeats, and anything else as it is."""
+    is_one = isinstance(value, np.ndarray) and value.size and (value == value.flat[0]).all()
+    return value.flat[0] if is_one else value
 
 
 def _refuse_empty(is_empty: Any, low: Floats, high: Floats) -> None:

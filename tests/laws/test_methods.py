@@ -227,7 +227,9 @@ def test_within_keeps_the_promises_of_a_seed():
     assert np.unique(x).size > x.size - 3
     assert x[0] == law.rvs(rng=1, within=limits)
     np.testing.assert_array_equal(x[:10], law.rvs(10, rng=1, within=limits))
-    np.testing.assert_array_equal(x[:999], Stable(np.full(999, 1.5), 0.5).rvs(rng=1, within=limits))
+    np.testing.assert_array_equal(
+        x[:999], Stable(np.full(999, 1.5), 0.5, loc=[0] * 999).rvs(rng=1, within=limits)
+    )
     np.testing.assert_array_equal(x[:9].astype("f4"), law.rvs(9, rng=1, within=limits, dtype="f4"))
     assert law.rvs(0, within=limits).shape == (0,)
 
