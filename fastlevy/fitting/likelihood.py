@@ -5,12 +5,12 @@ as one. The vector of parameters is (α, β, ln scale, location[, slope]).
 
 The method is Newton's, projected onto the bounds. A value of the likelihood costs a fresh
 Chebyshev fit for its (α, β), and more points on that fit are nearly free. So only α and β are
-differenced through new fits, and the rest follows from differences in z by the chain rule: seven
+differenced through new fits, and the rest follows from derivatives in z by the chain rule: seven
 fits give the gradient and the whole Hessian.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 
 from fastlevy._checks import Floats
 from fastlevy._ranges import as_slice, pieces
+from fastlevy.laws.stable.density import neighbours
 from fastlevy.laws.stable.density.standard import Standard
-from fastlevy.laws.stable.law import zeta
+from fastlevy.laws.stable.forms import zeta
 
 ALPHA, BETA, LOG_SCALE, LOC, SLOPE = range(5)
 LEAST_ALPHA = 0.1
@@ -29,6 +30,7 @@ UPPER = np.array([2, 1, np.inf, np.inf, np.inf])
 _STEP = 1e-4  # of the differences; the density's 1e-12 then leaves the Hessian four digits
 _CONVERGED = 1e-7  # the gain in log-likelihood that one more step predicts
 _MOST_STEPS = 80
+_LENGTHS = [0.4**k for k in range(25)]
 _LONGEST_STEP = np.array([0.3, 0.5, 1.0, np.inf, np.inf])
 _PEAKED = 0.8  # below this α the density's peak is tied to the S1 location
 _SPIKED, _RIVALS = 0.5, 24
@@ -50,19 +52,19 @@ def _stencil(value: float, index: int) -> tuple[Floats, Floats, Floats]:
     room = min(below, above)
     if room >= 1e-5:  # next to a bound, a tail's weight and so the likelihood vary on the scale of the room
         step = min(_STEP, room / 30)
-        offsets = np.array([step, -step])
+        a, b = step, -step
     else:
-        offsets = np.array([1e-5, 2e-5]) * (1 if below < above else -1)
-    first, second = np.linalg.inv(np.column_stack([offsets, offsets**2 / 2]))
-    return offsets, first, second
+        a, b = (1e-5, 2e-5) if below < above else (-1e-5, -2e-5)
+    return np.array([a, b]), np.array([b / a, -a / b]) / (b - a), np.array([-2 / a, 2 / b]) / (b - a)
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The data, and which origin the location refers to."""
+    """The data, and whether to spend twice the time on the last digits."""
 
     y: Floats
     x: Floats | None = None
+    precise: bool = False
 
     def _residuals(self, theta: Floats, rows: slice) -> Floats:
         centre = theta[LOC] if self.x is None else theta[LOC] + theta[SLOPE] * self.x[rows]
@@ -70,10 +72,11 @@ class Likelihood:
 
     def value(self, theta: Floats, is_s0: bool) -> float:
         """Return the log-likelihood."""
-        law = Standard(theta[ALPHA], theta[BETA], is_s0)
-        return float(
-            law.log_density(self._residuals(theta, slice(None))).sum() - self.y.size * theta[LOG_SCALE]
-        )
+        z = np.sort(self._residuals(theta, slice(None)))
+        total = neighbours.expand(
+            theta[None, :LOG_SCALE], is_s0, z, precise=self.precise, derivatives=False
+        ).sums[0]
+        return float(total - z.size * theta[LOG_SCALE])
 
     def higher_peak(self, found: Optimum, is_s0: bool) -> Floats | None:
         """Return a better start than `found` with the density's peak on a nearby point, if there is one.
@@ -94,6 +97,8 @@ class Likelihood:
 
     def expand(self, theta: Floats, is_s0: bool, free: NDArray[np.bool_]) -> tuple[float, Floats, Floats]:
         """Return the log-likelihood, its gradient and its Hessian; entries of a fixed α or β are 0."""
+        if self.y.size <= _CHUNK:
+            return self._expand_rows(theta, is_s0, free, slice(None))
         parts = [
             self._expand_rows(theta, is_s0, free, as_slice(rows))
             for rows in pieces(range(self.y.size), _CHUNK)
@@ -105,39 +110,34 @@ class Likelihood:
         self, theta: Floats, is_s0: bool, free: NDArray[np.bool_], rows: slice
     ) -> tuple[Any, ...]:
         z, scale = self._residuals(theta, rows), np.exp(theta[LOG_SCALE])
-        law = Standard(theta[ALPHA], theta[BETA], is_s0)
-        dz = _STEP * (np.abs(law.centred(z)) + law.width)
-
-        def shifted(shift: Floats) -> Standard:
-            return Standard(theta[ALPHA] + shift[ALPHA], theta[BETA] + shift[BETA], is_s0)
-
-        def local(shape: Standard) -> tuple[Floats, Floats, Floats]:
-            """Return the log density at z, and its first two derivatives."""
-            here, right, left = shape.log_density(np.concatenate([z, z + dz, z - dz])).reshape(3, -1)
-            return here, (right - left) / (2 * dz), (right - 2 * here + left) / dz / dz
-
-        here, slope, curvature = local(law)
+        stencils = {index: _stencil(theta[index], index) for index in (ALPHA, BETA) if free[index]}
+        # The law itself, two on each free axis, and two corners if both are free.
+        shifts, order = np.zeros((7 if len(stencils) == 2 else 1 + 2 * len(stencils), 2)), np.argsort(z)
+        for k, (index, (offsets, _, _)) in enumerate(stencils.items()):
+            shifts[1 + 2 * k : 3 + 2 * k, index] = offsets
+            shifts[5:, index] = offsets[: len(shifts[5:])]
+        z = z[order]
+        sums, slopes, curvature = neighbours.expand(
+            theta[:LOG_SCALE] + shifts, is_s0, z, precise=self.precise
+        )
         # How fast z falls with ln scale, the location and the slope.
-        pulls = np.array([z, np.full(z.size, 1 / scale), *([] if self.x is None else [self.x[rows] / scale])])
+        regressor = [] if self.x is None else [self.x[rows][order] / scale]
+        pulls = np.array([z, np.full(z.size, 1 / scale), *regressor])
+        pulled = -np.einsum("kn,in->ki", slopes[:5], pulls)
         gradient, hessian = np.zeros(theta.size), np.zeros((theta.size, theta.size))
-        gradient[LOG_SCALE:] = -np.einsum("in,n->i", pulls, slope)
+        gradient[LOG_SCALE:] = pulled[0]
         hessian[LOG_SCALE:, LOG_SCALE:] = np.einsum("in,jn->ij", pulls * curvature, pulls)
         hessian[LOG_SCALE, LOG_SCALE:] -= gradient[LOG_SCALE:]
         hessian[LOC:, LOG_SCALE] -= gradient[LOC:]
         gradient[LOG_SCALE] -= z.size
-        corners, edge_rises = np.zeros((2, 2)), np.zeros(2)
-        for index in np.flatnonzero(free[:LOG_SCALE]).tolist():
-            offsets, first, second = _stencil(theta[index], index)
-            around = [local(shifted(np.eye(2)[index] * offset)) for offset in offsets]
-            rises = np.array([(value - here).sum() for value, _, _ in around])
-            gradient[index], hessian[index, index] = first @ rises, second @ rises
-            twist = first[0] * (around[0][1] - slope) + first[1] * (around[1][1] - slope)
-            hessian[index, LOG_SCALE:] = hessian[LOG_SCALE:, index] = -np.einsum("in,n->i", pulls, twist)
-            corners[:, index], edge_rises = offsets, edge_rises + rises
-        if corners.all():
-            rises = np.array([(shifted(corner).log_density(z) - here).sum() for corner in corners])
-            hessian[ALPHA, BETA] = hessian[BETA, ALPHA] = np.mean((rises - edge_rises) / corners.prod(axis=1))
-        return here.sum() - z.size * theta[LOG_SCALE], gradient, hessian
+        for k, (index, (_, first, second)) in enumerate(stencils.items()):
+            pair = slice(1 + 2 * k, 3 + 2 * k)
+            gradient[index], hessian[index, index] = first @ sums[pair], second @ sums[pair]
+            hessian[index, LOG_SCALE:] = hessian[LOG_SCALE:, index] = first @ pulled[pair]
+        if len(stencils) == 2:
+            twists = (sums[5:] - sums[1:3] - sums[3:5]) / (shifts[5:, ALPHA] * shifts[5:, BETA])
+            hessian[ALPHA, BETA] = hessian[BETA, ALPHA] = twists.sum() / 2
+        return float(sums[0] - z.size * theta[LOG_SCALE]), gradient, hessian
 
 
 def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats]:
@@ -155,6 +155,8 @@ def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats
 
 def propagate(jacobian: Floats, covariance: Floats) -> Floats:
     """Return J·C·Jᵀ, taking a parameter on a bound as known; what depends on such alone is NaN."""
+    if np.isfinite(covariance).all():
+        return jacobian @ covariance @ jacobian.T
     result = jacobian @ np.nan_to_num(covariance) @ jacobian.T
     unknown = (jacobian[:, np.isnan(covariance.diagonal())] != 0).any(axis=1) & (result.diagonal() == 0)
     result[unknown, unknown] = np.nan
@@ -176,6 +178,8 @@ def _projected_step(
     outward = (theta >= UPPER[: theta.size]).astype(float) - (theta <= LOWER[: theta.size])
     moving = free & (outward * gradient <= 0)
     moving[BETA] &= theta[ALPHA] < 2  # a normal law has no skewness
+    if moving.all() and not outward.any():
+        return _newton_step(gradient, hessian)
     while True:
         step, covariance = np.zeros(theta.size), np.diag(np.where(free, np.nan, 0.0))
         step[moving], inverse = _newton_step(gradient[moving], hessian[np.ix_(moving, moving)])
@@ -187,15 +191,27 @@ def _projected_step(
 
 def maximise(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: bool) -> Optimum:
     """Climb from `start`. `is_s0` says what the location means there and in the result."""
+    found = _newton(data, start, free, is_s0)
+    if found.converged or found.theta[ALPHA] == LEAST_ALPHA:
+        return found
+    # A narrow valley, such as that of a fixed S1 location near α = 1, can need every digit.
+    again = _newton(replace(data, precise=True), start, free, is_s0)
+    return again if again.converged or again.loglik > found.loglik else found
+
+
+def _newton(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: bool) -> Optimum:
     theta, working_s0, value = start, is_s0, -math.inf
     lower, upper, covariance = LOWER[: start.size], UPPER[: start.size], None
-    converged = False
+    converged, is_smooth, ahead = False, True, None
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
-            if free[LOC]:  # the straighter valley
-                was_s0, working_s0 = working_s0, bool(theta[ALPHA] >= _PEAKED)
-                theta = relocated(theta, was_s0, working_s0)[0]
-            value, gradient, hessian = data.expand(theta, working_s0, free)
+            if free[LOC] and working_s0 != (theta[ALPHA] >= _PEAKED):  # the straighter valley
+                theta, working_s0, ahead = (
+                    relocated(theta, working_s0, not working_s0)[0],
+                    not working_s0,
+                    None,
+                )
+            value, gradient, hessian = ahead or data.expand(theta, working_s0, free)
             if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
                 break
             step, covariance = _projected_step(theta, gradient, hessian, free)
@@ -203,13 +219,15 @@ def maximise(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: bo
             converged = gain <= _CONVERGED * (1 + data.y.size / 1e5)
             if converged:
                 break
-            step /= max(1.0, np.max(np.abs(step) / _LONGEST_STEP[: step.size]))
-            for length in 0.4 ** np.arange(25):
-                trial = np.clip(theta + length * step, lower, upper)
-                if (working_s0 or not free[LOC] or trial[ALPHA] < 0.99) and (
-                    rise := data.value(trial, working_s0) - value
-                ) > 0:
-                    theta, value = trial, value + rise
+            step /= max(1.0, (np.abs(step) / _LONGEST_STEP[: step.size]).max())
+            for length in _LENGTHS:
+                trial = np.minimum(np.maximum(theta + length * step, lower), upper)
+                if not working_s0 and free[LOC] and trial[ALPHA] >= 0.99:
+                    continue
+                # While whole steps succeed, the next expansion can give the value too.
+                ahead = data.expand(trial, working_s0, free) if is_smooth and length == 1 else None
+                if (new := ahead[0] if ahead else data.value(trial, working_s0)) > value:
+                    theta, value, is_smooth = trial, new, length == 1
                     break
             else:  # the differences' own error now outweighs what is left to gain
                 converged = gain <= 1e3 * _CONVERGED

@@ -17,13 +17,13 @@ class Units(NamedTuple):
     spread: float
 
 
-def checked_sample(name: str, data: Any, least: int) -> Floats:
+def checked_sample(name: str, data: Any, least: int, hint: str = "") -> Floats:
     """Return a one-dimensional, finite sample that is long enough and not constant."""
     values = check.reals(name, data)
     if values.ndim == 2 and 1 in values.shape:
         values = values.ravel()
     if values.ndim != 1:
-        raise ValueError(f"{name} must be one-dimensional, got shape {values.shape}")
+        raise ValueError(f"{name} must be one-dimensional, got shape {values.shape}{hint}")
     if check.finite(name, values).size < least:
         raise ValueError(f"{name} has too few points: {values.size}, and a fit needs at least {least}")
     if values.min() == values.max():
@@ -47,10 +47,16 @@ def ties_error(name: str, values: Floats) -> ValueError:
     )
 
 
+def _median(values: Floats) -> float:
+    """Do `numpy.median` for finite values, without the overhead that would show in many short fits."""
+    ordered = np.sort(values)
+    return float(ordered[(values.size - 1) // 2] / 2 + ordered[values.size // 2] / 2)
+
+
 def units_of(name: str, values: Floats) -> Units:
     """Return the median and the median distance from it."""
-    centre = float(np.median(values))
-    spread = float(np.median(np.abs(values - centre)))
+    centre = _median(values)
+    spread = _median(np.abs(values - centre))
     if spread == 0:
         raise ties_error(name, values)
     return Units(centre, spread)
