@@ -34,6 +34,12 @@ class Interpolant(Value):
         the points (rows). For least squares, 1 and ½·ln det(MᵀM).
     condition : float
         The 2-norm condition number of that matrix once the variables are centred and scaled.
+
+    Examples
+    --------
+    >>> parabola = fl.interpolate([[0], [1], [2]], [0, 1, 4], degree=2)
+    >>> parabola([[3], [4]]).round(9).tolist()
+    [9.0, 16.0]
     """
 
     coefficients: Floats
@@ -85,6 +91,12 @@ def interpolate(points: ArrayLike, values: ArrayLike, degree: int = 1) -> Interp
         The values.
     degree : int
         The largest sum of exponents.
+
+    Examples
+    --------
+    >>> plane = fl.interpolate([[0, 0], [1, 0], [0, 1]], [1, 3, 4])
+    >>> plane.coefficients.round(9).tolist()
+    [2.0, 3.0, 1.0]
     """
     x, y, degree = (
         check.finite("points", points),

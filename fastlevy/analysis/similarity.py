@@ -43,6 +43,12 @@ class SelfSimilarity(Value):
         The times compared.
     local_exponents : ndarray
         The exponent between each of those times and the next.
+
+    Examples
+    --------
+    >>> ensemble = fl.simulate(fl.OrnsteinUhlenbeck(fl.Stable(1.5), rate=10), n_paths=2000, rng=1)
+    >>> fl.self_similarity(ensemble, rng=1).p_value < 0.01
+    True
     """
 
     hurst: float
@@ -225,6 +231,12 @@ def self_similarity(
         For a vector, the one component to take in place of the length.
     rng : int, SeedSequence, Generator or None
         Seeds the random groups of paths from whose scatter the interval comes.
+
+    Examples
+    --------
+    >>> ensemble = fl.simulate(fl.LevyMotion(fl.Stable(1.25)), n_paths=2000, n_steps=256, rng=1)
+    >>> round(fl.self_similarity(ensemble, rng=1).hurst, 1)
+    0.8
     """
     generator = np.random.default_rng(seed_from(rng))
     paths, grid = _paths_and_times(ensemble, times)

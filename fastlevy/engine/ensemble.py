@@ -38,6 +38,12 @@ class Ensemble(Value):
         The arguments of the run, with `rng=None` and `scheme=None` settled.
     parameters : mapping of str to ndarray
         Each parameter that differs from path to path, as in a sweep.
+
+    Examples
+    --------
+    >>> ensemble = fl.simulate(fl.LevyMotion(fl.Stable(1.5)), n_paths=100, n_steps=8, rng=1)
+    >>> ensemble[:3].shape, ensemble.quantiles([0.25, 0.75]).shape
+    ((3, 9), (2, 9))
     """
 
     paths: Any

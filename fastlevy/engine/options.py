@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from fastlevy import _checks as check
 from fastlevy._kernel.philox import MAX_PATHS, MAX_STEPS
-from fastlevy._kernel.seeds import Rng, seed_from
+from fastlevy._kernel.seeds import Rng, either_rng, seed_from
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes import SCHEMES
 from fastlevy.engine.varying import checked_per_path
@@ -33,6 +33,7 @@ class RunOptions(TypedDict, total=False):
     dt: float | None
     n_paths: int
     rng: Rng
+    random_state: Rng
     scheme: str | None
     first_path: int
     cutoff: float | None
@@ -58,9 +59,10 @@ _KEYWORDS: dict[str, tuple[Any, str, str]] = {
     "n_paths": (1, "int", "The number of paths."),
     "rng": (
         None,
-        "int, SeedSequence, Generator or None",
+        "int, SeedSequence, Generator, RandomState or None",
         "The seed. A Generator is advanced; None takes fresh entropy. A result's `seed` repeats its run.",
     ),
+    "random_state": (None, "optional", "SciPy's name for `rng`."),
     "scheme": (
         None,
         '{"exact", "euler", "split", "jump"}, optional',
@@ -158,7 +160,7 @@ def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
         dtype=f"float{8 * check.float_dtype(given['dtype']).itemsize}",
         cutoff=None if given["cutoff"] is None else check.positive("cutoff", given["cutoff"]),
         per_path=checked_per_path(process, more.get("region"), per_path, n_paths),
-        seed=seed_from(given["rng"]),
+        seed=seed_from(either_rng(given["rng"], given["random_state"])),
         **more,
     )
     _check_together(run)
@@ -169,6 +171,11 @@ def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
     SCHEMES[name].check(run)
     version = max(SCHEMES[name].stream_version(run), process._stream_version)
     return dataclasses.replace(run, scheme=name, stream_version=version)
+
+
+def has_seed(options: Mapping[str, Any]) -> bool:
+    """Return whether the keywords name a seed."""
+    return either_rng(options.get("rng"), options.get("random_state")) is not None
 
 
 def _step_count(t_end: float, n_steps: Any, dt: Any, has_count: bool) -> int:

@@ -30,6 +30,13 @@ def simulate(process: Process, **options: Unpack[SavingOptions]) -> Ensemble:
     -------
     Ensemble
         With `paths` of shape (n_paths, n_steps // save_every + 1), and a last axis of d for a vector.
+
+    Examples
+    --------
+    >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))
+    >>> ensemble = fl.simulate(ou, t_end=5, dt=0.01, n_paths=100, rng=1)
+    >>> ensemble.paths.shape, ensemble.scheme
+    ((100, 501), 'exact')
     """
     run = make_run(process, options)
     of_state = "".join(f" and {d:,} components" for d in run.state_shape)

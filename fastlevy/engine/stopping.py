@@ -57,6 +57,13 @@ def first_passage(
     tolerance : float, optional
         For "continuous", the relative error to aim at, from 1e-8 to 0.1. The default is 0.001.
     **options
+
+    Examples
+    --------
+    >>> cauchy = fl.LevyMotion(fl.Stable(1.0))
+    >>> run = {"monitor": "continuous", "t_end": 50, "n_paths": 10_000, "rng": 1}
+    >>> round(fl.first_passage(cauchy, lower=-1, upper=1, **run).mean(), 1)
+    1.0
     """
     by_path = set(given) if isinstance(given := options.get("per_path"), Mapping) else set()
     region = Region.of(check_process(process), lower, upper, distance, by_path)
@@ -93,6 +100,12 @@ def first_jumps(process: Process, *, threshold: float = 1.0, **options: Unpack[R
     threshold : float
         The size of the jump; for a vector, its Euclidean length.
     **options
+
+    Examples
+    --------
+    >>> cauchy = fl.LevyMotion(fl.Stable(1.0))
+    >>> round(fl.first_jumps(cauchy, threshold=2, n_paths=10_000, n_steps=8, rng=1).rate(), 1)  # 1/π
+    0.3
     """
     run = make_run(
         process, _by_jumps("first_jumps", options), threshold=check.positive("threshold", threshold)

@@ -31,6 +31,12 @@ class StoppingTimes(Value):
         Which barrier of a box was crossed: `side` is -1 for `lower`, 1 for `upper` and 0 for
         none, and `component` says of which component, or is -1. A jump beyond several counts
         for the one that it is furthest beyond. Without `lower` and `upper`, both are None.
+
+    Examples
+    --------
+    >>> jumps = fl.first_jumps(fl.LevyMotion(fl.Stable(1.0)), n_paths=10_000, n_steps=8, rng=1)
+    >>> round(jumps.rate(), 1), round(jumps.rate_stderr(), 2), round(float(jumps.survival(1.0)), 1)
+    (0.6, 0.01, 0.5)
     """
 
     time: Floats

@@ -71,6 +71,13 @@ class SimulatedLink(Value):
         The same for its constant.
     seed : int
         Passed as `rng`, it repeats the result.
+
+    Examples
+    --------
+    >>> grid = {"rate": [1, 10], "volatility": [0.5, 1], "alpha": [1.2, 1.8]}
+    >>> found = fl.simulated_link("ou", **grid, n_paths=100, rng=1)
+    >>> found.link.coefficients.shape, found.seed
+    ((5,), 1)
     """
 
     link: CriticalLink
@@ -101,6 +108,12 @@ def simulated_link(
         dX = −λX dt + μ dL from 0, or dX = λX dt + μX dB + X dL from 1.
     rate, volatility, alpha : array_like
         The values of λ, μ and α to combine, at least two of each.
+
+    Examples
+    --------
+    >>> grid = {"rate": [1, 10], "volatility": [0.5, 1], "alpha": [1.2, 1.8]}
+    >>> fl.simulated_link("ou", **grid, n_paths=100, rng=1).link.records.shape
+    (8, 5)
     """
     grid, seed, samples = _grid(rate, volatility, alpha), seed_from(rng), []
     n_paths, threshold = check.whole("n_paths", n_paths, 10), check.positive("threshold", threshold)
@@ -171,6 +184,11 @@ def similarity_horizon(
     paths from the mean it starts at 1/α and falls. For geometric motion it starts near 1/2,
     since the Brownian part rules at first, and mostly rises. Of a vector it takes the
     displacement's length, or one `component`.
+
+    Examples
+    --------
+    >>> round(fl.similarity_horizon(fl.OrnsteinUhlenbeck(fl.Stable(1.0)), rng=1), 1)  # 0.207/(αλ)
+    0.2
     """
     if (component := checked_component(component, check_process(process)._dim())) is None:
         check_one_index(process)
@@ -213,6 +231,13 @@ class MeasuredLink(Value):
         ln horizon over (ln λ, ln μ, ln α). Its residuals say how well a power law holds.
     seed : int
         Passed as `rng`, it repeats the result.
+
+    Examples
+    --------
+    >>> grid = {"rate": [1, 10], "volatility": [0.5, 1], "alpha": [1.2, 1.8]}
+    >>> link = fl.measured_link("ou", **grid, rng=1)
+    >>> round(float(link.exponents[0]))  # the horizon goes as 1/λ
+    -1
     """
 
     exponents: Floats
@@ -235,6 +260,12 @@ def measured_link(
     """Measure `similarity_horizon` over a grid, each point on its own noise, and fit a power law.
 
     The arguments are as for `simulated_link`, with every value above 0.
+
+    Examples
+    --------
+    >>> grid = {"rate": [1, 10], "volatility": [0.5, 1], "alpha": [1.2, 1.8]}
+    >>> round(fl.measured_link("ou", **grid, rng=1).factor, 1)
+    0.2
     """
     grid, seed = _grid(rate, volatility, alpha), seed_from(rng)
     if (grid <= 0).any():

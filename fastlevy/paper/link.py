@@ -43,6 +43,12 @@ class CriticalLink(Value):
         The rows (λ, μ, α, t, X).
     polynomial : Interpolant
         P itself, with its residuals and condition number.
+
+    Examples
+    --------
+    >>> link = fl.critical_link(fl.paper_records("ou"))
+    >>> link.coefficients.round(2).tolist()
+    [0.0, 0.18, -0.52, 5.76, 0.54]
     """
 
     coefficients: Floats
@@ -169,6 +175,11 @@ def critical_link(records: ArrayLike, degree: int = 1) -> CriticalLink:
         Rows (λ, μ, α, t, X). Degree 1 needs 5, degree 2 needs 15, and more are fitted by least squares.
     degree : int
         The degree of the polynomial.
+
+    Examples
+    --------
+    >>> round(fl.critical_link(fl.paper_records("ou")).constant, 2)
+    3.24
     """
     table = frozen_copy(check.finite("records", records))
     if table.ndim != 2 or table.shape[1] != 5:
@@ -184,7 +195,13 @@ def critical_link(records: ArrayLike, degree: int = 1) -> CriticalLink:
 
 
 def paper_records(model: str) -> Floats:
-    """Return the paper's five records (λ, μ, α, t, X) for "ou" or "geometric"."""
+    """Return the paper's five records (λ, μ, α, t, X) for "ou" or "geometric".
+
+    Examples
+    --------
+    >>> fl.paper_records("ou")[0].tolist()
+    [1.0, 0.25, 1.0, 0.06055, 0.4198]
+    """
     name = f"{check.choice('model', model, MODELS)}-records.csv"
     package = importlib.resources.files("fastlevy")
     table = package / "data" / name

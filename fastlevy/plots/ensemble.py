@@ -45,6 +45,11 @@ def plot_ensemble(
         For a sweep or `per_path`, the parameters whose values get a colour each; more than eight
         values are sorted into four ranges. By default all of a small grid, or else the one that
         matters most to where the paths end. `()` pools the paths.
+
+    Examples
+    --------
+    >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))
+    >>> fl.plot_ensemble(fl.simulate(ou, n_paths=200, n_steps=100, rng=1)).savefig("ou.png")
     """
     complete, chosen = thinning.complete_rows(ensemble), _chosen(ensemble, components)
     n_paths, groups = check.whole("n_paths", n_paths), grouped(ensemble, complete, by, chosen[0])

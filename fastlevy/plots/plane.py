@@ -41,6 +41,11 @@ def plot_trajectory(ensemble: Ensemble, *, n_paths: int = 1, components: Sequenc
         How many paths to draw.
     components : (int, int)
         Those along the horizontal and the vertical axis.
+
+    Examples
+    --------
+    >>> flight = fl.LevyMotion(fl.IsotropicStable(1.2, dim=2))
+    >>> fl.plot_trajectory(fl.simulate(flight, rng=1)).savefig("flight.png")
     """
     rows, pair = thinning.complete_rows(ensemble), _pair(ensemble, components)
     lines = _lines(ensemble, rows, pair, check.whole("n_paths", n_paths, 1))
@@ -86,6 +91,11 @@ def plot_phase(ensemble: Ensemble, *, n_paths: int = 2, components: Sequence[int
     ----------
     ensemble, n_paths, components
         As for `plot_trajectory`.
+
+    Examples
+    --------
+    >>> spiral = fl.OrnsteinUhlenbeck(fl.IsotropicStable(1.5, dim=2), rate=[[1, -4], [4, 1]])
+    >>> fl.plot_phase(fl.simulate(spiral, n_paths=100, n_steps=100, rng=1)).savefig("phase.png")
     """
     rows, pair = thinning.complete_rows(ensemble), _pair(ensemble, components)
     lines = _lines(ensemble, rows, pair, check.whole("n_paths", n_paths))

@@ -23,6 +23,12 @@ def plot_survival(result: StoppingTimes) -> Any:
     ----------
     result : StoppingTimes
         From `first_passage` or `first_jumps`.
+
+    Examples
+    --------
+    >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))
+    >>> exits = fl.first_passage(ou, upper=1, monitor="continuous", t_end=10, n_paths=1000, rng=1)
+    >>> fl.plot_survival(exits).savefig("survival.png")
     """
     if not isinstance(result, StoppingTimes):
         raise TypeError(f"result must be StoppingTimes, as first_passage returns, got {check.brief(result)}")

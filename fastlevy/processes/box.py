@@ -32,6 +32,12 @@ class Box(Value):
     kind : {"mirror", "clamp", "wrap"}
         What becomes of a state beyond a wall: it is reflected, as often as need be; it is set on
         the wall; or it comes in from the other side, as an angle does.
+
+    Examples
+    --------
+    >>> trapped = fl.SDE(fl.Stable(1.0), boundary=fl.Box(-1, 1, "mirror"))
+    >>> float(abs(fl.simulate(trapped, scheme="euler", rng=1).paths).max()) <= 1
+    True
     """
 
     lower: Any = None

@@ -80,6 +80,12 @@ class GeometricLevy(Process):
         The size of the Brownian part, at least 0, or one for each component: the paper's μ.
     x0 : float or array_like
         The starting value, as for `LevyMotion`.
+
+    Examples
+    --------
+    >>> price = fl.GeometricLevy(fl.Stable(1.7, scale=0.1), drift=0.05, volatility=0.2, x0=100)
+    >>> fl.simulate(price, n_paths=5, n_steps=252, rng=1).paths.shape
+    (5, 253)
     """
 
     noise: Any

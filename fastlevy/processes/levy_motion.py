@@ -33,6 +33,12 @@ class LevyMotion(Process):
     x0 : float or array_like
         The starting value, or one for each path. A vector starts from a number, d numbers, or
         an array of shape (n_paths, d).
+
+    Examples
+    --------
+    >>> flight = fl.LevyMotion(fl.IsotropicStable(1.5, dim=2), x0=(1, 0))
+    >>> fl.simulate(flight, n_steps=100, rng=1).paths.shape
+    (1, 101, 2)
     """
 
     noise: Any

@@ -63,6 +63,12 @@ class OrnsteinUhlenbeck(Process):
         The level that X reverts to, or one for each component.
     x0 : float or array_like
         The starting value, as for `LevyMotion`.
+
+    Examples
+    --------
+    >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5, scale=0.1), rate=2, mean=3)
+    >>> round(float(fl.simulate(ou, t_end=10, n_paths=1000, rng=1).quantiles(0.5)[-1]), 1)
+    3.0
     """
 
     noise: Any

@@ -82,6 +82,11 @@ class Process(Model):
 
     The noise's shape is the state's: a scalar law drives a scalar process, and a law of d
     components a vector of d.
+
+    Examples
+    --------
+    >>> isinstance(fl.LevyMotion(fl.Stable(1.5)), fl.Process)
+    True
     """
 
     noise: Noise

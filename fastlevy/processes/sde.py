@@ -54,6 +54,13 @@ class SDE(Process):
         The starting value, as for `LevyMotion`.
     boundary : Box or function, optional
         Walls; or `g(x, t, *args)`, which returns the state that follows each step, as a reset does.
+
+    Examples
+    --------
+    >>> well = fl.SDE(fl.Stable(1.0), drift=lambda x, t: -(x**3))
+    >>> paths = fl.simulate(well, t_end=100, dt=0.02, n_paths=200, rng=1).paths
+    >>> round(float(np.mean(paths**2)), 1)
+    1.0
     """
 
     noise: Any

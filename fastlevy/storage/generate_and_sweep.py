@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from fastlevy.engine.options import SavingOptions, check_process, make_run, takes
+from fastlevy.engine.options import SavingOptions, check_process, has_seed, make_run, takes
 from fastlevy.engine.sweeps import make_design
 from fastlevy.processes.process import Process
 from fastlevy.storage.disk import StrPath
@@ -42,8 +42,14 @@ def generate(
     client : dask.distributed.Client, optional
         Have the workers write shards into a folder beside `path`, which they must all see.
     **options
+
+    Examples
+    --------
+    >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))
+    >>> fl.generate("ou.h5", ou, n_paths=1000, dtype="float32", rng=1, resume=True).name
+    'ou.h5'
     """
-    run, any_seed = make_run(process, options), options.get("rng") is None
+    run, any_seed = make_run(process, options), not has_seed(options)
     return write(
         path, run, any_seed=any_seed, overwrite=overwrite, resume=resume, progress=progress, client=client
     )
@@ -82,13 +88,21 @@ def sweep(
     overwrite, resume, progress, client
         As for `generate`.
     **options
+
+    Examples
+    --------
+    >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))
+    >>> path = fl.sweep("sweep.h5", ou, grid={"alpha": [1.2, 1.8]}, n_paths=2, rng=1)
+    >>> with fl.open_ensemble(path) as stored:
+    ...     stored.parameters["alpha"].tolist()
+    [1.2, 1.2, 1.8, 1.8]
     """
     design = make_design(
         check_process(process), grid, ranges, log_ranges, options.get("n_paths", 1), common_noise
     )
     run, any_seed = (
         make_run(process, {**options, "n_paths": design.n_paths}, design=design),
-        options.get("rng") is None,
+        not has_seed(options),
     )
     return write(
         path, run, any_seed=any_seed, overwrite=overwrite, resume=resume, progress=progress, client=client

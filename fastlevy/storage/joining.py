@@ -34,6 +34,13 @@ def join(path: StrPath, output: StrPath, *, overwrite: bool = False) -> Path:
         The file to write. It needs no folder of shards, and verifies and resumes like any other.
     overwrite : bool
         Replace an existing `output`.
+
+    Examples
+    --------
+    >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))
+    >>> source = fl.generate("ou.h5", ou, n_paths=100, rng=1)  # with client=, it would have shards
+    >>> fl.verify(fl.join(source, "plain.h5")).ok
+    True
     """
     target = checked_target(output, "output")
     with OpenedFile(Path(path).resolve()) as source:

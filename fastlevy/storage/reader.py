@@ -24,6 +24,13 @@ class StoredEnsemble(Ensemble):
     """An `Ensemble` whose paths stay in their file until they are indexed.
 
     It can be handed to forked or spawned workers. Use it in a `with` block, or call `close`.
+
+    Examples
+    --------
+    >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))
+    >>> with fl.open_ensemble(fl.generate("ou.h5", ou, n_paths=100, rng=1)) as stored:
+    ...     stored[[7, 3], -1].shape, bool(stored.complete.all())
+    ((2,), True)
     """
 
     @property
@@ -94,6 +101,13 @@ def open_ensemble(path: StrPath) -> StoredEnsemble:
 
     The file of an unfinished run opens too: `complete` says which paths are there, and reading
     any other raises ValueError. Checksums are left to `verify`.
+
+    Examples
+    --------
+    >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))
+    >>> with fl.open_ensemble(fl.generate("ou.h5", ou, n_paths=100, rng=1)) as stored:
+    ...     stored.paths[:10].shape, stored.process == ou
+    ((10, 1025), True)
     """
     with OpenedFile(Path(path).resolve()) as opened:
         paths = StoredPaths(opened)

@@ -26,6 +26,13 @@ class Verification(Value):
         A sentence for each fault, naming the paths affected by their rows.
     sound : ndarray of bool, shape (n_paths,)
         Which paths are complete and match their checksums.
+
+    Examples
+    --------
+    >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))
+    >>> verdict = fl.verify(fl.generate("ou.h5", ou, n_paths=100, rng=1))
+    >>> verdict.problems, int(verdict.sound.sum())
+    ((), 100)
     """
 
     problems: tuple[str, ...]
@@ -44,6 +51,12 @@ def verify(path: StrPath) -> Verification:
     """Read a whole file and report flipped bytes, truncation, unfinished paths and missing shards.
 
     Resuming the run mends them all. A file whose description cannot be read raises ValueError.
+
+    Examples
+    --------
+    >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))
+    >>> fl.verify(fl.generate("ou.h5", ou, n_paths=100, rng=1)).ok
+    True
     """
     with OpenedFile(Path(path).resolve()) as main:
         sound = np.zeros(main.description.shape[0], bool)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.seeds import Rng, key_from, seed_from
+from fastlevy._kernel.seeds import Rng, either_rng, key_from, seed_from
 from fastlevy._model import Parameters, grid
 from fastlevy._value import frozen_copy
 from fastlevy.laws import draws
@@ -41,6 +41,14 @@ class IsotropicStable(Noise):
         The centre: a number, or one for each component.
     shape : array_like, shape (dim, dim), optional
         A symmetric, positive semi-definite matrix that makes the law elliptical, with |t|² = tᵀ·shape·t.
+
+    Examples
+    --------
+    >>> law = fl.IsotropicStable(1.5, dim=3)
+    >>> law.rvs(1000, rng=1).shape
+    (1000, 3)
+    >>> round(float(law.cf([0.6, 0.0, 0.8]).real), 4)
+    0.3679
     """
 
     alpha: float
@@ -78,6 +86,7 @@ class IsotropicStable(Noise):
         rng: Rng = None,
         out: NDArray[Any] | None = None,
         dtype: DTypeLike | None = None,
+        random_state: Rng = None,
     ) -> NDArray[Any]:
         """Draw random vectors, as an array of shape `size` + (dim,).
 
@@ -89,7 +98,9 @@ class IsotropicStable(Noise):
         elif (result := draws.given_array(out, shape, dtype)).shape[-1:] != (self.dim,):
             raise ValueError(f"the last axis of out must have the length {self.dim}, got shape {out.shape}")
         source = self._increments(self._own_parameters(), 1.0).source
-        draws.fill_vectors(source, key_from(seed_from(rng)), np.asarray(result).reshape(-1))
+        draws.fill_vectors(
+            source, key_from(seed_from(either_rng(rng, random_state))), np.asarray(result).reshape(-1)
+        )
         return result
 
     def cf(self, t: ArrayLike) -> Any:
