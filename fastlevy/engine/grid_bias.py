@@ -2,8 +2,8 @@
 
 Some paths are followed a little further, until a grid of twice the step sees them outside too.
 The error goes as a known power of the step, so the difference between the two gives it
-(Richardson's extrapolation). Where the grid sees too few exits for that, the count of the jumps
-that must have cleared the region still tells.
+(Richardson's extrapolation). Where the grid sees too few exits for that, it is asked whether it
+could see one at all.
 """
 
 import dataclasses
@@ -11,23 +11,23 @@ import math
 
 import numpy as np
 
-from fastlevy._checks import warn
-from fastlevy._model import grid
-from fastlevy.engine.regions import SIDES
+from fastlevy._checks import Floats, warn
+from fastlevy.engine.rays import ray_points
+from fastlevy.engine.regions import Region
 from fastlevy.engine.run import Run
 from fastlevy.engine.stepper import Stepper
 from fastlevy.engine.watching import Stops
-from fastlevy.laws.noise import Cut
 
 _TOO_MUCH = 0.1
 _PILOTS, _FEW_PILOTS = 2048, 512  # paths
-_CHEAP = 1 << 23  # steps, that a run of few paths may spend on more
-_ENOUGH_EXITS = 10
+_CHEAP = 1 << 18  # steps, that a run of few paths may spend on more
+_FEW_EXITS = 100
+_TRIALS, _BLIND = 64, 0.8  # steps from each side, and the share that come back; by noise alone, half do
 
 
 def n_pilots(run: Run) -> int:
     """Return how many paths to follow on both grids."""
-    return min(run.n_paths, _PILOTS) if run.tolerance == math.inf else 0
+    return min(run.n_paths, _PILOTS) if not run.is_continuous else 0
 
 
 def warn_if_large(run: Run, stops: Stops) -> None:
@@ -38,7 +38,9 @@ def warn_if_large(run: Run, stops: Stops) -> None:
     if run.n_paths < _FEW_PILOTS and mean_steps * _FEW_PILOTS < _CHEAP and not run.varies:
         run = dataclasses.replace(run, n_paths=_FEW_PILOTS)
         stops = Stepper(run, quiet=True).stop(_FEW_PILOTS)
-    if _extrapolated_excess(run, stops) > _TOO_MUCH or _misses_sure_exits(run, stops):
+    if _extrapolated_excess(run, stops) > _TOO_MUCH or (
+        np.count_nonzero(stops.when > 0) < _FEW_EXITS and _is_blind(run)
+    ):
         warn(
             f"steps of {run.step_size:.3g} probably miss more than a tenth of the exits, or see them "
             "that much too late, since a path can leave and come back between two; "
@@ -46,36 +48,62 @@ def warn_if_large(run: Run, stops: Stops) -> None:
         )
 
 
+def _mean_wait(steps: Floats, last: int) -> tuple[float, Floats]:
+    """Return the steps at risk for each exit, and each path's share in the relative error of that."""
+    at_risk, left = np.fmin(steps, last), (steps > 0) & (steps <= last)
+    total, count = max(float(at_risk.sum()), 1.0), max(int(left.sum()), 1)
+    return total / count, at_risk / total - left / count
+
+
 def _extrapolated_excess(run: Run, stops: Stops) -> float:
     """Return by what share the true rate of exits probably exceeds the grid's."""
     last = run.n_steps - run.n_steps % 2
-    fine, coarse = stops.when[: stops.coarse.size], stops.coarse
-    n_fine, n_coarse = np.count_nonzero((fine > 0) & (fine <= last)), np.count_nonzero(coarse > 0)
-    if n_fine < _ENOUGH_EXITS:
+    (fine, fine_shares), (coarse, coarse_shares) = (
+        _mean_wait(steps, last) for steps in (stops.when[: stops.coarse.size], stops.coarse)
+    )
+    ratio = coarse / fine
+    if not 1 - 1 / ratio > 2 * math.sqrt(((coarse_shares - fine_shares) ** 2).sum()):  # standard errors
         return 0.0
-    # A mean time between exits, on the coarse grid over that on the fine one.
-    ratio = np.fmin(coarse, last).sum() / max(n_coarse, 1) / (np.fmin(fine, last).sum() / n_fine)
     index = run.process.noise._tail_index(run.extreme_parameters())
     order = 0.5 if run.process._dynamics(run.stream_version).diffusion else 1 / min(max(index, 1), 2)
     share = (ratio - 1) / (2**order - 1)  # of the grid's time
     return share / (1 - share) if share < 1 else math.inf
 
 
-def _misses_sure_exits(run: Run, stops: Stops) -> bool:
-    """Return whether far fewer paths left than met a jump longer than the whole box."""
-    dynamics, parameters = run.process._dynamics(run.stream_version), run.extreme_parameters()
-    n_exits, exposure = (
-        np.count_nonzero(stops.when > 0),
-        np.fmin(stops.when, run.n_steps).sum() * run.step_size,
-    )
-    is_plain = dynamics.drift and not (dynamics.jump or dynamics.wall or dynamics.reset)
-    if n_exits >= _ENOUGH_EXITS**2 or not is_plain or not SIDES.keys() <= parameters.keys():
+def _is_blind(run: Run) -> bool:
+    """Return whether, on some side, a path from just outside the region is back within one step."""
+    dynamics, first = run.process._dynamics(run.stream_version), Stepper(run).start(range(1))
+    if not (dynamics.drift or dynamics.wall or dynamics.reset):
         return False
-    lower, upper = grid(dynamics.sizes.state, *(parameters[name] for name in SIDES))
-    diagonal = float(np.hypot.reduce(upper - lower).max())
-    if diagonal == math.inf:
+
+    def started_at(points: Floats, region: Region | None) -> Stops:
+        own = {
+            name: np.repeat(values[:1], len(points), axis=0)
+            for name, values in run.per_path.items()
+            if not name.startswith("x0")
+        }
+        own["x0"] = points.reshape(len(points), *run.state_shape)
+        short = dataclasses.replace(
+            run, t_end=run.step_size, n_steps=1, n_paths=len(points), per_path=own, region=region
+        )
+        return Stepper(short, quiet=True).stop(only_look=region is not None)
+
+    rays = ray_points(first.ravel())
+    try:
+        is_outside = started_at(rays.reshape(-1, first.size), run.region).is_over.reshape(rays.shape[:2])
+        edges = rays[np.arange(len(rays)), is_outside.argmax(axis=1)][
+            is_outside.any(axis=1) & ~is_outside[:, 0]
+        ]
+        if not edges.size:
+            return False
+        later = started_at(np.repeat(edges, _TRIALS, axis=0), None).where
+        is_back = ~started_at(later, run.region).is_over & np.isfinite(later).reshape(len(later), -1).all(
+            axis=1
+        )
+    except (
+        LookupError,
+        ValueError,
+        AssertionError,
+    ):  # a user's function refuses to go there
         return False
-    rate = run.process.noise._jumps(
-        run.parameters(range(1)), Cut(run.step_size, diagonal, math.inf, math.inf, math.inf)
-    ).rate
-    return n_exits < (1 - _TOO_MUCH) * rate * exposure - 2 * math.sqrt(rate * exposure)
+    return bool((is_back.reshape(-1, _TRIALS).mean(axis=1) > _BLIND).any())

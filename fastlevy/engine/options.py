@@ -56,7 +56,7 @@ _KEYWORDS: dict[str, tuple[Any, str, str]] = {
         "float, optional",
         "The length of a step, in place of `n_steps`. It is shortened if it does not divide `t_end`.",
     ),
-    "n_paths": (1, "int", "The number of paths."),
+    "n_paths": (1, "int", "The number of paths. If it is left out, `per_path` gives it."),
     "rng": (
         None,
         "int, SeedSequence, Generator, RandomState or None",
@@ -144,6 +144,8 @@ def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
     """Check a run's keywords, and settle its seed and scheme; `more` are further fields of `Run`."""
     check_process(process)
     given = {**_DEFAULTS, **options}
+    if "n_paths" not in options and isinstance(given["per_path"], Mapping):
+        given["n_paths"] = max((len(v) for v in given["per_path"].values() if np.ndim(v)), default=1)
     t_end, n_paths = (
         check.positive("t_end", given["t_end"]),
         check.whole("n_paths", given["n_paths"], 1, MAX_PATHS),
@@ -204,11 +206,11 @@ def _check_together(run: Run) -> None:
         )
     for name in run.per_path.keys() & (run.design.axes if run.design else ()):
         raise ValueError(f"{name} is both swept and in per_path")
-    if run.state_shape == (run.n_paths,) and run.n_paths > _MANY_COMPONENTS:
+    if run.state_shape == (run.n_paths,) and run.n_paths > _MANY_COMPONENTS and np.ndim(process.x0) == 0:
         for name, values in process.noise._own_parameters().items():
             if np.unique(values).size == run.n_paths:
-                check.warn(
-                    f"the noise's {run.n_paths:,} values of {name} make a state of that many components, "
-                    "on each of as many paths. For one value on each path write "
-                    f"per_path={{{name!r}: values}}"
+                raise ValueError(
+                    f"the noise has {run.n_paths:,} values of {name} for as many paths, but they would be "
+                    f"components of a vector. For one on each path write per_path={{{name!r}: values}}; "
+                    f"if a vector is meant, say so with x0=numpy.zeros({run.n_paths})"
                 )

@@ -1,7 +1,6 @@
 """Join a run's model, scheme, noise and region into the `Plan` of each batch of paths."""
 
 import functools
-import math
 from typing import Any
 
 import numpy as np
@@ -42,14 +41,13 @@ class Planner:
     """Holds a run's kernels. Making one compiles them, if need be."""
 
     def __init__(self, run: Run) -> None:
-        is_continuous = run.tolerance < math.inf
-        self._run, self.scheme = run, CONTINUOUS if is_continuous else SCHEMES[run.scheme]
+        self._run, self.scheme = run, CONTINUOUS if run.is_continuous else SCHEMES[run.scheme]
         self._dynamics, self._kinds = run.process._dynamics(run.stream_version), self.scheme.kinds(run)
         self._gauge = run.region.gauge(run.process, self._dynamics.form) if run.region else None
         self.kernels, self._alive = link(
-            self.scheme, self._dynamics, self._kinds, self._gauge if is_continuous else None
+            self.scheme, self._dynamics, self._kinds, self._gauge if run.is_continuous else None
         )
-        if self._gauge and not is_continuous:
+        if self._gauge and not run.is_continuous:
             self._scan = scan_kernel(self._gauge, self._dynamics.form)
             self.kernels = self.kernels._replace(scan=address_of(self._scan, SCAN_SIGNATURE))
         self.is_built_in = bool(self._dynamics.name and (self._gauge is None or self._gauge.name))

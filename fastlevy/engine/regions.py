@@ -1,11 +1,13 @@
 """The region that a path is to leave: a box, or any shape given by its distance to the edge."""
 
+import contextlib
 import functools
 import math
 import operator
 from dataclasses import dataclass
 from typing import Any
 
+import numba
 import numpy as np
 
 from fastlevy._kernel.elementary import lesser
@@ -14,9 +16,10 @@ from fastlevy._kernel.jit import inline
 from fastlevy._kernel.states import each, highest, loader
 from fastlevy._model import Parameters, column
 from fastlevy.engine.arguments import argument_reader
+from fastlevy.engine.rays import ray_points
 from fastlevy.engine.tile import Plan, Tile, named_kernel
 from fastlevy.processes.box import checked_side
-from fastlevy.processes.coefficients import adapted, compile_together, kinds_of, result_shapes
+from fastlevy.processes.coefficients import adapted, as_kinds, compile_together, kinds_of, result_shapes
 from fastlevy.processes.identity import fingerprint
 from fastlevy.processes.process import VECTOR_NOISE, Function, Process, Sizes
 from fastlevy.processes.user_code import checked_function
@@ -44,6 +47,7 @@ class Region:
     lower: Any = -math.inf
     upper: Any = math.inf
     distance: Function | None = None
+    narrowing: float = 1.0  # from its measure of the room to a safe length along one component
 
     @classmethod
     def of(cls, process: Process, lower: Any, upper: Any, distance: Any, by_path: set[str]) -> "Region":
@@ -58,7 +62,10 @@ class Region:
                 raise ValueError(
                     "give either lower and upper, or distance; a distance can take the least of several"
                 )
-            return cls(distance=checked_function("distance", distance, len(process._user_arguments({}))))
+            checked_function("distance", distance, len(process._user_arguments({})))
+            # A distance holds in every direction at once, and a step's length grows with the dimension.
+            narrowing = min(math.sqrt(3 / (process._dim() or 1)), 1)
+            return cls(distance=distance, narrowing=narrowing / _steepest(process, distance))
         if not has_sides:
             raise ValueError("first_passage needs a finite barrier: give lower, upper or both, or a distance")
         if np.any(sides[0] >= sides[1]):
@@ -79,12 +86,43 @@ class Region:
         """Compile the region."""
         if self.distance is None:
             return _BOX
-        args, is_vector = process._user_arguments({}), process._dim() is not None
-        marks = (("distance", fingerprint(self.distance)),)
-        functions, kinds = compile_together(marks, kinds_of(args), is_vector, False)
-        if is_vector and (shape := result_shapes(functions, process._first_state(), args, kinds)["distance"]):
-            raise ValueError(f"the distance must be one number, but has the shape {shape}; take the least")
-        return Gauge(None, kinds, _defined(adapted(functions["distance"], form.state, (), 0)))
+        compiled, kinds = _compiled(process, self.distance)
+        return Gauge(None, kinds, _defined(adapted(compiled, form.state, (), 0)))
+
+
+def _compiled(process: Process, distance: Function) -> tuple[Any, str]:
+    """Return a distance compiled, and the kinds of its arguments."""
+    args, is_vector = process._user_arguments({}), process._dim() is not None
+    functions, kinds = compile_together(
+        (("distance", fingerprint(distance)),), kinds_of(args), is_vector, False
+    )
+    if is_vector and (shape := result_shapes(functions, process._first_state(), args, kinds)["distance"]):
+        raise ValueError(f"the distance must be one number, but has the shape {shape}; take the least")
+    if functions["distance"].nopython_signatures[-1].return_type == numba.boolean:
+        raise TypeError("the distance must be a length, such as 1 - abs(x), and not True or False")
+    return functions["distance"], kinds
+
+
+def _steepest(process: Process, distance: Function) -> float:
+    """Return how many times a true distance `distance` can be, as r² − x² is near the edge.
+
+    It is measured on rays from the start, and rounded up to a power of two.
+    """
+    (compiled, kinds), slope = _compiled(process, distance), 1.0
+    args = as_kinds(process._user_arguments({}), kinds)
+    for ray in ray_points(process._first_state()):
+        points, values = ray if process._dim() else ray[:, 0], []
+        with contextlib.suppress(ValueError, IndexError):  # the user's own refusals, far from any path
+            for point in points:
+                values.append(compiled(point.copy(), 0.0, *args))
+                if not values[-1] > 0:
+                    break
+        if len(values) > 1 and values[-1] <= 0:
+            slope = max(
+                slope,
+                (values[-2] - values[-1]) / np.abs(points[len(values) - 1] - points[len(values) - 2]).max(),
+            )
+    return 2.0 ** math.ceil(math.log2(min(slope, 1e300)) - 0.1)
 
 
 def _checked_side(name: str, value: Any, dim: int | None) -> Any:

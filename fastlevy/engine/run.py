@@ -1,5 +1,6 @@
 """A run: everything that decides the numbers of an ensemble."""
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping
@@ -56,11 +57,16 @@ class Run:
         """The number of saved times, time 0 included."""
         return self.n_steps // self.save_every + 1
 
-    @property
+    @functools.cached_property
     def state_shape(self) -> tuple[int, ...]:
         """The shape of X at one time: () or (d,)."""
         dim = self.process._dim()
         return () if dim is None else (dim,)
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the region is watched between the steps too."""
+        return self.tolerance < math.inf
 
     @property
     def varies(self) -> bool:

@@ -74,14 +74,17 @@ class Stepper:
         self._weigh_steps(len(rows) * len(steps))
         return lost | ~np.isfinite(x).reshape(len(rows), -1).all(axis=1)
 
-    def stop(self, n_coarse: int = 0) -> Stops:
-        """Run each path until it stops. `where` is the last state of one that never does."""
+    def stop(self, n_coarse: int = 0, *, only_look: bool = False) -> Stops:
+        """Run each path until it stops. `where` is the last state of one that never does.
+
+        With `only_look` no step is taken, so only a path that starts outside stops.
+        """
         run, rows = self.run, range(self.run.n_paths)
         stops = Stops(
             np.full(len(rows), np.nan), self.start(rows), np.full(n_coarse, np.nan), np.zeros(len(rows), bool)
         )
         # Between the steps, a path takes as many events as it needs.
-        n_rounds = run.n_steps if run.tolerance == math.inf else MAX_STEPS
+        n_rounds = 0 if only_look else MAX_STEPS if run.is_continuous else run.n_steps
         for part, plan, cost in self._batches(rows):
             where = stops.where[part].reshape(plan.streams.size, -1)
             own = Stops(stops.when[part], where.reshape(-1), stops.coarse[part], stops.is_over[part])
@@ -95,7 +98,7 @@ class Stepper:
 
     def _watch(self, plan: Plan, cost: float, n_rounds: int, x: Floats, stops: Stops) -> None:
         step, live = 0, np.arange(plan.streams.size)
-        while live.size and step < n_rounds:
+        while live.size:
             with self._paced(live.size * cost, n_rounds - step) as n_steps:
                 # Lanes idle only when a task has few paths left, so tasks are made large.
                 n_threads = thread_count()
@@ -104,6 +107,8 @@ class Stepper:
                 given = plan, leg, live, x.copy(), x, stops
                 run_tasks(watch_paths, -(-live.size // leg.paths_per_task), *given, scratch=scratch_for(plan))
             step, live = leg.end_step, live[~stops.is_over[live]]
+            if step >= n_rounds:
+                break
 
     def _weigh_steps(self, n_taken: float) -> None:
         """Warn, once, if the paths spend much of their time where the steps are too long."""
@@ -112,8 +117,8 @@ class Stepper:
         if share > _MOSTLY_UNRESOLVED and not self._has_warned:
             self._has_warned = True
             warn(
-                f"in {min(share, 1):.0%} of the steps the drift's |slope|·h is above 1, which distorts "
-                f"the law of the paths; raise n_steps well above {self.run.n_steps:,}"
+                f"in {min(share, 1):.0%} of the steps a coefficient changes too fast (|slope|·h is above 1), "
+                f"which distorts the law of the paths; raise n_steps well above {self.run.n_steps:,}"
             )
 
     @contextlib.contextmanager
@@ -133,7 +138,7 @@ class Stepper:
 
 def _share(n_paths: int, work_per_path: float, n_threads: int) -> int:
     """Return the paths for a task: whole tiles, unless that would leave a thread idle."""
-    worthwhile = math.ceil(_TASK / work_per_path)
+    worthwhile = math.ceil(_TASK / max(work_per_path, 1))
     if n_paths >= LANES * n_threads:
         return -(-worthwhile // LANES) * LANES
     return max(worthwhile, -(-n_paths // n_threads))

@@ -81,7 +81,9 @@ def first_passage(
     stops = Stepper(run).stop(grid_bias.n_pilots(run))
     time = stops.when if monitor == "continuous" else time_after(stops.when, run.t_end, run.n_steps)
     found = _result(run, stops, time, sides)
-    if monitor == "grid":
+    if region.distance and not (stops.when != 0).any():
+        check.warn("every path starts outside the region; the distance must be positive inside")
+    elif monitor == "grid":
         grid_bias.warn_if_large(run, stops)
     return found
 

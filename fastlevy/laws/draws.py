@@ -4,6 +4,7 @@ A recipe is one law's constants, as a row of floats. The first holds the address
 `transform(recipe, u, w, out)`. If that is 0, the law is the constant in the second.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -108,9 +109,14 @@ def _draw_independent(
             transpose(spare, n_rows, cells, width, width, n_rows)
 
 
+@functools.cache
+def _independent_address() -> int:
+    return address_of(_draw_independent, DRAW_SIGNATURE)  # hashing a signature takes longer than a short run
+
+
 def independent(recipes: NDArray[np.float64]) -> Source:
     """Return the source whose components are drawn apart, from recipes by (component, path)."""
-    return Source(address_of(_draw_independent, DRAW_SIGNATURE), len(recipes), recipes, NOTHING)
+    return Source(_independent_address(), len(recipes), recipes, NOTHING)
 
 
 @kernel

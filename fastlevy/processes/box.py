@@ -107,6 +107,12 @@ def _remainder(offset: float, period: float) -> float:
 
 
 @inline
+def clamped(x: float, lower: float, upper: float) -> float:
+    """Set one component on the wall that it is beyond."""
+    return lesser(upper, greater(lower, x))
+
+
+@inline
 def folded(x: float, lower: float, upper: float, kind: float) -> float:
     """Bring one component within its walls. One that is there already keeps its bits."""
     width = upper - lower
@@ -119,6 +125,6 @@ def folded(x: float, lower: float, upper: float, kind: float) -> float:
 
 
 @inline
-def clamp_gap(x: float, lower: float, upper: float, kind: float) -> float:
-    """Return one component's distance to a clamping wall."""
-    return select(kind == _CLAMP, lesser(x - lower, upper - x), math.inf)
+def wall_gap(x: float, lower: float, upper: float, kind: float) -> float:
+    """Return one component's distance to a wall that it must near in short steps. A mirror needs none."""
+    return select(kind == _MIRROR, math.inf, lesser(x - lower, upper - x))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from fastlevy import _checks as check
 from fastlevy._kernel.intrinsics import stack_array
 from fastlevy._kernel.jit import inline, inline_counted, routine_counted
 from fastlevy._kernel.matrices import as_tuples
@@ -35,6 +36,11 @@ _RESHAPED = "a function of the SDE returned a result of another shape than it di
 def kinds_of(args: tuple[Any, ...]) -> str:
     """Return the letter of each argument as it was given."""
     return "".join("i" if isinstance(arg, int) else "fab"[np.ndim(arg)] for arg in args)
+
+
+def as_kinds(args: tuple[Any, ...], kinds: str) -> list[Any]:
+    """Return arguments as the compiled functions take them from Python."""
+    return [float(arg) if kind == "f" else arg for arg, kind in zip(args, kinds, strict=True)]
 
 
 @functools.lru_cache(maxsize=256)
@@ -68,7 +74,7 @@ def result_shapes(
     functions: Mapping[str, Any], x: Any, args: tuple[Any, ...], kinds: str
 ) -> dict[str, tuple[int, ...]]:
     """Call each function of a vector at the state `x`, and return the shapes of the results."""
-    shapes, values = {}, [float(arg) if kind == "f" else arg for arg, kind in zip(args, kinds, strict=True)]
+    shapes, values = {}, as_kinds(args, kinds)
     for role, function in functions.items():
         name = f"the {role} {function.__name__!r}"
         try:
@@ -77,9 +83,11 @@ def result_shapes(
             cause = str(error).partition("\n")[0] or "it unpacks another number of values"
             raise ValueError(f"{name} fails at x0, a state of {len(x)} components: {cause}") from None
         try:
-            shapes[role] = np.shape(result)
+            shapes[role], is_defined = np.shape(result), not np.isnan(result).any()
         except ValueError:
             raise ValueError(f"{name} returns rows of different lengths") from None
+        if not is_defined and role != "distance":
+            raise ValueError(f"{name} gives NaN at x0 = {check.brief(x.tolist())}; start where it is defined")
     return shapes
 
 

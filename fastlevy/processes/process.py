@@ -60,6 +60,7 @@ class Dynamics:
     is_additive: bool = True  # whether s and c are constant
     wall: Function | None = None  # brings a state back into a box, at any moment
     wall_gap: Function | None = None  # by component, the distance to a wall that only short steps get right
+    wall_stop: Function | None = None  # sets a state on the wall that it is beyond
     reset: Function | None = None  # gives the state after each whole step
 
 

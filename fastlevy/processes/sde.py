@@ -16,7 +16,8 @@ from fastlevy._kernel.matrices import as_matrix
 from fastlevy._kernel.states import each
 from fastlevy._model import Parameters, column
 from fastlevy._value import frozen_copy
-from fastlevy.processes.box import Box, clamp_gap, folded
+from fastlevy.laws.noise import Noise
+from fastlevy.processes.box import Box, clamped, folded, wall_gap
 from fastlevy.processes.coefficients import adapted, compile_together, kinds_of, result_shapes
 from fastlevy.processes.identity import Fingerprint, fingerprint, plain
 from fastlevy.processes.process import VECTOR_NOISE, Dynamics, Function, Process, Sizes
@@ -86,6 +87,8 @@ class SDE(Process):
         self._settle(
             **{role: _checked_coefficient(role, getattr(self, role), len(self.args)) for role in ROLES}
         )
+        if np.ndim(self.jump) == 2 and isinstance(self.noise, Noise) and self.noise._components() is None:
+            raise ValueError("a matrix as the jump needs vector noise; for one column write Stable([1.5])")
         super().__post_init__()
         for role in ROLES:
             if isinstance(value := getattr(self, role), np.ndarray):
@@ -186,7 +189,9 @@ class SDE(Process):
             terms[role] = _constant(len(kinds), (form.state, n_columns) if len(shapes[role]) == 2 else None)
             kinds += "fvb"[len(shapes[role])]
         terms |= {role: adapted(f, form.state, shapes[role], len(kinds)) for role, f in functions.items()}
-        walls: dict[str, Any] = {"wall": _wall, "wall_gap": _wall_gap} if has_walls else {}
+        walls: dict[str, Any] = (
+            {"wall": _wall, "wall_gap": _wall_gap, "wall_stop": _wall_stop} if has_walls else {}
+        )
         if has_walls and "drift" in functions:
             terms["drift"] = _within_walls(terms["drift"])
         return Dynamics(
@@ -252,8 +257,13 @@ def _wall(x: Any, t: float, args: Any) -> Any:
 
 
 @inline
+def _wall_stop(x: Any, t: float, args: Any) -> Any:
+    return each(clamped, x, args[0], args[1])
+
+
+@inline
 def _wall_gap(x: Any, t: float, args: Any) -> Any:
-    return each(clamp_gap, x, args[0], args[1], args[2])
+    return each(wall_gap, x, args[0], args[1], args[2])
 
 
 @functools.lru_cache(maxsize=256)

@@ -125,6 +125,8 @@ def compile_function(role: str, mark: Fingerprint, given: tuple[Any, ...], uses_
         reason = _explain(error, identity.plain(mark.function).__code__)
         if not is_vector and re.search(r"unpack float64|(getitem|len|iter)\(float64", str(error)):
             reason += f"; x is a number, since a vector state needs noise of its shape, {VECTOR_NOISE}"
+        if re.search(r"it has no \w*(stack|concatenate)\(", reason):
+            reason += "; return the numbers as a tuple, or join arrays given in a tuple"
         raise TypeError(f"Numba cannot compile {name}: {reason}") from None
     if is_vector and not _is_numeric(result):
         raise TypeError(

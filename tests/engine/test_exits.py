@@ -149,11 +149,11 @@ def mean_exit_time(drift, variance, lower, upper, x0):
 
 
 @long
-@pytest.mark.parametrize("t_end", [150, 15_000])
+@pytest.mark.parametrize("t_end", [150, 1e8])
 def test_a_diffusion_that_depends_on_x_solves_its_backward_equation_at_any_horizon(t_end):
     process = fl.SDE(fl.Stable(1, scale=0), lambda x, t: x - x**3, lambda x, t: 0.7 * x, x0=1)
     exact = mean_exit_time(lambda x: x - x**3, lambda x: 0.49 * x * x, 0.3, 1.8, 1)
-    assert_near(exits(process, 300_000, t_end, lower=0.3, upper=1.8).time, exact)
+    assert_near(exits(process, 100_000, t_end, lower=0.3, upper=1.8).time, exact)
 
 
 @long
@@ -168,6 +168,51 @@ def test_geometric_motion_has_the_same_exits_built_in_and_written_out():
 @pytest.mark.parametrize("kind", ["mirror", "clamp"])
 def test_a_wall_reflects_a_diffusion(kind):
     assert_near(exits(fl.SDE(fl.Stable(2), boundary=fl.Box(0, None, kind)), 100_000, upper=1).time, 0.5)
+
+
+@long
+@pytest.mark.parametrize(
+    ("boundary", "x0", "upper", "exact"),
+    [(fl.Box(0, 1), 0, 1, 0.5), (fl.Box(0, 2, "wrap"), 1, 1.5, 0.25), (lambda x, t: abs(x), 0, 1, 0.5)],
+    ids=["a barrier on a mirror", "a seam that leads outside", "a function"],
+)
+def test_other_boundaries_act_at_every_moment(boundary, x0, upper, exact):
+    assert_near(exits(fl.SDE(fl.Stable(2), x0=x0, boundary=boundary), 20_000, 1000, upper=upper).time, exact)
+
+
+@long
+@pytest.mark.parametrize(
+    ("process", "region"),
+    [
+        (
+            fl.SDE(fl.Stable(1.5, scale=[0, 1]), lambda x, t: (x[1], 0)),
+            {"lower": [-1, None], "upper": [1, None]},
+        ),
+        (
+            fl.SDE(fl.Stable(1.5, scale=0.2), lambda x, t: 4 * math.cos(2 * math.pi * t)),
+            {"lower": -1, "upper": 1},
+        ),
+        (
+            fl.LevyMotion(fl.Stable(1.5, scale=0.1)),
+            {"distance": lambda x, t: 1 + 0.8 * math.cos(2 * math.pi * t) - abs(x)},
+        ),
+    ],
+    ids=["noise on the speed alone", "a forcing", "a beating barrier"],
+)
+def test_a_step_far_too_long_changes_nothing(process, region):
+    fine = exits(process, 100_000, 512, dt=1 / 64, **region).mean()
+    assert_near(exits(process, 50_000, 1024**2, **region).time, fine)
+
+
+@long
+def test_a_square_in_place_of_a_distance_is_scaled_to_one():
+    found = exits(fl.LevyMotion(fl.Stable(1.9, scale=100)), 100_000, distance=lambda x, t: 100**2 - x * x)
+    assert_near(found.time, getoor(1.9, 1, 0))
+
+
+def test_a_distance_of_the_wrong_sign_gets_a_warning():
+    with pytest.warns(RuntimeWarning, match="must be positive inside"):
+        fl.first_passage(fl.LevyMotion(fl.IsotropicStable(1.5, 2), x0=2), distance=in_disc)
 
 
 def test_a_box_is_left_by_its_first_component_to_leave_in_whatever_units():
@@ -227,6 +272,9 @@ def test_a_start_outside_stops_at_once_and_a_steady_drift_on_time():
         (CUBIC, {"lower": -300, "upper": 300, "t_end": 50, "n_paths": 1000}),
         (fl.LevyMotion(fl.Stable(1.9), x0=0.5), {"lower": -1, "upper": 1, "t_end": 20, "n_paths": 1000}),
         (fl.LevyMotion(fl.Stable(1.9), x0=0.5), {"lower": -1, "upper": 1, "t_end": 20}),
+        (CUBIC, {"upper": 30, "t_end": 50, "n_paths": 300}),
+        (CUBIC, {"distance": lambda x, t: 30 - abs(x), "t_end": 50, "n_paths": 300}),
+        (fl.OrnsteinUhlenbeck(fl.Stable(2), rate=100), {"upper": 0.45, "t_end": 50, "n_paths": 300}),
     ],
 )
 def test_a_grid_that_misses_much_warns(process, options):
@@ -271,6 +319,7 @@ def test_the_standard_errors_match_the_scatter_of_the_estimates():
         ({"upper": 1, "monitor": "continuous", "tolerance": 0}, "tolerance must be in"),
         ({"upper": 1, "monitor": "continuous", "scheme": "euler"}, "needs scheme 'jump'"),
         ({"upper": 1, "distance": in_disc}, "either lower and upper, or distance"),
+        ({"distance": lambda x, t: abs(x) < 1}, "not True or False"),
         ({"distance": 1.0}, "distance must be a function"),
         ({"upper": 1, "per_path": {"lower": [2]}}, "not for path 0"),
     ],

@@ -43,7 +43,7 @@ def test_a_path_with_its_own_values_is_that_path_run_alone(scheme):
         {"n_steps": 100, "rng": 1, "scheme": scheme},
         {"alpha": ALPHAS, "rate": SIZES[:, 0], "x0": SIZES[:, 1]},
     )
-    together = fl.simulate(OU, n_paths=N, per_path=own, **run)
+    together = fl.simulate(OU, per_path=own, **run)
     assert together.parameters.keys() == own.keys()
     for i in range(N):
         alone = fl.OrnsteinUhlenbeck(fl.Stable(ALPHAS[i], 0.5), SIZES[i, 0], x0=SIZES[i, 1])
@@ -82,7 +82,7 @@ def test_and_for_its_barriers(monitor):
         (OU, {"dt": 0}, "dt must be"),
         (OU, {"per_path": [1]}, "must map"),
         (OU, {"per_path": {"upper": [1]}}, "must be one of 'alpha'"),
-        (OU, {"per_path": {"alpha": [1, 2]}}, "each of the n_paths=1"),
+        (OU, {"per_path": {"alpha": [1, 2]}, "n_paths": 1}, "each of the n_paths=1"),
         (OU, {"per_path": {"alpha": [3]}}, "alpha must be in"),
         (OU, {"per_path": {"rate": [np.nan]}}, "NaN"),
         (OU._with("x0", [1]), {"per_path": {"x0": [1]}}, "given twice"),

@@ -187,6 +187,7 @@ def test_bad_input_says_what_to_write(call, message):
         call()
 
 
-def test_values_for_each_path_taken_for_components_get_a_warning():
-    with pytest.warns(RuntimeWarning, match=r"per_path=\{'alpha'"):
+def test_values_for_each_path_taken_for_components_are_refused_unless_x0_is_a_vector():
+    fl.simulate(fl.LevyMotion(fl.Stable(np.linspace(1, 2, 20)), np.zeros(20)), n_paths=20, n_steps=2)
+    with pytest.raises(ValueError, match=r"per_path=\{'alpha'"):
         fl.simulate(fl.LevyMotion(fl.Stable(np.linspace(1, 2, 20))), n_paths=20, n_steps=2)

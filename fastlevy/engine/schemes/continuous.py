@@ -1,7 +1,8 @@
 """Follow a path between the steps too, until it leaves a region.
 
 This is the jump scheme with a cut-off and a step that shrink near the edge (see `event_sizing`),
-so that a jump that could reach the edge is always one of the exact ones.
+so that a jump that could reach the edge is always one of the exact ones. A model's boundary,
+a function too, acts after every event, as it would in the limit of short steps.
 
 Each lane keeps its own time, and a row of a tile is one event of every lane. So the Philox
 counter holds a path's count of events in place of its step.
@@ -12,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlevy._kernel.elementary import lesser
-from fastlevy._kernel.intrinsics import call, fma, interleave, select, stack_array, view
-from fastlevy._kernel.jit import pasted
+from fastlevy._kernel.elementary import greater, lesser
+from fastlevy._kernel.intrinsics import call, claim, fma, interleave, select, stack_array, view
+from fastlevy._kernel.jit import inline, pasted
 from fastlevy._kernel.philox import LANDING, uniform_pair
 from fastlevy._kernel.states import choose, highest, loader, store
 from fastlevy._model import Parameters
@@ -31,6 +32,10 @@ from fastlevy.laws.noise import LANES
 from fastlevy.processes.process import Dynamics, Function
 
 _STAYED, _CREPT, _JUMPED = 0.0, 1.0, 2.0
+# A coefficient may ask for any share of a step at first. So that a path ends, the least share grows
+# with its count of events; a step that is denied its wish counts as unresolved.
+_LEAST_SHARE, _PATIENCE = 1e-3, 1 << 20
+_FADING = 0.95  # in each event
 
 
 class Watch(NamedTuple):
@@ -39,10 +44,10 @@ class Watch(NamedTuple):
     first_room: Any
     step: Any
     spent: Any  # of the step
+    approach: Any  # fades slowly, since a beating edge is still at its turning points
     room: Any
     floor: Any
-    matters: Any
-    approach: Any
+    jump_room: Any
     share: Any
     outcome: Any
 
@@ -68,8 +73,8 @@ def _looking(dynamics: Dynamics, gauge: Gauge, context: Function) -> Function:
     state, survey, room_at = loader(dynamics.form.state), surveyor(dynamics, gauge), gauge.room
 
     @pasted
-    def look(plan: Plan, tile: Tile, watch: Watch, width: int, is_first: bool) -> int:
-        busy = 0
+    def look(plan: Plan, tile: Tile, watch: Watch, width: int, number: int) -> int:
+        busy, n_denied, least = 0, 0, _LEAST_SHARE * min((number + 1) / _PATIENCE, 1.0) ** 4
         interleave(1)
         for lane in range(width):
             x, t, args, limits, settings = context(plan, tile, watch, lane)
@@ -78,13 +83,17 @@ def _looking(dynamics: Dynamics, gauge: Gauge, context: Function) -> Function:
             ending = select(is_outside(room), t, select(is_over, math.inf, math.nan))
             tile.hit[lane] = select(math.isnan(tile.hit[lane]), ending, tile.hit[lane])
             busy += math.isnan(tile.hit[lane])
-            first_room = choose(is_first, room, state(watch.first_room, lane, LANES, plan.sizes.state))
+            first_room = choose(number == 0, room, state(watch.first_room, lane, LANES, plan.sizes.state))
             found = survey(x, t, plan.step_size, room, first_room, args, limits, settings)
             store(watch.first_room, lane, LANES, first_room)
             store(watch.room, lane, LANES, found.room)
             store(watch.floor, lane, LANES, found.floor)
-            store(watch.matters, lane, LANES, found.matters)
-            watch.approach[lane], watch.share[lane] = found.approach, found.share
+            store(watch.jump_room, lane, LANES, found.jump_room)
+            watch.approach[lane] = greater(found.approach, _FADING * watch.approach[lane])
+            watch.share[lane] = greater(found.share, least)
+            n_denied += math.isnan(tile.hit[lane]) & (found.share < least) & (watch.spent[lane] == 0)
+        for _ in range(n_denied):
+            claim(plan.unresolved)
         return busy
 
     return look
@@ -108,40 +117,61 @@ def _timing(dynamics: Dynamics, parts: Pieces, context: Function) -> Function:
     return time
 
 
+def _outcome(dynamics: Dynamics, gauge: Gauge, parts: Pieces) -> Function:
+    """Return what ends one lane's event: it gives `_STAYED`, `_CREPT` or `_JUMPED`, and the state."""
+    room_at, leap, wall, up_to_wall = gauge.room, parts.leap, parts.wall, dynamics.wall_stop or unchanged
+
+    @inline
+    def outcome(moved: Any, t: float, has_jump: bool, size: Any, args: Any, limits: Any) -> Any:
+        # A motion reaches a wall before it comes back from it, and a barrier may lie on that wall.
+        reached = up_to_wall(moved, t, args)
+        crept, y = is_outside(room_at(reached, t, limits)), wall(moved, t, args)
+        is_through_seam = is_outside(room_at(y, t, limits))
+        y = choose(crept, reached, choose(has_jump & (not is_through_seam), leap(y, t, size, args), y))
+        return select(crept, _CREPT, select(is_outside(room_at(y, t, limits)), _JUMPED, _STAYED)), y
+
+    return outcome
+
+
 def _settling(dynamics: Dynamics, gauge: Gauge, parts: Pieces, context: Function) -> Function:
-    """Return the stage that takes the jumps, moves the clocks on, and lands the lanes that left."""
-    state, levy, land = loader(dynamics.form.state), loader(dynamics.form.noise), lander(dynamics, gauge)
-    room_at, reset, gather, leap, wall = (
-        gauge.room,
-        dynamics.reset or unchanged,
-        parts.gather,
-        parts.leap,
-        parts.wall,
-    )
+    """Return the stage that ends the events, and moves the clocks on. It counts the lanes that left."""
+    state, levy = loader(dynamics.form.state), loader(dynamics.form.noise)
+    outcome, reset = _outcome(dynamics, gauge, parts), dynamics.reset or unchanged
 
     @pasted
-    def settle(plan: Plan, tile: Tile, watch: Watch, event: Event, width: int, number: int) -> None:
+    def settle(plan: Plan, tile: Tile, watch: Watch, event: Event, width: int) -> int:
         h, (d, m, _), n_leaving = plan.step_size, plan.sizes, 0
         interleave(1)
         for lane in range(width):
             x, t, args, limits, _ = context(plan, tile, watch, lane)
-            dt, is_running = event.span[lane], math.isnan(tile.hit[lane])
-            y = wall(state(event.moved, lane, LANES, d), t, args)
-            crept = is_outside(room_at(y, t + dt, limits))
-            jumps = (dt == event.gap[lane]) & ~crept
-            y = choose(jumps, leap(y, t + dt, levy(event.size, lane, LANES, m), args), y)
-            leaves = is_running & is_outside(room_at(y, t + dt, limits))
-            goes_on, ends_step = is_running & (not leaves), dt >= h - watch.spent[lane]
-            store(event.moved, lane, LANES, y)
-            y = choose(ends_step, reset(y, (watch.step[lane] + 1) * h, args), y)
-            store(tile.x, lane, LANES, choose(goes_on, y, x))
-            watch.outcome[lane] = select(leaves, select(crept, _CREPT, _JUMPED), _STAYED)
-            watch.step[lane] += goes_on & ends_step
-            watch.spent[lane] = select(
-                goes_on, select(ends_step, 0.0, watch.spent[lane] + dt), watch.spent[lane]
+            dt, moved, size = (
+                event.span[lane],
+                state(event.moved, lane, LANES, d),
+                levy(event.size, lane, LANES, m),
             )
-            n_leaving += leaves
-        for lane in range(width if n_leaving else 0):
+            ending, y = outcome(moved, t + dt, dt == event.gap[lane], size, args, limits)
+            is_running, ends_step = math.isnan(tile.hit[lane]), dt >= h - watch.spent[lane]
+            goes_on = is_running & (ending == _STAYED)
+            store(event.moved, lane, LANES, y)
+            store(tile.x, lane, LANES, choose(goes_on, reset(y, t + dt, args), x))
+            watch.outcome[lane] = select(is_running, ending, _STAYED)
+            watch.step[lane] += goes_on & ends_step
+            watch.spent[lane] += select(goes_on, select(ends_step, -watch.spent[lane], dt), 0.0)
+            n_leaving += is_running & (ending != _STAYED)
+        return n_leaving
+
+    return settle
+
+
+def _finishing(dynamics: Dynamics, gauge: Gauge, parts: Pieces, context: Function) -> Function:
+    """Return the stage that gives the lanes that left their time and their landing point."""
+    state, land, gather = loader(dynamics.form.state), lander(dynamics, gauge), parts.gather
+    up_to_wall = dynamics.wall_stop or unchanged
+
+    @pasted
+    def finish(plan: Plan, tile: Tile, watch: Watch, event: Event, width: int, number: int) -> None:
+        d = plan.sizes.state
+        for lane in range(width):
             if watch.outcome[lane] != _STAYED:
                 x, t, args, limits, settings = context(plan, tile, watch, lane)
                 way = (
@@ -151,12 +181,12 @@ def _settling(dynamics: Dynamics, gauge: Gauge, parts: Pieces, context: Function
                     event.span[lane],
                     watch.outcome[lane] == _CREPT,
                 )
-                floor, small = state(watch.floor, lane, LANES, d), gather(plan, tile, event, lane)[1]
+                floor, small = state(watch.floor, lane, LANES, d), gather(plan, tile, event, lane).variance
                 u = uniform_pair(plan.key, tile.streams[lane], number, LANDING)[0]
                 tile.hit[lane], y = land(way, floor, small, u, args, limits, settings)
-                store(tile.x, lane, LANES, y)
+                store(tile.x, lane, LANES, up_to_wall(y, t, args))
 
-    return settle
+    return finish
 
 
 class Continuous(Jump):
@@ -172,15 +202,16 @@ class Continuous(Jump):
         return Inputs(jumps=jumps, constants=Settings.of(run, jumps), cost=10.0)
 
     def n_kept(self, n_components: int) -> int:
-        """Return the count of the state and of the first three arrays of a `Watch`."""
-        return 2 * n_components + 2
+        """Return the count of the state and of the first four arrays of a `Watch`."""
+        return 2 * n_components + 3
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel. It sets a lane's `hit` to its exit time, or to inf if there is none."""
         assert gauge is not None
         parts, context = pieces(dynamics, is_centred=not dynamics.is_additive), _context(dynamics, gauge)
         look, time = _looking(dynamics, gauge, context), _timing(dynamics, parts, context)
-        draw, move, settle = parts.draw, parts.move, _settling(dynamics, gauge, parts, context)
+        settle, finish = (stage(dynamics, gauge, parts, context) for stage in (_settling, _finishing))
+        draw, move = parts.draw, parts.move
         (states, levies, _), new_event = map(lane_rows, dynamics.form), event_maker(dynamics.form)
 
         def advance(plan: Plan, tile: Tile, width: int, first_event: int, n_rows: int) -> None:
@@ -190,21 +221,22 @@ class Continuous(Jump):
                 first_room=view(tile.x, rows, rows),
                 step=view(tile.x, 2 * rows, LANES),
                 spent=view(tile.x, 2 * rows + LANES, LANES),
+                approach=view(tile.x, 2 * rows + 2 * LANES, LANES),
                 room=states(work, 4),
                 floor=states(work, 5),
-                matters=levies(work, 6),
-                approach=stack_array(LANES, np.float64),
+                jump_room=levies(work, 6),
                 share=stack_array(LANES, np.float64),
                 outcome=stack_array(LANES, np.float64),
             )
             for number in range(first_event, first_event + n_rows):
-                if not look(plan, tile, watch, width, number == 0):
+                if not look(plan, tile, watch, width, number):
                     return
-                call(plan.jumps.recut, (plan.jumps, tile.jumps, width, watch.matters, watch.share))
+                call(plan.jumps.recut, (plan.jumps, tile.jumps, width, watch.jump_room, watch.share))
                 draw(plan, tile, event, width, number, 0)
                 time(plan, tile, watch, event, width)
                 move(plan, tile, event, width)
-                settle(plan, tile, watch, event, width, number)
+                if settle(plan, tile, watch, event, width):
+                    finish(plan, tile, watch, event, width, number)
 
         return named_kernel(
             advance, dynamics.name and gauge.name and f"continuous_{dynamics.name}", dynamics.form

@@ -36,7 +36,7 @@ class Event(NamedTuple):
 
 @functools.cache
 def event_maker(form: Sizes) -> Any:
-    """Return `new_event(work)`. Its arrays lie on the caller's stack, or in `work`."""
+    """Return `new_event(work)`. Its arrays lie on the caller's stack, or in slots 0 to 3 of `work`."""
     states, levies, brownians = map(lane_rows, form)
 
     @pasted
@@ -51,11 +51,20 @@ def event_maker(form: Sizes) -> Any:
     return new_event
 
 
+class Jitter(NamedTuple):
+    """One lane's noise between two jumps, by component."""
+
+    push: Any  # the drift of L
+    variance: Any  # of its small jumps, in unit time
+    normal: Any  # for those
+    brownian: Any  # normals for B
+
+
 class Pieces(NamedTuple):
     """A model's inline functions for one event."""
 
     draw: Function  # (plan, tile, event, width, step, the event's number in the step) fills its draws
-    gather: Function  # (plan, tile, event, lane) gives the small jumps' drift, variance and normals, and B's
+    gather: Function  # (plan, tile, event, lane) gives a `Jitter`
     move: Function  # (plan, tile, event, width) fills `moved`
     leap: Function  # (x, t, size, args) gives the state after a jump
     wall: Function
@@ -98,12 +107,16 @@ def _kick(dynamics: Dynamics) -> Function:
 
     @inline
     def small(x: Any, t: float, dt: float, noise: Any, args: Any) -> Any:
-        return act(jump(x, t, args), each(_small_jumps, dt, *noise[:3]), NO_BASE)
+        return act(
+            jump(x, t, args), each(_small_jumps, dt, noise.push, noise.variance, noise.normal), NO_BASE
+        )
 
     @inline
     def both(x: Any, t: float, dt: float, noise: Any, args: Any) -> Any:
         return act(
-            diffusion(x, t, args), each(operator.mul, math.sqrt(dt), noise[3]), small(x, t, dt, noise, args)
+            diffusion(x, t, args),
+            each(operator.mul, math.sqrt(dt), noise.brownian),
+            small(x, t, dt, noise, args),
         )
 
     return merged if dynamics.form.state == NUMBER else small if dynamics.diffusion is None else both
@@ -119,7 +132,7 @@ def _centred(dynamics: Dynamics, kick: Function) -> Function:
 
     @inline
     def centred(x: Any, t: float, dt: float, noise: Any, args: Any) -> Any:
-        middle = each(fma, act(jump(x, t, args), noise[0], drift(x, t, args)), dt / 2, x)
+        middle = each(fma, act(jump(x, t, args), noise.push, drift(x, t, args)), dt / 2, x)
         return kick(wall(middle, t, args), t + dt / 2, dt, noise, args)
 
     return centred
@@ -132,7 +145,9 @@ def _motion(dynamics: Dynamics, is_centred: bool) -> tuple[Function, Function]:
         kick = _kick(dynamics)
         return guarded_steps(dynamics, kick, _centred(dynamics, kick) if is_centred else kick)
     return inline(
-        lambda x, t, dt, noise, args: flow(x, dt, noise[0], noise[1], noise[2], noise[3], args)
+        lambda x, t, dt, noise, args: flow(
+            x, dt, noise.push, noise.variance, noise.normal, noise.brownian, args
+        )
     ), no_rescue
 
 
@@ -150,7 +165,9 @@ def pieces(dynamics: Dynamics, *, is_centred: bool = False) -> Pieces:
     def gather(plan: Plan, tile: Tile, event: Event, lane: int) -> Any:
         _, m, k = plan.sizes
         push, variance = levy(tile.jumps, lane, LANES, m), levy(tile.jumps, m * LANES + lane, LANES, m)
-        return push, variance, levy(event.normal, lane, LANES, m), brownian(event.brownian, lane, LANES, k)
+        return Jitter(
+            push, variance, levy(event.normal, lane, LANES, m), brownian(event.brownian, lane, LANES, k)
+        )
 
     @pasted
     def inputs(plan: Plan, tile: Tile, event: Event, lane: int) -> Any:

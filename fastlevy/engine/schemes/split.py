@@ -66,11 +66,11 @@ def _corrected(is_mild: bool, predicted: float, change: float) -> float:
     return select(is_mild, fma(0.5, change, predicted), math.nan)
 
 
-def slope_gauge(drift: Function) -> Function:
-    """Return `steepness(x, t, speed, direction, args)`, the size of the drift's slope near x.
+def slope_probe(drift: Function) -> Function:
+    """Return `probe(x, t, speed, direction, args)`, which applies the drift's Jacobian twice.
 
-    It applies the Jacobian twice, so that an oscillator's units cancel. `direction` gives the
-    scale on which to probe.
+    It gives both results, each for a vector of size 1. `direction` is the first of those, and its
+    size is the scale on which to probe.
     """
 
     @inline
@@ -79,23 +79,30 @@ def slope_gauge(drift: Function) -> Function:
         return each(_scaled_change, drift(moved, t, args), speed, 1 / nudge)
 
     @inline
-    def steepness(x: Any, t: float, speed: Any, direction: Any, args: Any) -> float:
+    def probe(x: Any, t: float, speed: Any, direction: Any, args: Any) -> Any:
         nudge = NUDGE * (highest(abs, x) + lesser(highest(abs, direction), 1.0)) + _TINY
         once = along(x, t, speed, direction, nudge, args)
-        return math.sqrt(highest(abs, once) * highest(abs, along(x, t, speed, once, nudge, args)))
+        return once, along(x, t, speed, once, nudge, args)
 
-    return steepness
+    return probe
+
+
+@inline
+def steepness(once: Any, twice: Any) -> float:
+    """Return the size of the drift's slope from a probe. An oscillator's units cancel in the product."""
+    return math.sqrt(highest(abs, once) * highest(abs, twice))
 
 
 def guarded_steps(dynamics: Dynamics, kick: Function, mild_kick: Function) -> tuple[Function, Function]:
     """Return the Heun step, which is NaN where it is stiff, and the split step that then serves.
 
-    Heun's, which uses `mild_kick`, and the kicks take (x, t, h, noise, args). The split step takes the plan, the tile, the
-    lane, the share of the step that comes before the kick, and those five as a tuple.
+    The kicks take (x, t, h, noise, args), as does Heun's step, which uses `mild_kick`. The split
+    step takes the plan, the tile, the lane, the share of the step that comes before the kick, and
+    those five as a tuple.
     """
     drift, wall, is_scalar = dynamics.drift or zero, dynamics.wall or unchanged, dynamics.form.state == NUMBER
     flow = scalar_flow(drift) if is_scalar else vector_flow(dynamics.form.state)
-    is_mild, steepness = _is_mild_scalar if is_scalar else _is_mild_vector, slope_gauge(drift)
+    is_mild, probe = _is_mild_scalar if is_scalar else _is_mild_vector, slope_probe(drift)
 
     @inline
     def heun(x: Any, t: float, h: float, noise: Any, args: Any) -> Any:
@@ -114,7 +121,7 @@ def guarded_steps(dynamics: Dynamics, kick: Function, mild_kick: Function) -> tu
         # Heun's test also fails where the drift merely changes with time.
         if highest(abs, jolt) == 0 or is_mild(x, shift, change):
             share = 0.5
-        elif steepness(x, t, speed, jolt, args) * h > _UNRESOLVED:
+        elif steepness(*probe(x, t, speed, jolt, args)) * h > _UNRESOLVED:
             claim(plan.unresolved)
         wait = share * h
         x = wall(flow(plan, tile, lane, x, t, wait, args), t, args)
@@ -156,7 +163,8 @@ class Split(Scheme):
 
         @pasted
         def rescue(plan: Plan, tile: Tile, lane: int, number: int, given: Any) -> Any:
-            share = uniform_pair(plan.key, tile.streams[lane], number, KICK_TIME)[0] if given[5][0] else 0.5
-            return split(plan, tile, lane, share, given[:5])
+            x, t, h, noise, args, (is_timed,) = given
+            share = uniform_pair(plan.key, tile.streams[lane], number, KICK_TIME)[0] if is_timed else 0.5
+            return split(plan, tile, lane, share, (x, t, h, noise, args))
 
         return grid_kernel(dynamics.name and f"split_{dynamics.name}", dynamics, kinds, step, rescue)
