@@ -43,6 +43,7 @@ class Peer:
     units: float | None = None  # if it does another amount of work than we do
     needs: str | None = None  # a module that may be missing
     only_if_slowest: bool = False  # of the peers, for the target to apply
+    spins: float = 0.0  # seconds for which its threads keep the cores busy after it has returned
     times: list = dataclasses.field(default_factory=list)
 
     @property
@@ -67,6 +68,7 @@ class Contest:
             if not peer.missing and (len(peer.times) < 3 or sum(peer.times) < _PEER_SECONDS or self.before):
                 self._settle()
                 peer.times.append(clock(peer.run))
+                time.sleep(peer.spins)
         self._settle()
 
     def _settle(self):

@@ -86,7 +86,7 @@ def diffrax_solver():
 
 @guarded
 def test_pendulum(race, with_peers):
-    peers = [Peer("diffrax", lambda: diffrax_solver()(), faster=15, needs="diffrax")]
+    peers = [Peer("diffrax", lambda: diffrax_solver()(), faster=15, needs="diffrax", spins=0.2)]
     if with_peers:
         peers.insert(0, Peer("a prange loop", compiled(lambda: pendulum_by_hand(PATHS)), faster=6))
         if not peers[1].missing:

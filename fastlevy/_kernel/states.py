@@ -16,8 +16,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import overload
-from numba.np.arrayobj import _empty_nd_impl
 
+from fastlevy._kernel.arena import new_array
 from fastlevy._kernel.intrinsics import intrinsic, loop_hints, select
 from fastlevy._kernel.jit import inline
 
@@ -91,8 +91,10 @@ def emit_each(context: Any, builder: Any, function: Any, operands: list[tuple[An
     if isinstance(kind, types.BaseTuple):
         return context.make_tuple(builder, kind, [at(k) for k in range(len(kind))])
     if isinstance(kind, types.Array):
-        shape = cgutils.unpack_tuple(builder, first_array(context, builder, operands).shape)
-        result = _empty_nd_impl(context, builder, kind, shape)
+        arrays = [
+            context.make_array(k)(context, builder, v) for k, v in operands if isinstance(k, types.Array)
+        ]
+        result = new_array(context, builder, kind, cgutils.unpack_tuple(builder, arrays[0].shape), arrays)
         with _loop(builder, result.nitems) as index:
             builder.store(at(index), builder.gep(result.data, [index]))
         return result._getvalue()
@@ -170,13 +172,15 @@ def _cell(context: Any, builder: Any, signature: Any, args: Any) -> Callable[[An
     return lambda k: builder.gep(first, [builder.mul(args[2], args[2].type(k) if isinstance(k, int) else k)])
 
 
-def emit_load(context: Any, builder: Any, size: int, cell: Callable[[Any], Any], length: Any) -> Any:
-    """Read a state from the addresses `cell(0)`, `cell(1)` and so on."""
+def emit_load(
+    context: Any, builder: Any, size: int, cell: Callable[[Any], Any], length: Any, flat: Any
+) -> Any:
+    """Read a state from the addresses `cell(0)`, `cell(1)` and so on, of the array `flat`."""
     if size == NUMBER:
         return builder.load(cell(0))
     if size != ARRAY:
         return context.make_tuple(builder, state_type(size), [builder.load(cell(k)) for k in range(size)])
-    result = _empty_nd_impl(context, builder, state_type(size), [length])
+    result = new_array(context, builder, state_type(size), [length], [flat])
     with _loop(builder, length) as index:
         builder.store(builder.load(cell(index)), builder.gep(result.data, [index]))
     return result._getvalue()
@@ -187,7 +191,8 @@ def loader(size: int) -> Any:
     """Return `load(flat, start, stride, length)`, which reads a state; only an array needs the length."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit_load(context, builder, size, _cell(context, builder, signature, args), args[3])
+        flat = context.make_array(signature.args[0])(context, builder, args[0])
+        return emit_load(context, builder, size, _cell(context, builder, signature, args), args[3], flat)
 
     @intrinsic
     def load(typing: Any, flat: Any, start: Any, stride: Any, length: Any) -> Any:

@@ -17,8 +17,9 @@ from numba.core import cgutils
 
 from fastlevy._checks import Floats
 from fastlevy._kernel.intrinsics import emit_view, intrinsic
+from fastlevy._kernel.memory import aligned_rows
 from fastlevy._kernel.states import ARRAY, emit_load, state_type
-from fastlevy.laws.noise import LANES
+from fastlevy.laws.noise import LANES, NOTHING
 from fastlevy.processes.coefficients import ARGUMENT_TYPES
 from fastlevy.processes.process import Sizes
 
@@ -54,7 +55,10 @@ class Packer:
         for height, values in self._blocks:
             table[row : row + height] = values
             row += height
-        return table, np.concatenate([np.zeros(0), *self._arrays])
+        pool = NOTHING
+        if size := sum(array.size for array in self._arrays):  # a load across two cache lines costs double
+            pool = np.concatenate(self._arrays, out=aligned_rows(1, size)[0, :size])
+        return table, pool
 
 
 @functools.cache
@@ -70,11 +74,11 @@ def argument_reader(kinds: str, form: Sizes) -> Any:
         pool = context.make_array(types.float64[::1])(
             context, builder, builder.extract_value(args[2], fields.index("pool"))
         )
-        table, row = context.make_array(signature.args[0])(context, builder, args[0]).data, number(0)
+        table, row = context.make_array(signature.args[0])(context, builder, args[0]), number(0)
 
         def cell(offset: Any, lane: Any = args[1]) -> Any:
             at = builder.add(row, number(offset) if isinstance(offset, int) else offset)
-            return builder.gep(builder.gep(table, [lane]), [builder.mul(at, number(LANES))])
+            return builder.gep(builder.gep(table.data, [lane]), [builder.mul(at, number(LANES))])
 
         def shared(offset: int) -> Any:
             value = builder.load(cell(offset, number(0)))
@@ -89,7 +93,7 @@ def argument_reader(kinds: str, form: Sizes) -> Any:
                 height = number(max(states[kind], 1))
                 if states[kind] == ARRAY:
                     height = builder.extract_value(args[2], [fields.index("sizes"), "vn".index(kind)])
-                values.append(emit_load(context, builder, states[kind], cell, height))
+                values.append(emit_load(context, builder, states[kind], cell, height, table))
             elif kind in "ab":
                 start, *shape = map(shared, range(1 + wanted.ndim))
                 values.append(emit_view(context, builder, wanted, builder.gep(pool.data, [start]), shape))

@@ -24,7 +24,8 @@ from fastlevy.processes.process import Sizes
 # A vector's is shorter, to stay in the cache, but keeps a whole block of draws while it can.
 _CELLS, _FEW_CELLS, _MOST_VALUES = 128 * LANES, 16 * LANES, 1 << 17
 _PAD = 8  # between the components of the noise, which would otherwise fall on the same cache sets
-WORK_ROWS = 8  # of lanes for each component, for a scheme to use as it likes
+WORK_ROWS = 8  # of lanes for each component, for a scheme; the last is the flow's
+_ARENA_STATES = 32
 FLOW_STATES = 8  # single states, for the flow of a stiff drift
 
 
@@ -72,6 +73,7 @@ class Tile(NamedTuple):
     stride: int
     trail: Any  # the state after each step, at (row * n_components + component) * pitch(width) + lane
     work: Any
+    arena: Any  # for the temporaries of one step of a long state
 
 
 _INT, _FLOATS, _INTS = numba.int64, numba.float64[::1], numba.int64[::1]
@@ -84,7 +86,7 @@ PLAN_TYPE = types.NamedTuple(
     ),
     Plan,
 )
-TILE_TYPE = types.NamedTuple((_INTS, *[_FLOATS] * 9, _INT, _FLOATS, _FLOATS), Tile)
+TILE_TYPE = types.NamedTuple((_INTS, *[_FLOATS] * 9, _INT, *[_FLOATS] * 3), Tile)
 ADVANCE_SIGNATURE = (PLAN_TYPE, TILE_TYPE, _INT, _INT, _INT)
 
 
@@ -116,7 +118,7 @@ def _ends(plan: Plan) -> tuple[int, int, int, int, int, int]:
 
 def scratch_for(plan: Plan) -> int:
     """Return how many floats a thread's tile takes."""
-    return _ends(plan)[-1]
+    return _ends(plan)[-1] + _ARENA_STATES * (max(plan.sizes) + _PAD)
 
 
 @inline
@@ -144,15 +146,29 @@ def new_tile(plan: Plan, scratch: Any, streams: Any, hit: Any) -> Tile:
         plan.n_cells + _PAD,
         view(scratch, brownian, trail - brownian),
         view(scratch, trail, work - trail),
+        view(scratch, work, scratch.size - work),
     )
 
 
 @pasted
 def with_noise(tile: Tile, noise: Any, brownian: Any, stride: int) -> Tile:
     """Return the tile with noise that was drawn elsewhere."""
-    streams, hit, x, arguments, constants, limits, jumps, table, _, _, _, trail, work = tile
+    streams, hit, x, arguments, constants, limits, jumps, table, _, _, _, trail, work, arena = tile
     return Tile(
-        streams, hit, x, arguments, constants, limits, jumps, table, noise, brownian, stride, trail, work
+        streams,
+        hit,
+        x,
+        arguments,
+        constants,
+        limits,
+        jumps,
+        table,
+        noise,
+        brownian,
+        stride,
+        trail,
+        work,
+        arena,
     )
 
 

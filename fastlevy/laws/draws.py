@@ -1,7 +1,8 @@
 """Draw from any law that is a transform of two uniforms: into a tile of paths, or into an array.
 
 A recipe is one law's constants, as a row of floats. The first holds the address of its kernel
-`transform(recipe, u, w, out)`. If that is 0, the law is the constant in the second.
+`transform(recipe, u, w, out)`. If that is 0, the law is the constant in the second. The
+third is 0, or the address of `across(recipes, paths, u, w, out)`, which takes a law on each lane.
 """
 
 import functools
@@ -24,8 +25,10 @@ from fastlevy.laws.noise import DRAW_SIGNATURE, NOTHING, Source
 
 BLOCK = 512  # draws a pass; its buffers stay in L1
 TRANSFORM_SIGNATURE = (numba.float64[::1],) * 4
+ACROSS_SIGNATURE = (numba.float64[:, ::1], numba.int64[::1], *TRANSFORM_SIGNATURE[1:])
 LONG_RUN = 32  # draws of one law that fill the vectors
 
+_ACROSS = 2
 _TASK = 1 << 15  # draws a task: about 150 µs, well above the cost of waking a thread
 
 
@@ -71,14 +74,29 @@ def _draw_stream(recipe: Any, key: Any, path: int, step: int, pace: int, purpose
 
 
 @routine
-def _draw_across(recipe: Any, key: Any, streams: Any, step: int, purpose: int, out: Any) -> None:
+def _draw_across(recipes: Any, paths: Any, key: Any, streams: Any, step: int, purpose: int, out: Any) -> None:
     u, w = stack_array(BLOCK, np.float64), stack_array(BLOCK, np.float64)
-    n_rows = BLOCK // streams.size
-    for start in range(0, 0 if _is_constant(recipe, out) else out.size, n_rows * streams.size):
+    n_rows, is_shared = BLOCK // streams.size, len(recipes) == 1
+    for start in range(
+        0, 0 if is_shared and _is_constant(recipes[0], out) else out.size, n_rows * streams.size
+    ):
         block = view(out, start, min(n_rows * streams.size, out.size - start))
-        uniforms_across(key, streams, step, purpose, view(u, 0, block.size), w)
-        _transform(recipe, u, w, block)
+        first, second = view(u, 0, block.size), view(w, 0, block.size)
+        uniforms_across(key, streams, step, purpose, first, second)
+        if is_shared:
+            _transform(recipes[0], u, w, block)
+        else:
+            call(to_bits(recipes[paths[0], _ACROSS]), (recipes, paths, first, second, block))
         step += n_rows
+
+
+@inline
+def _go_together(recipes: Any, paths: Any) -> bool:
+    """Return whether one kernel can take the laws of all these paths."""
+    address, n_others = to_bits(recipes[paths[0], _ACROSS]), 0
+    for path in paths:
+        n_others += to_bits(recipes[path, _ACROSS]) != address
+    return address != 0 and n_others == 0
 
 
 @kernel
@@ -94,13 +112,14 @@ def _draw_independent(
     stride: int,
     spare: Any,
 ) -> None:
-    """Draw across the paths if they share a law and fill the vectors, and otherwise along time."""
+    """Draw across the paths if their laws allow and they fill the vectors, and otherwise along time."""
     width, last = streams.size, source.recipes.shape[1] - 1
     for component in range(source.size):
         recipes, own_key = source.recipes[component], component_key(key, component)
         cells = view(out, component * stride, n_rows * width)
-        if last == 0 and width > 1 and (width % SIDE == 0 or n_rows < LONG_RUN):
-            _draw_across(recipes[0], own_key, streams, step, purpose, cells)
+        fills_vectors = width > 1 and (width % SIDE == 0 or n_rows < LONG_RUN)
+        if fills_vectors and (last == 0 or _go_together(recipes, paths)):
+            _draw_across(recipes, paths, own_key, streams, step, purpose, cells)
             continue
         for lane in range(width):
             draws = cells if width == 1 else view(spare, lane * n_rows, n_rows)

@@ -13,10 +13,11 @@ import numpy as np
 from numba import types
 
 from fastlevy import _checks as check
+from fastlevy._kernel.arena import within
 from fastlevy._kernel.intrinsics import stack_array
 from fastlevy._kernel.jit import inline, inline_counted, routine_counted
 from fastlevy._kernel.matrices import as_tuples
-from fastlevy._kernel.states import ARRAY, NUMBER, as_floats, store
+from fastlevy._kernel.states import ARRAY, NUMBER, as_floats, spread, store
 from fastlevy.processes.identity import Fingerprint
 from fastlevy.processes.process import Function
 from fastlevy.processes.user_code import compile_function
@@ -108,7 +109,9 @@ def _adapted(function: Any, size: int, shape: tuple[int, ...], skipped: int, is_
         return inline(lambda x, t, args: np.float64(function(x, t, *args[skipped:])))
     conform = _conformer(size, shape, is_tuple)
     if size == ARRAY:
-        return routine_counted(lambda x, t, args: conform(function(x.copy(), t, *args[skipped:]), x))
+        return routine_counted(
+            lambda x, t, args: conform(function(within(spread(x, x), None), t, *args[skipped:]), x)
+        )
 
     def call(x: Any, t: float, args: Any) -> Any:
         array = stack_array(size, np.float64)

@@ -43,7 +43,7 @@ def test_a_path_with_its_own_values_is_that_path_run_alone(scheme):
         {"n_steps": 100, "rng": 1, "scheme": scheme},
         {"alpha": ALPHAS, "rate": SIZES[:, 0], "x0": SIZES[:, 1]},
     )
-    together = fl.simulate(OU, per_path=own, **run)
+    together = fl.simulate(OU, per_path=own, **run)  # its second tile is drawn across the laws
     assert together.parameters.keys() == own.keys()
     for i in range(N):
         alone = fl.OrnsteinUhlenbeck(fl.Stable(ALPHAS[i], 0.5), SIZES[i, 0], x0=SIZES[i, 1])

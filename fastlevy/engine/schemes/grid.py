@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from fastlevy._kernel.arena import release, within
 from fastlevy._kernel.intrinsics import interleave, view
 from fastlevy._kernel.jit import inline, pasted
 from fastlevy._kernel.matrices import NO_BASE, act
@@ -51,15 +52,22 @@ def grid_kernel(
     n_vectors = 4 if 0 <= form.state <= 2 else 2 if 0 < form.state <= 4 else 1  # as the registers allow
 
     @pasted
+    def near(flat: Any, tile: Tile) -> Any:
+        return flat if is_short else within(flat, tile.arena)
+
+    @pasted
     def shocks(plan: Plan, tile: Tile, cell: int) -> Any:
         sizes = plan.sizes
-        return levy(tile.noise, cell, tile.stride, sizes.noise), brownian(
+        return levy(near(tile.noise, tile), cell, tile.stride, sizes.noise), brownian(
             tile.brownian, cell, tile.stride, sizes.brownian
         )
 
     @pasted
     def inputs(plan: Plan, tile: Tile, lane: int, t: float, cell: int) -> Any:
-        x, args = state(tile.x, lane, LANES, plan.sizes.state), read_args(tile.arguments, lane, plan)
+        x, args = (
+            state(near(tile.x, tile), lane, LANES, plan.sizes.state),
+            read_args(tile.arguments, lane, plan),
+        )
         return (
             x,
             t,
@@ -88,6 +96,8 @@ def grid_kernel(
             t, after, doubts = (first_step + row) * h, view(tile.trail, row * d * across, d * across), 0
             interleave(n_vectors)
             for lane in range(width):
+                if not is_short:
+                    release(tile.arena)
                 given = inputs(plan, tile, lane, t, row * width + lane)
                 x = step(*given)
                 doubt = is_guarded and math.isnan(highest(abs, x))
@@ -96,7 +106,9 @@ def grid_kernel(
                 doubts += doubt
             if is_guarded and doubts:
                 for lane in range(width):
-                    if math.isnan(highest(abs, state(after, lane, across, d))):
+                    if not is_short:
+                        release(tile.arena)
+                    if math.isnan(highest(abs, state(near(after, tile), lane, across, d))):
                         x = rescue(
                             plan,
                             tile,

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from fastlevy._kernel.arena import release, within
 from fastlevy._kernel.elimination import eliminate
 from fastlevy._kernel.intrinsics import call, view
 from fastlevy._kernel.jit import inline, kernel, pasted, routine
@@ -24,6 +25,7 @@ from fastlevy.engine.arguments import argument_reader
 from fastlevy.engine.schemes.base import zero
 from fastlevy.engine.schemes.scalar_flow import HUGE_DRIFT, NUDGE
 from fastlevy.engine.tile import FLOW_STATES, Plan, Tile, named_kernel
+from fastlevy.laws.noise import LANES
 from fastlevy.processes.process import Dynamics, Function, Sizes
 
 _TOLERANCE = 1e-4  # relative, on each component in each sub-step
@@ -43,10 +45,11 @@ class Field(NamedTuple):
     lane: Any
     pool: Any
     sizes: Sizes
+    arena: Any
 
 
 _FLOATS = numba.float64[::1]
-_FIELD_TYPE = numba.typeof(Field(0, np.zeros(0), 0, np.zeros(0), Sizes(0, 0, 0)))
+_FIELD_TYPE = numba.typeof(Field(0, np.zeros(0), 0, np.zeros(0), Sizes(0, 0, 0), np.zeros(0)))
 FIELD_SIGNATURE = (_FIELD_TYPE, _FLOATS, numba.float64, _FLOATS)
 FOLLOW_SIGNATURE = (_FIELD_TYPE, _FLOATS, numba.float64, numba.float64)
 
@@ -60,7 +63,8 @@ def field_kernel(dynamics: Dynamics) -> Any:
     )
 
     def evaluate(field: Field, at: Any, t: float, out: Any) -> None:
-        x = state(at, 0, 1, at.size)
+        release(field.arena)
+        x = state(within(at, field.arena), 0, 1, at.size)
         store(out, 0, 1, spread(x, drift(x, t, read(field.arguments, field.lane, field))))
 
     return named_kernel(evaluate, dynamics.name and f"field_{dynamics.name}", dynamics.form)
@@ -74,10 +78,18 @@ def vector_flow(size: int) -> Function:
     def flow(plan: Plan, tile: Tile, lane: int, x: Any, t: float, span: float, args: Any) -> Any:
         d = plan.sizes.state
         work = view(tile.work, tile.work.size - FLOW_STATES * d, FLOW_STATES * d)
+        arena = view(
+            tile.work, tile.work.size - (FLOW_STATES + LANES) * d, LANES * d
+        )  # no scheme uses the last slot
         store(work, 0, 1, x)
         call(
             plan.kernels.follow,
-            (Field(plan.kernels.field, tile.arguments, np.int64(lane), plan.pool, plan.sizes), work, t, span),
+            (
+                Field(plan.kernels.field, tile.arguments, np.int64(lane), plan.pool, plan.sizes, arena),
+                work,
+                t,
+                span,
+            ),
         )
         return state(work, 0, 1, d)
 

@@ -86,7 +86,7 @@ def _draw(key: Any, alpha: float, beta: float) -> float:
     constants, law = memory[:_N_CONSTANTS], memory[_N_CONSTANTS:]
     law[0], law[1], law[2] = alpha, beta, 1.0
     recipes: Any = constants.view(RECIPE)
-    write_recipes(law.reshape(5, 1), False, 1.0, recipes)
+    write_recipes(0, law.reshape(5, 1), False, 1.0, recipes)
     u, w, out = law[0:1], law[1:2], law[2:3]
     u[0], w[0] = uniform_pair(key, 0, 0, NOISE)
     if recipes[0].method == GENERAL:

@@ -15,12 +15,14 @@ from fastlevy._kernel.intrinsics import select
 from fastlevy._kernel.jit import inline, kernel, routine
 
 CONSTANT, GENERAL, NEAR_ONE, NORMAL, CAUCHY = range(5)
+RECIPES_A_TASK = 4096
 
 # The letters are those of `transforms`.
 RECIPE = np.dtype(
     [
-        ("transform", "i8"),  # the address of the method's kernel; `draws` reads the first two
+        ("transform", "i8"),  # the address of the method's kernel; `draws` reads the first three
         ("shift", "f8"),
+        ("across", "i8"),  # that of its kernel for a law on each lane, or 0
         ("method", "i8"),
         ("alpha", "f8"),
         ("power", "f8"),  # (1 − α)/α
@@ -118,9 +120,9 @@ def _write_near_one(recipe: Any, beta: float, zeta: float) -> None:
 
 
 @kernel
-def write_recipes(laws: Any, is_s0: bool, duration: float, recipes: Any) -> None:
-    """Fill zeroed `recipes` from the columns (α, β, scale, loc, λ) of `laws`."""
-    for i in range(recipes.size):
+def write_recipes(task: int, laws: Any, is_s0: bool, duration: float, recipes: Any) -> None:
+    """Fill one task's share of the zeroed `recipes` from the columns (α, β, scale, loc, λ) of `laws`."""
+    for i in range(task * RECIPES_A_TASK, min((task + 1) * RECIPES_A_TASK, recipes.size)):
         recipe = recipes[i]
         alpha, beta, scale, loc, rate = (
             max(laws[0, i], TINY),

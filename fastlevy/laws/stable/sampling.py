@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlevy._kernel.seeds import key_from
+from fastlevy._kernel.threads import run_tasks
 from fastlevy._model import grid
 from fastlevy.laws import draws
-from fastlevy.laws.stable.recipe import RECIPE, write_recipes
+from fastlevy.laws.stable.recipe import RECIPE, RECIPES_A_TASK, write_recipes
 from fastlevy.laws.stable.transforms import link_transforms
 
 _N_CONSTANTS = RECIPE.itemsize // 8
@@ -39,8 +40,15 @@ def make_recipes(
 def _digest(is_s0: bool, duration: float, size: int | None, *law: Any) -> NDArray[np.void]:
     laws = grid(size, *law)
     recipes = np.zeros(laws[0].size, RECIPE)
-    write_recipes(laws.reshape(len(law), -1), is_s0, duration, recipes)
-    return link_transforms(recipes).reshape(laws.shape[1:])
+    run_tasks(
+        write_recipes,
+        -(-recipes.size // RECIPES_A_TASK),
+        laws.reshape(len(law), -1),
+        is_s0,
+        duration,
+        recipes,
+    )
+    return link_transforms(recipes.reshape(laws.shape[1:]))
 
 
 _remembered_digest = functools.lru_cache(maxsize=256)(_digest)

@@ -29,15 +29,17 @@ from fastlevy._kernel.elementary import (
     scaled_exp,
     sinpi,
 )
-from fastlevy._kernel.intrinsics import fma, interleave, record_reader, select
+from fastlevy._kernel.intrinsics import fma, interleave, record_reader, select, stack_array, view
 from fastlevy._kernel.jit import inline, kernel
 from fastlevy._kernel.threads import address_of
-from fastlevy.laws.draws import TRANSFORM_SIGNATURE
+from fastlevy.laws.draws import ACROSS_SIGNATURE, TRANSFORM_SIGNATURE
+from fastlevy.laws.noise import LANES
 from fastlevy.laws.stable.recipe import CAUCHY, GENERAL, NEAR_ONE, NORMAL, RECIPE
 
 _LOG_REACH = 112.0  # bounds |ln(cos(V − t)/(W cos V))|: three factors, each above 2⁻⁵³
 _SINC = (1.0, -1 / 6, 1 / 120, -1 / 5040)  # sin(x)/x in powers of x², for |x| < 0.02
 _VERSINE = (1 / 2, -1 / 24, 1 / 720)  # (1 − cos x)/x², likewise
+_PAIRS = 2 * LANES  # each lane's angle, and then its rest
 
 _as_recipe = record_reader(RECIPE)
 
@@ -90,6 +92,46 @@ def general_draws(constants: Any, u: Any, w: Any, out: Any) -> None:
         interleave(4)
         for i in range(out.size):
             out[i] = scaled_exp(u[i], w[i]) + shift
+
+
+@kernel
+def general_across(recipes: Any, paths: Any, u: Any, w: Any, out: Any) -> None:
+    """Do `general_draws` for rows of draws in which lane k has the recipe of `paths[k]`."""
+    alpha, power = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
+    log_scale, shift = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
+    up, down = stack_array(_PAIRS, np.float64), stack_array(_PAIRS, np.float64)
+    for k in range(paths.size):
+        recipe = _as_recipe(recipes[np.uint64(paths[k])])
+        alpha[k], power[k], log_scale[k], shift[k] = (
+            recipe.alpha,
+            recipe.power,
+            recipe.log_scale,
+            recipe.shift,
+        )
+        up[k], up[LANES + k], down[k], down[LANES + k] = (
+            recipe.angle_up,
+            recipe.rest_up,
+            recipe.angle_down,
+            recipe.rest_down,
+        )
+    _take_logs(w)
+    for first in range(0, out.size, paths.size):
+        a, b, row = view(u, first, paths.size), view(w, first, paths.size), view(out, first, paths.size)
+        interleave(4)
+        for k in range(row.size):
+            angle, rest = (
+                select(a[k] > 0.5, up[k], down[k]),
+                select(a[k] > 0.5, up[LANES + k], down[LANES + k]),
+            )
+            row[k], a[k], b[k] = general_factors(alpha[k], angle, rest, a[k], b[k])
+    interleave(4)
+    for i in range(out.size):
+        w[i] = log_ratio(out[i], w[i])
+    for first in range(0, out.size, paths.size):
+        a, b, row = view(u, first, paths.size), view(w, first, paths.size), view(out, first, paths.size)
+        interleave(4)
+        for k in range(row.size):
+            row[k] = scaled_exp(a[k], fma(power[k], b[k], log_scale[k])) + shift[k]
 
 
 @kernel
@@ -162,9 +204,11 @@ _TRANSFORMS = {GENERAL: general_draws, NEAR_ONE: near_one_draws, NORMAL: normal_
 
 
 def link_transforms(recipes: NDArray[np.void]) -> NDArray[np.void]:
-    """Give each recipe the address of its transform, compiling only those that are used."""
-    for method, transform in _TRANSFORMS.items():
-        chosen = recipes["method"] == method
-        if chosen.any():
-            recipes["transform"][chosen] = address_of(transform, TRANSFORM_SIGNATURE)
+    """Give recipes, by (component, path), the addresses of their kernels; only those that are used compile."""
+    methods, addresses = np.array(recipes["method"]), np.zeros(max(_TRANSFORMS) + 1, np.int64)
+    for method in _TRANSFORMS.keys() & np.flatnonzero(np.bincount(methods.ravel())).tolist():
+        addresses[method] = address_of(_TRANSFORMS[method], TRANSFORM_SIGNATURE)
+    recipes["transform"] = addresses[methods]
+    if recipes.shape[-1] >= LANES and addresses[GENERAL]:
+        recipes["across"] = (methods == GENERAL) * address_of(general_across, ACROSS_SIGNATURE)
     return recipes
