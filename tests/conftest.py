@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -16,6 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 strays.adopt_orphans()
+gc.set_threshold(50_000, 20, 20)  # compiling makes millions of objects, in a heap that only grows
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -55,23 +55,37 @@ def _uniquely_named(function: F) -> F:
 
 
 def kernel(
-    function: Callable[..., Any], *, parallel: bool = False, cache: bool = True, allocates: bool = False
+    function: Callable[..., Any],
+    *,
+    parallel: bool = False,
+    cache: bool = True,
+    allocates: bool = False,
+    by_address: bool = False,
 ) -> Any:
     """Make a function that compiles on first use, releases the GIL and is cached on disk.
 
     A serial kernel allocates only if it says so. That frees the others from reference counts, which
     are atomic and would have the threads fight over every slice of a shared array.
 
+    One that is only called `by_address` gets no wrapper for Python, which is slow to compile.
+
     The cache tells closures apart by `__qualname__` alone, so a factory names each one it makes.
     """
     if numba.config.DISABLE_JIT:
         return _Uncompiled(function)
-    dispatcher = numba.njit(parallel=parallel, _nrt=parallel or allocates, **_OPTIONS)(function)
+    dispatcher = numba.njit(
+        parallel=parallel, _nrt=parallel or allocates, no_cpython_wrapper=by_address, **_OPTIONS
+    )(function)
     if cache:
         # Numba raises RuntimeError when it finds no writable folder; we then compile each time.
         with contextlib.suppress(RuntimeError, OSError):
             dispatcher._cache = KernelCache(function)
     return dispatcher
+
+
+def callee(function: Callable[..., Any]) -> Any:
+    """Make a kernel that only other kernels call, by its address."""
+    return kernel(function, by_address=True)
 
 
 def require_jit() -> None:

@@ -95,7 +95,7 @@ def named_kernel(function: Any, name: str | None, form: Sizes) -> Any:
     function.__qualname__ = "_".join(
         [name or function.__name__, *(str(size) for size in form if size)]
     ).replace("-1", "n")
-    return kernel(function, cache=name is not None, allocates=form.state == ARRAY)
+    return kernel(function, cache=name is not None, allocates=form.state == ARRAY, by_address=True)
 
 
 def cells_for(sizes: Sizes) -> int:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from fastlevy import _checks as check
 from fastlevy._kernel.intrinsics import call, interleave, stack_array, to_bits, view
-from fastlevy._kernel.jit import inline, kernel, pasted, routine
+from fastlevy._kernel.jit import callee, inline, kernel, pasted, routine
 from fastlevy._kernel.memory import fresh
 from fastlevy._kernel.philox import NOISE, component_key, uniform_pair
 from fastlevy._kernel.threads import address_of, run_tasks
@@ -99,7 +99,7 @@ def _go_together(recipes: Any, paths: Any) -> bool:
     return address != 0 and n_others == 0
 
 
-@kernel
+@callee
 def _draw_independent(
     source: Source,
     key: Any,

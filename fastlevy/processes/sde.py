@@ -87,7 +87,11 @@ class SDE(Process):
         self._settle(
             **{role: _checked_coefficient(role, getattr(self, role), len(self.args)) for role in ROLES}
         )
-        if np.ndim(self.jump) == 2 and isinstance(self.noise, Noise) and self.noise._components() is None:
+        if (
+            getattr(self.jump, "ndim", 0) == 2
+            and isinstance(self.noise, Noise)
+            and self.noise._components() is None
+        ):
             raise ValueError("a matrix as the jump needs vector noise; for one column write Stable([1.5])")
         super().__post_init__()
         for role in ROLES:

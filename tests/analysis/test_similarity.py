@@ -28,6 +28,7 @@ def test_on_stable_motion_the_exponent_is_right_and_the_test_keeps_its_level(alp
         fl.LevyMotion(fl.Stable(1.5, loc=1)),
     ],
 )
+@pytest.mark.long
 def test_what_is_not_self_similar_is_rejected(process):
     assert np.mean([result.p_value < 0.05 for result in results(process, 40)]) >= 0.95
 
@@ -71,6 +72,7 @@ def test_paths_that_cannot_serve_get_the_reason(paths, message):
 
 
 @pytest.mark.parametrize(("alpha", "n_paths", "n_steps"), [(1.5, 100, 3), (0.1, 2000, 256)])
+@pytest.mark.long
 def test_the_smallest_ensemble_and_a_tiny_alpha_are_measured(alpha, n_paths, n_steps):
     ensemble = fl.simulate(fl.LevyMotion(fl.Stable(alpha)), n_paths=n_paths, n_steps=n_steps, rng=1)
     result = fl.self_similarity(ensemble, rng=1)

@@ -21,6 +21,7 @@ def table():
 
 
 @pytest.mark.filterwarnings("always::RuntimeWarning")
+@pytest.mark.long
 def test_the_mean_is_getoors_by_default_and_the_grids_is_not(cli):
     line, exact = f"{INTERVAL} --alpha 1.9 --t-end 10 --paths 20000 --json", 1 / math.gamma(2.9)
     found = json.loads(cli(line)[1])
@@ -97,6 +98,7 @@ def test_a_distance_comes_from_the_users_file(cli):
     ],
 )
 @pytest.mark.usefixtures("own_models")
+@pytest.mark.long
 def test_escape_from_a_double_well_meets_the_weak_noise_theory(cli, flags, theory, slack):
     line = f"exit-times my/wells.py:well {flags} --beta 0 --upper 0 --t-end 1000 --paths 3000 --seed 1 --json"
     found = json.loads(cli(line)[1])

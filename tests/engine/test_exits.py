@@ -77,13 +77,10 @@ def in_sphere(x, t):
 
 @pytest.mark.parametrize(
     ("dim", "distance", "n_paths"),
-    [
-        (2, in_disc, 20_000),
-        pytest.param(2, in_disc, MANY, marks=long),
-        pytest.param(3, in_sphere, MANY, marks=long),
-    ],
+    [(2, in_disc, MANY), (3, in_sphere, MANY)],
 )
 @pytest.mark.parametrize("alpha", [0.5, 1.5, 2])
+@long
 def test_the_time_and_landing_point_from_a_ball(alpha, dim, distance, n_paths):
     found = exits(fl.LevyMotion(fl.IsotropicStable(alpha, dim)), n_paths, distance=distance)
     assert_near(found.time, getoor(alpha, dim, 0))
@@ -109,6 +106,7 @@ def test_with_no_upward_jumps_a_path_creeps_to_the_barrier(alpha, n_paths):
 
 
 @pytest.mark.parametrize("n_paths", SIZES)
+@long
 def test_a_drift_or_a_moving_barrier_gives_the_inverse_gaussian_law(n_paths):
     law = stats.invgauss(1 / 1.5 / 0.5, scale=0.5)  # mean 1/1.5, and shape 1/(2σ²)
     drifting = exits(fl.LevyMotion(fl.Stable(2, loc=1.5)), n_paths, upper=1)
@@ -215,6 +213,7 @@ def test_a_distance_of_the_wrong_sign_gets_a_warning():
         fl.first_passage(fl.LevyMotion(fl.IsotropicStable(1.5, 2), x0=2), distance=in_disc)
 
 
+@long
 def test_a_box_is_left_by_its_first_component_to_leave_in_whatever_units():
     run = {"lower": [-1, -1e6], "upper": [1, None], "t_end": 0.5}
     found = exits(fl.LevyMotion(fl.Stable(2, scale=[1, 1e6])), 30_000, **run)
@@ -284,6 +283,7 @@ def test_a_grid_that_misses_much_warns(process, options):
 
 @pytest.mark.parametrize("alpha", ALPHAS)
 @pytest.mark.parametrize("n_paths", [3, 1000])
+@long
 def test_one_that_misses_little_does_not(alpha, n_paths, recwarn):
     for seed in range(10):
         fl.first_passage(

@@ -103,6 +103,7 @@ def test_euler_converges_to_the_exact_scheme_on_shared_noise():
 
 
 @pytest.mark.parametrize("scheme", [None, "jump"])
+@pytest.mark.long
 def test_a_cubic_well_under_cauchy_noise_stays_finite_and_stationary(scheme):
     x = final(fl.SDE(fl.Stable(1), drift=lambda x, t: -(x**3)), 1000, 100_000, t_end=10, scheme=scheme)
 
@@ -145,6 +146,7 @@ def test_the_split_scheme_copes_with_stiff_discontinuous_and_exploding_drifts():
         assert not np.isfinite(final(fl.SDE(still, drift=lambda x, t: x * x, x0=2), 10, 1))
 
 
+@pytest.mark.long
 def test_neighbouring_paths_and_the_two_noises_are_independent():
     steps = np.diff(fl.simulate(fl.LevyMotion(fl.Stable(1.2)), n_steps=50_000, n_paths=8, rng=1).paths)
     brownian = np.diff(fl.simulate(fl.SDE(fl.Stable(1.2), diffusion=1, jump=0), n_steps=50_000, rng=1).paths)

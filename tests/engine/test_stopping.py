@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -37,10 +38,10 @@ def test_the_mean_exit_time_converges_from_above(alpha, x0):
         (1 - x0**2) ** (alpha / 2) / math.gamma(1 + alpha),
         fl.LevyMotion(fl.Stable(alpha), x0=x0),
     )
-    coarse, fine = (
-        fl.first_passage(process, lower=-1, upper=1, t_end=40, n_steps=40 * n, n_paths=30_000, rng=1)
-        for n in (10, 10_000)
-    )
+    run = {"lower": -1, "upper": 1, "t_end": 40, "n_paths": 30_000, "rng": 1}
+    with warnings.catch_warnings(action="ignore"):  # of the very bias that is measured
+        coarse = fl.first_passage(process, n_steps=400, **run)
+    fine = fl.first_passage(process, n_steps=400_000, **run)
     assert coarse.mean() > exact + 0.03
     assert abs(fine.mean() - exact) < SIGMAS * stats.sem(fine.time)
 

@@ -81,6 +81,7 @@ def test_the_exact_step_of_a_matrix_holds_at_a_huge_rate():
 
 
 @pytest.mark.parametrize(("scheme", "n_steps"), [("exact", 3), ("jump", 64)])
+@pytest.mark.long
 def test_independent_components_have_their_own_laws(scheme, n_steps):
     x = final(fl.OrnsteinUhlenbeck(MIXED, rate=[2, 0.5], mean=[1, 0], x0=3), n_steps, 50_000, scheme=scheme)
     assert follows(x[:, 0], *ou_law(1.5, 0.5, 1, 0.2, 2, 1, 3, 1))
@@ -135,6 +136,7 @@ def test_one_long_path_with_its_noise_drawn_ahead_is_the_same(monkeypatch):
     )
 
 
+@pytest.mark.long
 def test_a_first_jump_of_a_vector_is_judged_by_its_length():
     run = {"threshold": 2, "t_end": 3, "n_steps": 16, "n_paths": 50_000, "rng": 1}
     found = fl.first_jumps(fl.OrnsteinUhlenbeck(MIXED, rate=1e6), **run)

@@ -46,7 +46,7 @@ def test_every_kind_of_rng_gives_a_seed_that_repeats():
     assert len({key_from(seed) for seed in (1, 2**64 + 1, 2**65 + 1)}) == 3
 
 
-@pytest.mark.parametrize("rng", [-1, 1.5, "1", True, np.random.RandomState(0)])
+@pytest.mark.parametrize("rng", [-1, 1.5, "1", True, object()])
 def test_a_bad_rng_is_named(rng):
     with pytest.raises((TypeError, ValueError), match="rng must"):
         seed_from(rng)

@@ -107,7 +107,7 @@ EVERYTHING = """
 import hashlib, math, fastlevy as fl
 noise = fl.Stable(1.5, 0.5)
 arrays = [fl.Stable(a, b).rvs(5000, rng=1) for a, b in [(1.5, 0.5), (1, 0.5), (2, 0), (1, 0), (0.05, -1)]]
-well = fl.SDE(noise, drift=lambda x, t: x - x**3, diffusion=lambda x, t: 0.3 * math.cos(x))
+well = fl.SDE(noise, lambda x, t: x - x**3, lambda x, t: 0.3 * math.cos(x))
 arrays.append(fl.IsotropicStable(1.5, 3).rvs(1000, rng=1))
 ou, geometric = fl.OrnsteinUhlenbeck(noise), fl.GeometricLevy(noise)
 for process, scheme in [(ou, "exact"), (geometric, "euler"), (geometric, "jump"), (well, "split")]:
@@ -118,14 +118,9 @@ print([hashlib.sha256(a.tobytes()).hexdigest() for a in arrays])
 x86_only = pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 CPUs and registers")
 
 
-@x86_only
-def test_one_seed_gives_the_same_bits_on_avx512_avx2_and_a_generic_cpu(python, tmp_path):
-    native, cache = python(EVERYTHING), str(tmp_path / "cache")
-    assert (
-        python(EVERYTHING, NUMBA_CACHE_DIR=cache, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma")
-        == native
-    )
-    assert python(EVERYTHING, NUMBA_CACHE_DIR=cache, NUMBA_CPU_NAME="generic") == native
+def native_bits(capsys):
+    exec(EVERYTHING, {})
+    return capsys.readouterr().out.strip()
 
 
 HOT_LOOPS = r"""
@@ -156,16 +151,28 @@ for kernel in kernels:
 """
 
 
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+
+
 @x86_only
-@pytest.mark.parametrize(("switch", "expected"), [("1", "True"), ("0", "False")])
-def test_hot_loops_are_vector_code_without_libm_unless_that_is_turned_off(python, tmp_path, switch, expected):
-    variables = {
-        "NUMBA_CPU_NAME": "haswell",
-        "NUMBA_CPU_FEATURES": "+avx2,+fma",
-        "NUMBA_LOOP_VECTORIZE": switch,
-    }
-    verdicts = python(HOT_LOOPS, NUMBA_CACHE_DIR=str(tmp_path / "cache"), **variables).split()
-    assert verdicts == [expected] * 11
+def test_avx2_has_the_same_bits_from_hot_loops_of_vector_code_without_libm(python, tmp_path, capsys):
+    bits, *verdicts = python(
+        EVERYTHING + HOT_LOOPS, NUMBA_CACHE_DIR=str(tmp_path / "cache"), **AVX2
+    ).splitlines()
+    assert bits == native_bits(capsys)
+    assert verdicts == ["True"] * 11
+
+
+@x86_only
+def test_a_generic_cpu_has_the_same_bits(python, tmp_path, capsys):
+    bits = python(EVERYTHING, NUMBA_CACHE_DIR=str(tmp_path / "cache"), NUMBA_CPU_NAME="generic")
+    assert bits.strip() == native_bits(capsys)
+
+
+@x86_only
+def test_with_vectorisation_turned_off_no_loop_passes_for_vector_code(python, tmp_path):
+    verdicts = python(HOT_LOOPS, NUMBA_CACHE_DIR=str(tmp_path / "cache"), NUMBA_LOOP_VECTORIZE="0", **AVX2)
+    assert verdicts.split() == ["False"] * 11
 
 
 CHECKED = """

@@ -134,7 +134,7 @@ def _solve(matrix: Any, right: Any, out: Any) -> None:
         out[i] = dot(view(matrix[i], out.size, out.size), right)
 
 
-@functools.partial(kernel, allocates=True)
+@functools.partial(kernel, allocates=True, by_address=True)
 def follow(field: Field, work: Any, t: float, span: float) -> None:
     """Move the state at the start of `work` along the drift, and use the rest as scratch."""
     d = field.sizes.state

@@ -13,7 +13,7 @@ import numpy as np
 from fastlevy._checks import Floats
 from fastlevy._kernel.elementary import lesser
 from fastlevy._kernel.intrinsics import fma, interleave, stack_array, view
-from fastlevy._kernel.jit import kernel
+from fastlevy._kernel.jit import callee, kernel
 from fastlevy._kernel.philox import JUMPS, component_key, uniform_pair
 from fastlevy.laws.isotropic.sampling import mix, normal_pair
 from fastlevy.laws.noise import LANES, Cut, Jumps, JumpSource
@@ -51,7 +51,7 @@ def _write_table(alphas: Any, scales: Any, dim: int, cut: Any, table: Any) -> No
             table[VARIANCE, i] = math.exp(min(log_rate + 2 * log_cutoff, 700)) * alpha / ((2 - alpha) * dim)
 
 
-@kernel
+@callee
 def _draw_events(
     source: JumpSource,
     table: Any,
@@ -87,7 +87,7 @@ def _draw_events(
     mix(view(source.shared, half, half), dim, normal, LANES, width)
 
 
-@kernel
+@callee
 def _recut(source: JumpSource, table: Any, n_lanes: int, room: Any, share: Any) -> None:
     """Lower the one cut-off as far as any component asks."""
     fall, own = (

@@ -14,7 +14,7 @@ import numpy as np
 from fastlevy._checks import Floats
 from fastlevy._kernel.elementary import exp, lesser, log, sinpi
 from fastlevy._kernel.intrinsics import call, fma, interleave, stack_array, to_bits, view
-from fastlevy._kernel.jit import inline, kernel, routine
+from fastlevy._kernel.jit import callee, inline, kernel, routine
 from fastlevy._kernel.philox import component_key
 from fastlevy._kernel.threads import address_of
 from fastlevy.laws.draws import BLOCK, independent, uniforms_across, uniforms_along
@@ -100,7 +100,7 @@ def _scatter_normals(
             second[i] = w[i] * _sine(u[i])
 
 
-@kernel
+@callee
 def _draw(
     source: Source,
     key: Any,

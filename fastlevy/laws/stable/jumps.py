@@ -14,7 +14,7 @@ import numpy as np
 from fastlevy._checks import Floats
 from fastlevy._kernel.elementary import exprel, greater, lesser, log, scaled_exp
 from fastlevy._kernel.intrinsics import fma, interleave, select, stack_array, view
-from fastlevy._kernel.jit import inline, kernel, pasted, routine
+from fastlevy._kernel.jit import callee, inline, kernel, pasted, routine
 from fastlevy._kernel.philox import JUMPS, component_key, uniform_pair
 from fastlevy._kernel.threads import address_of
 from fastlevy.laws.noise import EVENT_SIGNATURE, LANES, NOTHING, RECUT_SIGNATURE, Cut, Jumps, JumpSource
@@ -125,7 +125,7 @@ def draw_normals(key: Any, streams: Any, step: int, event: int, normal: Any) -> 
         normal[lane] = unit_normal(*uniform_pair(key, streams[lane], step, JUMPS + 2 * event + 1))
 
 
-@kernel
+@callee
 def _draw_events(
     source: JumpSource,
     table: Any,
@@ -202,7 +202,7 @@ def lower(source: Any, table: Any, component: int, fall: Any) -> None:
                 now[lane] = scaled_exp(base[lane], (power - alpha[lane]) * fall[lane])
 
 
-@kernel
+@callee
 def _recut(source: JumpSource, table: Any, n_lanes: int, room: Any, share: Any) -> None:
     fall = view(stack_array(LANES, np.float64), 0, n_lanes)
     for component in range(source.size):

@@ -30,7 +30,7 @@ from fastlevy._kernel.elementary import (
     sinpi,
 )
 from fastlevy._kernel.intrinsics import fma, interleave, record_reader, select, stack_array, view
-from fastlevy._kernel.jit import inline, kernel
+from fastlevy._kernel.jit import callee, inline, kernel
 from fastlevy._kernel.threads import address_of
 from fastlevy.laws.draws import ACROSS_SIGNATURE, TRANSFORM_SIGNATURE
 from fastlevy.laws.noise import LANES
@@ -94,7 +94,7 @@ def general_draws(constants: Any, u: Any, w: Any, out: Any) -> None:
             out[i] = scaled_exp(u[i], w[i]) + shift
 
 
-@kernel
+@callee
 def general_across(recipes: Any, paths: Any, u: Any, w: Any, out: Any) -> None:
     """Do `general_draws` for rows of draws in which lane k has the recipe of `paths[k]`."""
     alpha, power = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
@@ -204,7 +204,7 @@ _TRANSFORMS = {GENERAL: general_draws, NEAR_ONE: near_one_draws, NORMAL: normal_
 
 
 def link_transforms(recipes: NDArray[np.void]) -> NDArray[np.void]:
-    """Give recipes, by (component, path), the addresses of their kernels; only those that are used compile."""
+    """Give recipes, by (component, path), the addresses of their kernels. Only those in use compile."""
     methods, addresses = np.array(recipes["method"]), np.zeros(max(_TRANSFORMS) + 1, np.int64)
     for method in _TRANSFORMS.keys() & np.flatnonzero(np.bincount(methods.ravel())).tolist():
         addresses[method] = address_of(_TRANSFORMS[method], TRANSFORM_SIGNATURE)
