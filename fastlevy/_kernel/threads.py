@@ -25,6 +25,7 @@ from fastlevy._kernel.memory import aligned_rows
 _pool = threading.Lock()
 _FAILED = 1  # the column in which a thread notes a task that raised, counting from 1
 _FORK_SAFE_LAYERS = ("forksafe", "safe", "tbb", "workqueue")
+_last_scratch, _SMALL_SCRATCH = threading.local(), 1 << 17
 _alone = contextvars.ContextVar("alone", default=False)
 
 
@@ -97,6 +98,16 @@ def _task_address(task_kernel: Any, args: tuple[Any, ...]) -> int:
     return _task_addresses[key]
 
 
+def _spaces(n_threads: int, size: int) -> Any:
+    """Return scratch memory. A caller's last is kept if it is small, since fresh pages are slow."""
+    key, spaces = getattr(_last_scratch, "kept", (None, None))
+    if key != (n_threads, size):
+        spaces = aligned_rows(n_threads, size)
+        if size <= _SMALL_SCRATCH:
+            _last_scratch.kept = (n_threads, size), spaces
+    return spaces
+
+
 def run_tasks(task_kernel: Any, n_tasks: int, *args: Any, scratch: int = 0) -> None:
     """Call `task_kernel(task, *args)` for each task in `range(n_tasks)`, in any order.
 
@@ -106,13 +117,13 @@ def run_tasks(task_kernel: Any, n_tasks: int, *args: Any, scratch: int = 0) -> N
     With `scratch`, the kernel's second argument is that many floats of its thread's own. A
     thread's stack is no place for them: under musl it has 128 kB.
     """
-    n_threads = min(thread_count(), n_tasks) if n_tasks > 1 else 1
-    spaces = aligned_rows(n_threads, scratch) if scratch else None
-    own = () if spaces is None else (spaces[0],)
     if n_tasks <= 1:
         if n_tasks:
-            task_kernel(0, *own, *args)
+            task_kernel(0, *((_spaces(1, scratch)[0], *args) if scratch else args))
         return
+    n_threads = min(thread_count(), n_tasks)
+    spaces = _spaces(n_threads, scratch) if scratch else None
+    own = () if spaces is None else (spaces[0],)
     address = _task_address(task_kernel, (0, *own, *args))
     if n_threads == 1 or not _pool.acquire(blocking=False):
         _run_serial(address, n_tasks, (*own, *args))

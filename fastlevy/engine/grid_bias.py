@@ -19,7 +19,7 @@ from fastlevy.engine.stepper import Stepper
 from fastlevy.engine.watching import Stops
 
 _TOO_MUCH = 0.1
-_PILOTS, _FEW_PILOTS = 2048, 512  # paths
+_PILOTS, _FEW_PILOTS = 1024, 512  # paths
 _CHEAP = 1 << 18  # steps, that a run of few paths may spend on more
 _FEW_EXITS = 100
 _TRIALS, _BLIND = 64, 0.8  # steps from each side, and the share that come back; by noise alone, half do
@@ -34,10 +34,11 @@ def warn_if_large(run: Run, stops: Stops) -> None:
     """Warn if exits come more than a tenth later on the grid, or more rarely, than they really do."""
     if run.n_steps == 1:
         return
-    mean_steps = np.fmin(stops.when, run.n_steps).mean() * math.prod(run.state_shape)
-    if run.n_paths < _FEW_PILOTS and mean_steps * _FEW_PILOTS < _CHEAP and not run.varies:
-        run = dataclasses.replace(run, n_paths=_FEW_PILOTS)
-        stops = Stepper(run, quiet=True).stop(_FEW_PILOTS)
+    if run.n_paths < _FEW_PILOTS and not run.varies:
+        mean_steps = np.fmin(stops.when, run.n_steps).mean() * math.prod(run.state_shape)
+        if mean_steps * _FEW_PILOTS < _CHEAP:
+            run = dataclasses.replace(run, n_paths=_FEW_PILOTS)
+            stops = Stepper(run, quiet=True).stop(_FEW_PILOTS)
     if _extrapolated_excess(run, stops) > _TOO_MUCH or (
         np.count_nonzero(stops.when > 0) < _FEW_EXITS and _is_blind(run)
     ):

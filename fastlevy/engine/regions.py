@@ -11,13 +11,14 @@ import numba
 import numpy as np
 
 from fastlevy._kernel.elementary import lesser
-from fastlevy._kernel.intrinsics import interleave, select
+from fastlevy._kernel.intrinsics import interleave, select, stack_array
 from fastlevy._kernel.jit import inline
 from fastlevy._kernel.states import each, highest, loader
 from fastlevy._model import Parameters, column
 from fastlevy.engine.arguments import argument_reader
 from fastlevy.engine.rays import ray_points
 from fastlevy.engine.tile import Plan, Tile, named_kernel
+from fastlevy.laws.noise import LANES
 from fastlevy.processes.box import checked_side
 from fastlevy.processes.coefficients import adapted, as_kinds, compile_together, kinds_of, result_shapes
 from fastlevy.processes.identity import fingerprint
@@ -180,16 +181,18 @@ def scan_kernel(gauge: Gauge, form: Sizes) -> Any:
         plan: Plan, tile: Tile, width: int, values: Any, pitch: int, first_step: int, rows: Any, exits: Any
     ) -> None:
         d, (start, stop, pace) = plan.sizes.state, rows
-        for lane in range(width):
-            exits[lane] = -1.0
-        for k in range(
-            (stop - start + pace - 1) // pace - 1, -1, -1
-        ):  # backwards, so that the first exit stays
+        found = stack_array(LANES, np.float64)  # LLVM knows that this overlaps nothing
+        for lane in range(LANES):
+            found[lane] = -1.0
+        for k in range((stop - start + pace - 1) // pace):
             row = start + k * pace
-            t = (first_step + row + 1) * plan.step_size
+            t, number = (first_step + row + 1) * plan.step_size, float(row)
             interleave(4)
             for lane in range(width):
                 x = state(values, row * d * pitch + lane, pitch, d)
-                exits[lane] = select(is_outside(room(x, t, read(tile.limits, lane, plan))), row, exits[lane])
+                is_first = (found[lane] < 0) & is_outside(room(x, t, read(tile.limits, lane, plan)))
+                found[lane] = select(is_first, number, found[lane])
+        for lane in range(width):
+            exits[lane] = found[lane]
 
     return named_kernel(scan, gauge.name and f"scan_{gauge.name}", form)

@@ -91,7 +91,8 @@ class Stepper:
             x = np.zeros((len(where), plan.n_kept))
             x[:, : plan.sizes.state] = where
             self._watch(plan, cost, n_rounds, x.reshape(-1), own)
-            np.copyto(where, x[:, : plan.sizes.state], where=np.isnan(own.when)[:, None])
+            running = np.flatnonzero(np.isnan(own.when))
+            where[running] = x[running, : plan.sizes.state]
         steps = stops.when if self._planner.kernels.scan else stops.when / run.step_size
         self._weigh_steps(np.fmin(steps, run.n_steps).sum())
         return stops

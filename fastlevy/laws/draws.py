@@ -28,7 +28,8 @@ TRANSFORM_SIGNATURE = (numba.float64[::1],) * 4
 ACROSS_SIGNATURE = (numba.float64[:, ::1], numba.int64[::1], *TRANSFORM_SIGNATURE[1:])
 LONG_RUN = 32  # draws of one law that fill the vectors
 
-_ACROSS = 2
+_ACROSS = 2  # the place of that address in a recipe
+_FLOAT64 = np.dtype(np.float64)
 _TASK = 1 << 15  # draws a task: about 150 µs, well above the cost of waking a thread
 
 
@@ -224,10 +225,10 @@ def shape_of(size: int | Sequence[int]) -> tuple[int, ...]:
 
 def new_array(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """Return an array for draws, if memory allows."""
-    dtype = check.float_dtype(dtype)
-    check.fits_in_memory(
-        f"size {shape}", math.prod(shape) * dtype.itemsize, "draw in batches from one Generator"
-    )
+    count, dtype = math.prod(shape), _FLOAT64 if dtype is None else check.float_dtype(dtype)
+    if count <= _TASK:  # the checks would take longer than the draws
+        return np.empty(shape, dtype)
+    check.fits_in_memory(f"size {shape}", count * dtype.itemsize, "draw in batches from one Generator")
     return fresh(shape, dtype)
 
 

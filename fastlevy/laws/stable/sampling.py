@@ -60,29 +60,27 @@ def as_rows(recipes: NDArray[np.void]) -> NDArray[np.float64]:
 
 
 @functools.lru_cache(maxsize=256)
-def _row(alpha: float, beta: float, scale: float, loc: float, is_s0: bool) -> NDArray[np.float64]:
-    return as_rows(make_recipes(alpha, beta, scale, loc, is_s0))[0, 0]
+def _rows(alpha: float, beta: float, scale: float, loc: float, is_s0: bool) -> NDArray[np.float64]:
+    return as_rows(make_recipes(alpha, beta, scale, loc, is_s0))[0]
 
 
 def first_draw(alpha: float, beta: float, scale: float, loc: float, is_s0: bool, seed: int) -> float:
     """Return the first draw that `fill` would make, with the least ado."""
     key = int(key_from(seed).view(np.int64)) if seed >> 63 else seed
-    return draws.draw_one(_row(alpha, beta, scale, loc, is_s0), key, 0)
+    return draws.draw_one(_rows(alpha, beta, scale, loc, is_s0)[0], key, 0)
 
 
 def fill(law: tuple[Any, ...], is_s0: bool, key: np.uint64, out: NDArray[Any]) -> None:
     """Fill a contiguous array from (α, β, scale, loc), each a number or an array that broadcasts to it."""
-    if not out.size:
-        return
-    run = 1
-    if np.ndarray in map(type, law):
+    if np.ndarray not in map(type, law):
+        draws.fill(_rows(*law, is_s0), key, out.ravel())
+    elif out.size:
         cycle, run = _turns(law, out.shape)
         if math.prod(cycle) > _FEW_LAWS and run < 4 * draws.LONG_RUN:
             _fill_across(law, is_s0, key, out)
             return
-        law = tuple(np.broadcast_to(values, cycle).ravel() for values in law)
-    alpha, beta, scale, loc = law
-    draws.fill(as_rows(make_recipes(alpha, beta, scale, loc, is_s0))[0], key, out.reshape(-1), run)
+        alpha, beta, scale, loc = (np.broadcast_to(values, cycle).ravel() for values in law)
+        draws.fill(as_rows(make_recipes(alpha, beta, scale, loc, is_s0))[0], key, out.ravel(), run)
 
 
 def _turns(law: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[list[int], int]:
