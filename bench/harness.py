@@ -16,7 +16,7 @@ from numba.core.registry import cpu_target
 
 SLOWDOWN = 1.3  # times the baseline
 _RETRY_SECONDS, _BEYOND_NOISE = 60, 2.5
-_PEER_SECONDS = 3.0  # after this a slow peer takes no more turns, once it has had three
+_PEER_SECONDS = 5.0  # after this a slow peer takes no more turns, once it has had three
 
 _normals, _generator = np.empty(1 << 20), np.random.default_rng(0)
 

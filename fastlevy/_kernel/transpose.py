@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from fastlevy._kernel.intrinsics import intrinsic
-from fastlevy._kernel.jit import routine
+from fastlevy._kernel.jit import inline, routine
 
 SIDE = 8
+_CACHE_LINE = 64
 _INT = ir.IntType(32)
 
 
@@ -48,6 +50,29 @@ def _transpose_block(
         return context.get_dummy_value()
 
     return types.none(source, types.intp, types.intp, target, types.intp, types.intp), emit
+
+
+@intrinsic
+def _prefetch_line(typing: Any, flat: Any, index: Any) -> Any:
+    """Start to fetch the cache line of `flat[index]` into L2. It need not exist."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data, pointer = context.make_array(flat)(context, builder, args[0]).data, ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(
+            function, [builder.bitcast(builder.gep(data, [args[1]]), pointer), _INT(0), _INT(2), _INT(1)]
+        )
+        return context.get_dummy_value()
+
+    return types.none(flat, types.intp), emit
+
+
+@inline
+def prefetch(flat: Any, start: int, count: int) -> None:
+    """Start to fetch a stretch that is about to be written, so that the wait passes in other work."""
+    for index in range(start, start + count, _CACHE_LINE // flat.itemsize):
+        _prefetch_line(flat, index)
 
 
 @routine

@@ -12,7 +12,7 @@ import numpy as np
 from fastlevy._kernel.intrinsics import call, stack_array, unowned, view
 from fastlevy._kernel.jit import inline, kernel, pasted, routine
 from fastlevy._kernel.philox import BROWNIAN, NOISE
-from fastlevy._kernel.transpose import transpose
+from fastlevy._kernel.transpose import prefetch, transpose
 from fastlevy.engine.tile import Plan, advance, draw, load, new_tile, pitch, unload, with_noise
 from fastlevy.laws.noise import LANES
 
@@ -53,6 +53,13 @@ def _keep(
 
 
 @inline
+def _foresee(d: int, first: int, width: int, step: int, n_rows: int, leg: Leg, out: Any) -> None:
+    """Fetch the lines that a tile will write while its noise is drawn. The CPU follows only longer runs."""
+    for path in range(first, first + (width if leg.save_every == 1 and width > 1 else 0)):
+        prefetch(out, (path * leg.n_columns + step + 1 - leg.first_column) * d, n_rows * d)
+
+
+@inline
 def _any_beyond_float32(values: Any) -> bool:
     count = 0
     for i in range(values.size):
@@ -79,6 +86,7 @@ def record_paths(
         load(plan, tile, paths, x)
         for step in range(leg.first_step, leg.end_step, rows):
             n_rows = min(rows, leg.end_step - step)
+            _foresee(plan.sizes.state, first, width, step, n_rows, leg, out)
             advance(plan, tile, paths, step, n_rows)
             _keep(plan, tile.trail, first, width, step, n_rows, leg, out, clipped)
         unload(plan, tile, paths, x_end)

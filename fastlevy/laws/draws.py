@@ -20,7 +20,7 @@ from fastlevy._kernel.jit import callee, inline, kernel, pasted, routine
 from fastlevy._kernel.memory import fresh
 from fastlevy._kernel.philox import NOISE, component_key, uniform_pair
 from fastlevy._kernel.threads import address_of, run_tasks
-from fastlevy._kernel.transpose import SIDE, transpose
+from fastlevy._kernel.transpose import SIDE, prefetch, transpose
 from fastlevy.laws.noise import DRAW_SIGNATURE, NOTHING, Source
 
 BLOCK = 512  # draws a pass; its buffers stay in L1
@@ -192,6 +192,7 @@ def _draw_vectors_task(task: int, scratch: Any, source: Source, n_rows: int, key
     path[0], end = 0, min((task + 1) * n_rows, out.size // size)
     for first in range(task * n_rows, end, BLOCK):
         count, stride = min(BLOCK, end - first), np.int64(BLOCK)
+        prefetch(out, first * size, count * size)
         call(source.draw, (source, key, np.int64(NOISE), path, path, first, count, scratch, stride, scratch))
         block = out[first * size : (first + count) * size]
         if size == 2:  # with a constant size, LLVM shuffles whole vectors
@@ -204,6 +205,7 @@ def _draw_vectors_task(task: int, scratch: Any, source: Source, n_rows: int, key
 
 @inline
 def _weave(components: Any, size: int, out: Any) -> None:
+    interleave(2)
     for row in range(out.size // size):
         for component in range(size):
             out[np.uint64(row * size + component)] = components[np.uint64(component * BLOCK + row)]

@@ -80,6 +80,7 @@ def _scatter_normals(
     """Replace up to a block of A, in component 0, by √(2A) times a normal in every component."""
     variance = stack_array(BLOCK, np.float64)
     u, w = view(stack_array(BLOCK, np.float64), 0, count), stack_array(BLOCK, np.float64)
+    interleave(4)
     for i in range(count):
         variance[i] = 2.0 * out[i]
     for component in range(0, size, 2):
@@ -129,7 +130,8 @@ def _draw(
         cells = view(out, component * stride, n_rows * width)
         if len(recipes) == 1:
             scale, shift = recipes[0, own + _SCALE], recipes[0, own + _SHIFTS + component]
-            for i in range(cells.size):
+            interleave(4)
+            for i in range(0 if scale == 1 and shift == 0 else cells.size):
                 cells[i] = fma(scale, cells[i], shift)
             continue
         for lane in range(width):
