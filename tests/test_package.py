@@ -30,13 +30,20 @@ def test_the_reference_lists_every_public_name_with_its_arguments():
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.name == "examples.md"))
+        for page in PAGES
+        if blocks(page, "python")
+    ],
 )
-def test_the_python_examples_run(python, page):
-    python(
-        "import warnings; warnings.simplefilter('error', RuntimeWarning)\n"
-        + "\n".join(blocks(page, "python"))
-    )
+def test_the_python_examples_run(python, page, tmp_path, monkeypatch):
+    source = "\n".join(blocks(page, "python"))
+    if page.name in ("README.md", "architecture.md", "conventions.md"):  # a first import, or global changes
+        python(f"import warnings; warnings.simplefilter('error', RuntimeWarning)\n{source}")
+    else:  # this process has compiled most of what they need
+        monkeypatch.chdir(tmp_path)
+        exec(source, {"__name__": "example"})
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,13 @@ The error goes as a known power of the step, so the difference between the two g
 could see one at all.
 """
 
+import contextlib
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastlevy._checks import Floats, warn
 from fastlevy.engine.rays import ray_points
@@ -22,7 +25,7 @@ _TOO_MUCH = 0.1
 _PILOTS, _FEW_PILOTS = 1024, 512  # paths
 _CHEAP = 1 << 18  # steps, that a run of few paths may spend on more
 _FEW_EXITS = 100
-_TRIALS, _BLIND = 64, 0.8  # steps from each side, and the share that come back; by noise alone, half do
+_TRIALS, _BLIND = 64, 0.8  # steps from each side, and the share that must come back
 
 
 def n_pilots(run: Run) -> int:
@@ -71,40 +74,37 @@ def _extrapolated_excess(run: Run, stops: Stops) -> float:
     return share / (1 - share) if share < 1 else math.inf
 
 
+def _one_step_from(run: Run, points: Floats, region: Region | None) -> Stepper:
+    """Return a stepper of the run's first step from some points, with the first path's parameters."""
+    own = {name: values for name, values in run.per_path.items() if not name.startswith("x0")}
+    own = {name: np.repeat(values[:1], len(points), axis=0) for name, values in own.items()}
+    own["x0"] = points.reshape(len(points), *run.state_shape)
+    shape: Any = {"t_end": run.step_size, "n_steps": 1, "n_paths": len(points)}
+    return Stepper(dataclasses.replace(run, **shape, per_path=own, region=region), quiet=True)
+
+
+def _are_outside(run: Run, points: Floats) -> NDArray[np.bool_]:
+    return _one_step_from(run, points, run.region).stop(only_look=True).is_over
+
+
+def _landing_places(run: Run) -> Floats:
+    """Return a point on each side of the region, some 20% to 40% further out than its edge."""
+    rays = ray_points(Stepper(run).start(range(1)).ravel())
+    is_outside = _are_outside(run, rays.reshape(-1, rays.shape[-1])).reshape(rays.shape[:2])[:, :-1]
+    places = rays[np.arange(len(rays)), is_outside.argmax(axis=1) + 1]
+    return places[is_outside.any(axis=1) & ~is_outside[:, 0]]
+
+
 def _is_blind(run: Run) -> bool:
-    """Return whether, on some side, a path from just outside the region is back within one step."""
-    dynamics, first = run.process._dynamics(run.stream_version), Stepper(run).start(range(1))
+    """Return whether, on some side, a path that has left the region is back within one step."""
+    dynamics = run.process._dynamics(run.stream_version)
     if not (dynamics.drift or dynamics.wall or dynamics.reset):
         return False
-
-    def started_at(points: Floats, region: Region | None) -> Stops:
-        own = {
-            name: np.repeat(values[:1], len(points), axis=0)
-            for name, values in run.per_path.items()
-            if not name.startswith("x0")
-        }
-        own["x0"] = points.reshape(len(points), *run.state_shape)
-        short = dataclasses.replace(
-            run, t_end=run.step_size, n_steps=1, n_paths=len(points), per_path=own, region=region
-        )
-        return Stepper(short, quiet=True).stop(only_look=region is not None)
-
-    rays = ray_points(first.ravel())
-    try:
-        is_outside = started_at(rays.reshape(-1, first.size), run.region).is_over.reshape(rays.shape[:2])
-        edges = rays[np.arange(len(rays)), is_outside.argmax(axis=1)][
-            is_outside.any(axis=1) & ~is_outside[:, 0]
-        ]
-        if not edges.size:
-            return False
-        later = started_at(np.repeat(edges, _TRIALS, axis=0), None).where
-        is_back = ~started_at(later, run.region).is_over & np.isfinite(later).reshape(len(later), -1).all(
-            axis=1
-        )
-    except (
-        LookupError,
-        ValueError,
-        AssertionError,
-    ):  # a user's function refuses to go there
-        return False
-    return bool((is_back.reshape(-1, _TRIALS).mean(axis=1) > _BLIND).any())
+    # A user's function may refuse to be asked where no path has been.
+    with contextlib.suppress(LookupError, ValueError, AssertionError):
+        places = np.repeat(_landing_places(run), _TRIALS, axis=0)
+        if places.size:
+            later = _one_step_from(run, places, None).stop().where.reshape(places.shape)
+            is_back = ~_are_outside(run, later) & np.isfinite(later).all(axis=1)
+            return bool((is_back.reshape(-1, _TRIALS).mean(axis=1) > _BLIND).any())
+    return False

@@ -163,6 +163,7 @@ def test_link_reads_a_table_and_solves(cli):
     assert "too few points" in cli("link a.csv --degree 2")[2]
 
 
+@pytest.mark.long
 def test_paper_writes_everything_and_one_self_contained_report(cli):
     assert cli(PAPER)[0] == 0
     assert sorted(path.name for path in Path("paper").iterdir()) == sorted(output_names())

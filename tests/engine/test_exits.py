@@ -125,6 +125,7 @@ def test_survival_on_a_half_line_falls_as_the_root_of_time(alpha):
 
 
 @pytest.mark.parametrize("n_paths", [4000, pytest.param(100_000, marks=long)])
+@pytest.mark.long
 def test_a_steep_well_is_left_at_the_rate_of_the_jumps_that_clear_it(n_paths):
     found = exits(CUBIC, n_paths, t_end=50, lower=-5, upper=5)
     # The mean of 2·5/(π(25 − x²)) over the stationary law, within the barriers.
@@ -292,6 +293,11 @@ def test_one_that_misses_little_does_not(alpha, n_paths, recwarn):
     assert not recwarn
 
 
+def test_nor_does_a_far_barrier_that_few_paths_reach(recwarn):
+    fl.first_passage(fl.OrnsteinUhlenbeck(fl.Stable(1.5)), upper=64, n_paths=1000, rng=1)
+    assert not recwarn
+
+
 @pytest.mark.filterwarnings("ignore:steps of .* probably miss")
 def test_an_escape_by_way_of_infinity_is_an_escape(recwarn):
     process = fl.SDE(fl.Stable(1.5, scale=0.3), lambda x, t: 1 - x * x, x0=1)
@@ -301,6 +307,7 @@ def test_an_escape_by_way_of_infinity_is_an_escape(recwarn):
     assert not [w for w in recwarn if "overflowed" in str(w.message)]
 
 
+@pytest.mark.long
 def test_the_standard_errors_match_the_scatter_of_the_estimates():
     found = exits(fl.LevyMotion(fl.Stable(1)), 60_000, t_end=40, lower=-1, upper=1)
     for t_end, estimate, error in [(40.0, "mean", "mean_stderr"), (0.7, "rate", "rate_stderr")]:

@@ -26,6 +26,7 @@ def test_a_cubic_well_under_cauchy_noise_has_its_stationary_variance_and_tail(sc
     assert [np.mean(x > 5), np.mean(x > 12)] == pytest.approx([beyond(5), beyond(12)], rel=0.05)
 
 
+@pytest.mark.long
 def test_a_stiff_linear_drift_keeps_the_weight_of_its_tail():
     ou, run = fl.OrnsteinUhlenbeck(fl.Stable(1), rate=4), {"t_end": 1000, "n_steps": 1000, "n_paths": 300}
     with pytest.warns(RuntimeWarning, match="raise n_steps") as caught:

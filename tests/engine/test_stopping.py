@@ -33,6 +33,7 @@ def test_first_passage_is_a_scan_of_simulate(process, scheme, lower, upper):
 
 
 @pytest.mark.parametrize(("alpha", "x0"), [(0.8, 0.0), (1.5, 0.0), (1.5, 0.5)])
+@pytest.mark.long
 def test_the_mean_exit_time_converges_from_above(alpha, x0):
     exact, process = (
         (1 - x0**2) ** (alpha / 2) / math.gamma(1 + alpha),

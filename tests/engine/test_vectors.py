@@ -56,6 +56,7 @@ def ou_cf(noise, rate, mean, x0):
         (fl.Stable([1.2, 1.8]), SHEARING, "split", 64),
     ],
 )
+@pytest.mark.long
 def test_ou_has_its_transition_law_and_is_exact_where_the_law_allows(noise, rate, scheme, n_steps):
     process = fl.OrnsteinUhlenbeck(noise, rate=rate, mean=[1, -1], x0=[2, 0])
     assert fl.simulate(process).scheme == scheme
@@ -74,6 +75,7 @@ def test_the_other_schemes_give_that_law_too(noise, rate, scheme, n_steps):
     assert not has_cf(x, ou_cf(noise, np.multiply(rate, 1.15), [1, -1], [2, 0]), 1)
 
 
+@pytest.mark.long
 def test_the_exact_step_of_a_matrix_holds_at_a_huge_rate():
     rate = np.multiply(SHEARING, 1e6)
     x = final(fl.OrnsteinUhlenbeck(fl.Stable([2, 2]), rate=rate, x0=5), 1)

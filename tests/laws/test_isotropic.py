@@ -36,6 +36,7 @@ def test_a_shape_makes_it_elliptical(shape):
     assert pickle.loads(pickle.dumps(law)) == law
 
 
+@pytest.mark.long
 def test_the_far_tail_of_the_length_is_that_of_the_cauchy_law():
     length = np.linalg.norm(fl.IsotropicStable(1, 2).rvs(2_000_000, rng=1), axis=1)
     assert stats.binomtest((length > 1000).sum(), length.size, (1 + 1000**2) ** -0.5).pvalue > 1e-3

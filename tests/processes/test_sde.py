@@ -34,6 +34,7 @@ def test_a_written_geometric_motion_does_too():
     )
 
 
+@pytest.mark.long
 def test_the_jump_scheme_gives_a_written_ou_its_law_and_the_built_in_jumps():
     process = fl.SDE(NOISE, drift=pull, args=(2.0, 1.0))
     x = fl.simulate(process, scheme="jump", n_steps=64, save_every=64, n_paths=100_000, rng=1).paths[:, -1]

@@ -53,29 +53,19 @@ def grid_kernel(
 
     @pasted
     def near(flat: Any, tile: Tile) -> Any:
+        """Have a long state that is read from `flat` lie in the tile's arena."""
         return flat if is_short else within(flat, tile.arena)
 
     @pasted
     def shocks(plan: Plan, tile: Tile, cell: int) -> Any:
-        sizes = plan.sizes
-        return levy(near(tile.noise, tile), cell, tile.stride, sizes.noise), brownian(
-            tile.brownian, cell, tile.stride, sizes.brownian
-        )
+        dl = levy(near(tile.noise, tile), cell, tile.stride, plan.sizes.noise)
+        return dl, brownian(tile.brownian, cell, tile.stride, plan.sizes.brownian)
 
     @pasted
     def inputs(plan: Plan, tile: Tile, lane: int, t: float, cell: int) -> Any:
-        x, args = (
-            state(near(tile.x, tile), lane, LANES, plan.sizes.state),
-            read_args(tile.arguments, lane, plan),
-        )
-        return (
-            x,
-            t,
-            plan.step_size,
-            shocks(plan, tile, cell),
-            args,
-            read_constants(tile.constants, lane, plan),
-        )
+        x = state(near(tile.x, tile), lane, LANES, plan.sizes.state)
+        args, constants = read_args(tile.arguments, lane, plan), read_constants(tile.constants, lane, plan)
+        return x, t, plan.step_size, shocks(plan, tile, cell), args, constants
 
     def advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -> None:
         h, d = plan.step_size, plan.sizes.state
@@ -109,13 +99,8 @@ def grid_kernel(
                     if not is_short:
                         release(tile.arena)
                     if math.isnan(highest(abs, state(near(after, tile), lane, across, d))):
-                        x = rescue(
-                            plan,
-                            tile,
-                            lane,
-                            first_step + row,
-                            inputs(plan, tile, lane, t, row * width + lane),
-                        )
+                        given = inputs(plan, tile, lane, t, row * width + lane)
+                        x = rescue(plan, tile, lane, first_step + row, given)
                         store(after, lane, across, x)
                         store(tile.x, lane, LANES, x)
             if is_bounded:
