@@ -20,7 +20,7 @@ from fastlevy.engine.schemes.step_limits import variance_of
 from fastlevy.processes.process import Dynamics, Function
 
 _ZONE = 2.0  # floors; beyond this the overshoots of the exact jumps are right
-_HALVINGS, _DOUBLINGS = 50, 20
+_HALVINGS, _DOUBLINGS = 54, 20
 
 
 @inline
