@@ -55,6 +55,7 @@ def test_the_time_side_and_landing_point_from_an_interval(alpha, n_paths):
 
 @pytest.mark.parametrize("n_paths", SIZES)
 @pytest.mark.parametrize(("alpha", "beta"), [(0.5, 0.8), (1.5, 1), (1.3, -0.4)])
+@pytest.mark.long
 def test_the_time_and_side_under_skew_are_rogozins(alpha, beta, n_paths):
     found = exits(fl.LevyMotion(fl.Stable(alpha, beta), x0=0.3), n_paths, lower=-1, upper=1)
     tilt = math.atan(beta * math.tan(math.pi * alpha / 2))
@@ -97,6 +98,7 @@ def test_a_long_vector_leaves_a_ball_in_getoors_time():
 
 @pytest.mark.parametrize("n_paths", [10_000, pytest.param(300_000, marks=long)])
 @pytest.mark.parametrize("alpha", [1.2, 1.8])
+@pytest.mark.long
 def test_with_no_upward_jumps_a_path_creeps_to_the_barrier(alpha, n_paths):
     found = exits(fl.LevyMotion(fl.Stable(alpha, -1)), n_paths, t_end=8, upper=0.5)
     assert set(found.value[~found.censored]) == {0.5}

@@ -20,6 +20,7 @@ def final(process, n_steps=32, n_paths=200_000, rng=1, **options):
 
 @pytest.mark.parametrize("scheme", ["exact", "euler", "split", "jump"])
 @pytest.mark.parametrize(("alpha", "beta"), SHAPES)
+@pytest.mark.long
 def test_levy_motion_has_the_law_of_an_increment(alpha, beta, scheme):
     x = final(fl.LevyMotion(fl.Stable(alpha, beta, scale=3, loc=-1), x0=2), t_end=0.3, scheme=scheme)
     assert follows(x, alpha, beta, 3 * 0.3 ** (1 / alpha), 2 - 0.3)
@@ -34,6 +35,7 @@ def test_at_alpha_one_an_increment_is_not_a_plain_rescaling():
 @pytest.mark.parametrize(("scheme", "n_steps"), [("exact", 1), ("exact", 7), ("jump", 64), ("split", 64)])
 @pytest.mark.parametrize("form", ["S1", "S0"])
 @pytest.mark.parametrize(("alpha", "beta"), SHAPES)
+@pytest.mark.long
 def test_ou_has_its_transition_law(alpha, beta, form, scheme, n_steps):
     noise = fl.Stable(alpha, beta, scale=0.5, loc=0.3).convert(form)
     x = final(fl.OrnsteinUhlenbeck(noise, rate=2, mean=1, x0=-3), n_steps, 100_000, scheme=scheme)
@@ -123,6 +125,7 @@ def test_a_cubic_well_under_cauchy_noise_stays_finite_and_stationary(scheme):
     assert happens(np.abs(x) > 3, 2 * cdf(-3))
 
 
+@pytest.mark.long
 def test_plain_euler_explodes_there_and_says_so():
     with pytest.warns(RuntimeWarning, match="overflowed.*scheme='split'") as caught:
         final(fl.SDE(fl.Stable(1), drift=lambda x, t: -(x**3)), 1000, 1000, t_end=10, scheme="euler")

@@ -39,6 +39,7 @@ def test_a_stiff_linear_drift_keeps_the_weight_of_its_tail():
 @pytest.mark.parametrize("function", [fl.simulate, lambda *a, **k: fl.first_passage(*a, upper=50, **k)])
 @pytest.mark.parametrize("scheme", ["split", "jump"])
 @pytest.mark.filterwarnings("ignore:steps of .* probably miss")
+@pytest.mark.long
 def test_steps_that_are_mostly_too_long_get_a_warning(function, scheme):
     with pytest.warns(RuntimeWarning, match=r"\|slope\|·h is above 1"):
         function(CUBIC, t_end=5000, n_paths=10, rng=1, scheme=scheme)

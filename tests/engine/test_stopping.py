@@ -70,6 +70,7 @@ def test_summaries_allow_for_censoring():
 @pytest.mark.parametrize(
     ("alpha", "beta", "threshold"), [(0.7, 0.6, 1), (1, -0.5, 2), (1.6, 0.3, 0.5), (1.5, 0, 1e-6)]
 )
+@pytest.mark.long
 def test_first_jump_times_are_exponential(model, alpha, beta, threshold):
     rate = jump_rate(alpha, 1.3, threshold)
     process = model(fl.Stable(alpha, beta, scale=1.3))

@@ -164,12 +164,14 @@ def test_avx2_has_the_same_bits_from_hot_loops_of_vector_code_without_libm(pytho
 
 
 @x86_only
+@pytest.mark.long
 def test_a_generic_cpu_has_the_same_bits(python, tmp_path, capsys):
     bits = python(EVERYTHING, NUMBA_CACHE_DIR=str(tmp_path / "cache"), NUMBA_CPU_NAME="generic")
     assert bits.strip() == native_bits(capsys)
 
 
 @x86_only
+@pytest.mark.long
 def test_with_vectorisation_turned_off_no_loop_passes_for_vector_code(python, tmp_path):
     verdicts = python(HOT_LOOPS, NUMBA_CACHE_DIR=str(tmp_path / "cache"), NUMBA_LOOP_VECTORIZE="0", **AVX2)
     assert verdicts.split() == ["False"] * 11

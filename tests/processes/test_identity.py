@@ -177,6 +177,7 @@ def test_two_functions_that_differ_in_a_result_never_share_a_digest(term, recipe
 @pytest.mark.filterwarnings("ignore:.*state first")
 @settings(max_examples=8)
 @given(RECIPES, st.data())
+@pytest.mark.long
 def test_nor_do_they_share_a_kernel(recipe, data):
     def result(each):
         return float(generated(each, compiled=False)(0.3, 0.0, 1.1, 1.9))

@@ -21,6 +21,7 @@ main()
 """
 
 
+@pytest.mark.long
 def test_a_writer_killed_at_random_moments_resumes_to_the_same_bytes(tmp_path, capsys):
     command = [sys.executable, "-m", "tests.storage.killing", tmp_path, str(KILLS)]
     with started(command, cwd=tmp_path, env={"NUMBA_NUM_THREADS": "1"}) as killer:
