@@ -6,6 +6,8 @@ import signal
 import sys
 import time
 
+import pytest
+
 import fastlevy as fl
 from tests.storage.helpers import started
 
