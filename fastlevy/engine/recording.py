@@ -11,9 +11,8 @@ import numpy as np
 
 from fastlevy._kernel.intrinsics import call, stack_array, unowned, view
 from fastlevy._kernel.jit import inline, kernel, pasted, routine
-from fastlevy._kernel.philox import BROWNIAN, NOISE
 from fastlevy._kernel.transpose import prefetch, transpose
-from fastlevy.engine.tile import Plan, advance, draw, load, new_tile, pitch, unload, with_noise
+from fastlevy.engine.tile import Plan, advance, draw_noises, load, new_tile, pitch, unload, with_noise
 from fastlevy.laws.noise import LANES
 
 _FLOAT32_LIMIT = (2 - 2.0**-24) * 2.0**127  # the least value that rounds to inf
@@ -128,19 +127,8 @@ def relay_paths(
     if task >= n_paths:
         start, streams = (task // n_paths - 1) * leg.paths_per_task, view(plan.streams, paths[0], 1)
         step, n_rows, row = leg.end_step + start, min(leg.paths_per_task, stride - start), coming[paths[0]]
-        draw(plan.noise, plan.key, NOISE, streams, paths, step, n_rows, row[start:], stride, scratch)
-        draw(
-            plan.brownian,
-            plan.key,
-            BROWNIAN,
-            streams,
-            paths,
-            step,
-            n_rows,
-            row[to_brownian + start :],
-            stride,
-            scratch,
-        )
+        noise, brownian = row[start:], row[to_brownian + start :]
+        draw_noises(plan, streams, paths, step, n_rows, noise, brownian, stride, scratch)
         return
     own = new_tile(plan, unowned(scratch), stack_array(LANES, np.int64), stack_array(LANES, np.float64))
     load(plan, own, paths, x)

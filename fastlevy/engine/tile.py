@@ -220,23 +220,28 @@ def draw(
         )
 
 
+@pasted
+def draw_noises(
+    plan: Plan,
+    streams: Any,
+    paths: Any,
+    step: int,
+    n_rows: int,
+    noise: Any,
+    brownian: Any,
+    stride: int,
+    spare: Any,
+) -> None:
+    """Draw `n_rows` steps of L into `noise`, and of B into `brownian`."""
+    draw(plan.noise, plan.key, NOISE, streams, paths, step, n_rows, noise, stride, spare)
+    draw(plan.brownian, plan.key, BROWNIAN, streams, paths, step, n_rows, brownian, stride, spare)
+
+
 @routine
 def advance(plan: Plan, tile: Tile, paths: Any, step: int, n_rows: int) -> None:
     """Draw the noise of the loaded paths for `n_rows` steps, and take them. Until then the trail is spare."""
     streams = view(tile.streams, 0, paths.size)
-    draw(plan.noise, plan.key, NOISE, streams, paths, step, n_rows, tile.noise, tile.stride, tile.trail)
-    draw(
-        plan.brownian,
-        plan.key,
-        BROWNIAN,
-        streams,
-        paths,
-        step,
-        n_rows,
-        tile.brownian,
-        tile.stride,
-        tile.trail,
-    )
+    draw_noises(plan, streams, paths, step, n_rows, tile.noise, tile.brownian, tile.stride, tile.trail)
     call(plan.kernels.advance, (plan, tile, paths.size, step, n_rows))
 
 
