@@ -5,26 +5,15 @@ from typing import Any
 
 import click
 
-import fastlevy as fl
 from fastlevy.cli.console import (
     EXISTING_FILE,
     NEW_FILE,
     check_picture,
     json_option,
     overwrite_option,
-    print_json,
-    print_rows,
-    say,
     table_options,
 )
-
-
-def _shocks(process: Any, values: Any, dt: float) -> tuple[Any, "fl.Stable"]:
-    """Return what each step of a series adds to the decayed last value, and the law of that."""
-    import math
-
-    shocks = values[1:] - process.mean - math.exp(-process.rate * dt) * (values[:-1] - process.mean)
-    return shocks, fl.fit_stable(shocks, alpha=process.noise.alpha, beta=process.noise.beta).law
+from fastlevy.cli.fit_report import report_fit
 
 
 @click.command(short_help="Fit a stable law or an OU process to a column of a table.")
@@ -80,7 +69,7 @@ def fit(
     **dialect: Any,
 ) -> None:
     """Fit a stable law, or an Ornstein-Uhlenbeck process, to a column of a CSV or TSV file."""
-    from fastlevy.tables.series import read_series
+    from fastlevy.tables.series import Series, read_series
 
     if dt is not None and model != "ou":
         raise click.UsageError("--dt belongs to --model ou")
@@ -88,38 +77,4 @@ def fit(
         picture = file.with_name(f"{file.stem}-fit.png") if str(picture) == "-" else Path(picture)
         check_picture(picture, file, overwrite)
     name, values = read_series(file, column, transform, order, in_order=model == "ou", **dialect)
-    result: Any
-    if model == "stable":
-        result = fl.fit_stable(values, parameterization=parameterization or "S0")
-        law, owner, settings = result.law, result.law, {}
-    else:
-        dt = 1.0 if dt is None else dt
-        result = fl.fit_ou(values, dt, parameterization=parameterization)
-        law, owner, settings = result.process.noise, result.process, {"loc": 0.0, "dt": dt}
-    estimates = {key: getattr(owner if hasattr(owner, key) else law, key) for key in result.stderr}
-    label = {"none": name, "diff": f"differences of {name}", "log-return": f"log returns of {name}"}[
-        transform
-    ]
-    if picture is not None:
-        shown = (values, law) if dt is None else _shocks(result.process, values, dt)
-        fl.plot_fit(*shown, title=label if dt is None else f"one-step residuals of {label}").savefig(picture)
-    locations = {form: law.convert(form).loc for form in ("S0", "S1")} if model == "stable" else {}
-    if as_json:
-        facts = {key: getattr(result, key) for key in ("n", "stderr", "loglik", "converged")}
-        source = {"model": model, "column": name, "transform": transform}
-        settings |= {f"loc_{form.lower()}": loc for form, loc in locations.items()}
-        print_json(estimates | settings | {"parameterization": law.parameterization} | facts | source)
-        return
-    say(f"{model} fit to {label}: n = {result.n:,}, {law.parameterization}")
-    errors = {key: "n/a" if error != error else f"{error:.2g}" for key, error in result.stderr.items()}
-    print_rows(
-        [("", "estimate", "std. error"), *((key, value, errors[key]) for key, value in estimates.items())]
-    )
-    if locations:
-        say(
-            f"loc is in {law.parameterization}: it is {locations['S0']:.6g} in S0, "
-            f"and {locations['S1']:.6g} in S1, which is SciPy's default"
-        )
-    say(f"log-likelihood {result.loglik:.2f}, {'converged' if result.converged else 'NOT converged'}")
-    if picture is not None:
-        say(f"wrote {picture}")
+    report_fit(Series(name, transform, [values]), model, dt, parameterization, as_json, picture)

@@ -66,17 +66,28 @@ class Likelihood:
     x: Floats | None = None
     precise: bool = False
 
-    def _residuals(self, theta: Floats, rows: slice) -> Floats:
+    def _residuals(self, theta: Floats, is_s0: bool, rows: slice) -> tuple[Floats, float]:
+        """Return the standardised residuals, and the sum of the logarithms of their scales."""
         centre = theta[LOC] if self.x is None else theta[LOC] + theta[SLOPE] * self.x[rows]
-        return (self.y[rows] - centre) / np.exp(theta[LOG_SCALE])
+        z = (self.y[rows] - centre) / np.exp(theta[LOG_SCALE])
+        return z, z.size * theta[LOG_SCALE]
+
+    def _leverage(self, theta: Floats) -> Any:
+        """Return how far the residuals fall as the location rises by the scale."""
+        return 1.0
+
+    def shocks(self, theta: Floats) -> Floats:
+        """Return, for each point, the location that would leave it no residual."""
+        return self.y if self.x is None else self.y - theta[SLOPE] * self.x
 
     def value(self, theta: Floats, is_s0: bool) -> float:
         """Return the log-likelihood."""
-        z = np.sort(self._residuals(theta, slice(None)))
+        z, log_scales = self._residuals(theta, is_s0, slice(None))
+        z.sort()
         total = neighbours.expand(
             theta[None, :LOG_SCALE], is_s0, z, precise=self.precise, derivatives=False
         ).sums[0]
-        return float(total - z.size * theta[LOG_SCALE])
+        return float(total - log_scales)
 
     def higher_peak(self, found: Optimum, is_s0: bool) -> Floats | None:
         """Return a better start than `found` with the density's peak on a nearby point, if there is one.
@@ -87,16 +98,17 @@ class Likelihood:
         if found.theta[ALPHA] > _SPIKED:
             return None
         theta = relocated(found.theta, is_s0, False)[0]
-        z, law = self._residuals(theta, slice(None)), Standard(theta[ALPHA], theta[BETA], False)
+        z, log_scales = self._residuals(theta, False, slice(None))
+        law, leverage = Standard(theta[ALPHA], theta[BETA], False), self._leverage(theta)
         if np.count_nonzero(np.abs(z) < law.width) > _RIVALS:
             return None
-        shifts = z[np.argsort(np.abs(z))[:_RIVALS]]
-        values = [law.log_density(z - shift).sum() - z.size * theta[LOG_SCALE] for shift in shifts]
+        shifts = (z / leverage)[np.argsort(np.abs(z))[:_RIVALS]]
+        values = [law.log_density(z - shift * leverage).sum() - log_scales for shift in shifts]
         theta[LOC] += shifts[np.argmax(values)] * math.exp(theta[LOG_SCALE])
         return relocated(theta, False, is_s0)[0] if max(values) > found.loglik + 1e-3 else None
 
     def expand(self, theta: Floats, is_s0: bool, free: NDArray[np.bool_]) -> tuple[float, Floats, Floats]:
-        """Return the log-likelihood, its gradient and its Hessian; entries of a fixed α or β are 0."""
+        """Return the log-likelihood, its gradient and its Hessian; entries of a fixed α or β mean nothing."""
         if self.y.size <= _CHUNK:
             return self._expand_rows(theta, is_s0, free, slice(None))
         parts = [
@@ -109,7 +121,7 @@ class Likelihood:
     def _expand_rows(
         self, theta: Floats, is_s0: bool, free: NDArray[np.bool_], rows: slice
     ) -> tuple[Any, ...]:
-        z, scale = self._residuals(theta, rows), np.exp(theta[LOG_SCALE])
+        z, log_scales = self._residuals(theta, is_s0, rows)
         stencils = {index: _stencil(theta[index], index) for index in (ALPHA, BETA) if free[index]}
         # The law itself, two on each free axis, and two corners if both are free.
         shifts, order = np.zeros((7 if len(stencils) == 2 else 1 + 2 * len(stencils), 2)), np.argsort(z)
@@ -120,24 +132,44 @@ class Likelihood:
         sums, slopes, curvature = neighbours.expand(
             theta[:LOG_SCALE] + shifts, is_s0, z, precise=self.precise
         )
+        gradient, hessian, pulled = self._through_residuals(
+            theta, is_s0, rows, order, z, slopes[:5], curvature
+        )
+        for k, (index, (_, first, second)) in enumerate(stencils.items()):
+            pair = slice(1 + 2 * k, 3 + 2 * k)
+            mixed = first @ pulled[pair]
+            gradient[index] += first @ sums[pair]
+            hessian[index, index] += second @ sums[pair]
+            hessian[index] += mixed
+            hessian[:, index] += mixed
+        if len(stencils) == 2:
+            twists = (sums[5:] - sums[1:3] - sums[3:5]) / (shifts[5:, ALPHA] * shifts[5:, BETA])
+            hessian[[ALPHA, BETA], [BETA, ALPHA]] += twists.sum() / 2
+        return float(sums[0] - log_scales), gradient, hessian
+
+    def _through_residuals(
+        self,
+        theta: Floats,
+        is_s0: bool,
+        rows: slice,
+        order: Any,
+        z: Floats,
+        slopes: Floats,
+        curvature: Floats,
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the gradient and Hessian with the density's shape held, and each row of `slopes` · dz/dθ."""
+        scale = np.exp(theta[LOG_SCALE])
         # How fast z falls with ln scale, the location and the slope.
         regressor = [] if self.x is None else [self.x[rows][order] / scale]
         pulls = np.array([z, np.full(z.size, 1 / scale), *regressor])
-        pulled = -np.einsum("kn,in->ki", slopes[:5], pulls)
-        gradient, hessian = np.zeros(theta.size), np.zeros((theta.size, theta.size))
-        gradient[LOG_SCALE:] = pulled[0]
+        pulled, hessian = np.zeros((len(slopes), theta.size)), np.zeros((theta.size, theta.size))
+        pulled[:, LOG_SCALE:] = -np.einsum("kn,in->ki", slopes, pulls)
+        gradient = pulled[0].copy()
         hessian[LOG_SCALE:, LOG_SCALE:] = np.einsum("in,jn->ij", pulls * curvature, pulls)
         hessian[LOG_SCALE, LOG_SCALE:] -= gradient[LOG_SCALE:]
         hessian[LOC:, LOG_SCALE] -= gradient[LOC:]
         gradient[LOG_SCALE] -= z.size
-        for k, (index, (_, first, second)) in enumerate(stencils.items()):
-            pair = slice(1 + 2 * k, 3 + 2 * k)
-            gradient[index], hessian[index, index] = first @ sums[pair], second @ sums[pair]
-            hessian[index, LOG_SCALE:] = hessian[LOG_SCALE:, index] = first @ pulled[pair]
-        if len(stencils) == 2:
-            twists = (sums[5:] - sums[1:3] - sums[3:5]) / (shifts[5:, ALPHA] * shifts[5:, BETA])
-            hessian[ALPHA, BETA] = hessian[BETA, ALPHA] = twists.sum() / 2
-        return float(sums[0] - z.size * theta[LOG_SCALE]), gradient, hessian
+        return gradient, hessian, pulled
 
 
 def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats]:

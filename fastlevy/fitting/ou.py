@@ -1,12 +1,14 @@
-"""Fit an Ornstein–Uhlenbeck process to one evenly sampled series.
+"""Fit an Ornstein–Uhlenbeck process to one series, or to several tracks.
 
 By the exact transition law, X′ = e^(−λ·dt)·X + ε with independent stable ε. That regression is
 fitted by maximum likelihood, given the first value, and then read back as a process.
+With uneven gaps, the step over a usual gap is fitted, through the exact law of each gap.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,23 +22,28 @@ from fastlevy.fitting.likelihood import (
     ALPHA,
     BETA,
     LEAST_ALPHA,
+    LOC,
     LOG_SCALE,
     LOWER,
     SLOPE,
     UPPER,
     Likelihood,
+    Optimum,
     propagate,
 )
-from fastlevy.fitting.samples import checked_sample, units_of
+from fastlevy.fitting.samples import Units, units_of
 from fastlevy.fitting.search import climb
-from fastlevy.laws.stable.forms import PARAMETERIZATIONS, zeta
+from fastlevy.fitting.transitions import transitions_of
+from fastlevy.fitting.uneven import UnevenLikelihood, step_over
+from fastlevy.laws.stable.forms import PARAMETERIZATIONS, s0_offset, zeta
 from fastlevy.laws.stable.law import Stable
 from fastlevy.processes.ornstein_uhlenbeck import OrnsteinUhlenbeck
 
-MIN_POINTS = 20
 _NAMES = ("alpha", "beta", "scale", "mean", "rate")
 _UNIT_ROOT = 2.86  # standard errors of the rate: the 5% point of Dickey and Fuller's test
 _CLEAR_OF_ONE = 5  # standard errors of α
+_EVEN = 1e-6  # the relative spread of gaps that differ only by rounding
+_FORGOTTEN = 1e-4  # a slope over the shortest gap that stands for none
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +54,7 @@ class OUFit(Value):
     ----------
     process : OrnsteinUhlenbeck
         The fitted process. Its `x0` is the last observation, so `simulate` continues the series.
+        Its `mean` is a true mean only in S1 with alpha above 1; `stationary` says where the values lie.
     stderr : mapping
         Standard errors of "alpha", "beta", "scale", "mean" and "rate", as in `StableFit`.
     loglik, converged
@@ -68,18 +76,101 @@ class OUFit(Value):
     converged: bool
     n: int
 
+    @property
+    def stationary(self) -> Stable:
+        """The law that the fitted process settles to, in S0."""
+        noise, rate = self.process.noise, self.process.rate
+        _, loc, scale = _transition(self.process, 40 / (rate * min(noise.alpha, 1)))  # e⁻⁴⁰ rounds away
+        return Stable(noise.alpha, noise.beta, scale=scale, loc=loc, parameterization="S0")
+
+
+def _transition(process: OrnsteinUhlenbeck, gaps: Any) -> tuple[Any, Any, Any]:
+    """Return the slope, S0 location and scale in X′ = slope·X + location + scale·Z."""
+    noise = process.noise.convert("S0")
+    step = step_over(gaps, noise.alpha, noise.beta, process.rate)
+    drift = process.rate * process.mean + noise.loc
+    return step.slope, drift * step.weight + noise.scale * step.bend, noise.scale * step.scale
+
+
+def standard_residuals(process: OrnsteinUhlenbeck, series: Any, dt: float = 1.0, times: Any = None) -> Floats:
+    """Return each transition's residual: under `process`, independent standard S0 values of its α and β."""
+    _, past, present, gaps = transitions_of(series, dt, times)
+    slope, loc, scale = _transition(process, gaps)
+    return np.asarray((present - slope * past - loc) / scale)
+
+
+def _weighted_median(values: Floats, weights: Floats) -> float:
+    order = np.argsort(values)
+    total = weights[order].cumsum()
+    return float(values[order[np.searchsorted(total, total[-1] / 2)]])
+
 
 def _median_slope(x: Floats, y: Floats) -> float:
     """Regress by least absolute deviations, which heavy tails in x sharpen and those in y do not upset."""
     x, y = x[x != 0], y[x != 0]
     intercept, slope = float(np.median(y)), 0.0
     for _ in range(6 if x.size else 0):
-        slopes = (y - intercept) / x
-        order = np.argsort(slopes)
-        weight = np.abs(x[order]).cumsum()
-        slope = float(slopes[order[np.searchsorted(weight, weight[-1] / 2)]])
+        slope = _weighted_median((y - intercept) / x, np.abs(x))
         intercept = float(np.median(y - slope * x))
     return slope
+
+
+def _median_rate(x: Floats, y: Floats, gaps: Floats) -> float:
+    """Do the same for y = e^(−rate·gap)·x, weighting each gap by what it says of the rate."""
+    x, y, gaps = x[x != 0], y[x != 0], gaps[x != 0]
+    intercept, rate = 0.0, 0.1
+    for _ in range(8 if x.size else 0):
+        step = step_over(gaps, 2.0, 0.0, max(rate, 0.0))
+        rates = -np.log(np.maximum((y - intercept * step.weight) / x, _FORGOTTEN)) / gaps
+        rate = _weighted_median(rates, np.abs(x) * gaps * step.slope / step.scale)
+        rate = min(max(rate, -1 / gaps.max()), 3 / gaps.min())
+        step = step_over(gaps, 2.0, 0.0, rate)
+        intercept = _weighted_median((y - step.slope * x) / step.weight, step.weight / step.scale)
+    return rate
+
+
+def _units_of(shocks: Floats, values: Floats) -> Units:
+    units = units_of("steps", shocks)
+    if units.spread < 1e-13 * np.median(np.abs(values)):
+        raise ValueError("series has no noise beyond rounding, so there is no law to fit")
+    return units
+
+
+def _fit_even(past: Floats, present: Floats, values: Floats, known: list[Any]) -> tuple[Optimum, Floats]:
+    """Return the best step, and the units in which its covariance and likelihood are given."""
+    slope = _median_slope(past, present)
+    shocks = present - slope * past
+    centre, spread = _units_of(shocks, values)
+    data = Likelihood((shocks - centre) / spread, past / spread)
+    start = np.r_[cf_estimate.estimate(data.y, known, quick=True)[0], 0.0]
+    best, units = climb(data, start, _free(known), True, "steps", shocks), np.array([1, 1, 1, spread, 1])
+    return best._replace(theta=best.theta * units + [0, 0, math.log(spread), centre, slope]), units
+
+
+def _fit_uneven(
+    past: Floats, present: Floats, gaps: Floats, values: Floats, known: list[Any]
+) -> tuple[Optimum, Floats]:
+    """Do `_fit_even` for the step over a gap of 1."""
+    rate = _median_rate(past, present, gaps)
+    shocks = present - np.exp(-rate * gaps) * past
+    spread, guess = _units_of(shocks, values).spread, np.array([1.5, 0.0])
+    distinct, which = np.unique(gaps, return_inverse=True)
+    data = UnevenLikelihood(present / spread, x=past / spread, gaps=distinct, which=which)
+    for _ in range(3):  # how a shock grows with its gap depends on the α that the shocks are to give
+        unit, step = (step_over(h, max(guess[ALPHA], 0.3), 0.0, rate) for h in (1.0, gaps))
+        scaled = shocks / spread * unit.scale / step.scale
+        centre, width = units_of("steps", scaled)
+        guess = cf_estimate.estimate((scaled - centre) / width, known, quick=True)[0]
+    start = np.r_[guess * [1, 1, 1, width] + [0, 0, math.log(width), centre], -rate]
+    best = climb(data, start, _free(known), True, "steps", shocks)
+    is_forgotten = best.theta[SLOPE] * distinct[0] < math.log(_FORGOTTEN)
+    slope = 0.0 if is_forgotten else math.exp(best.theta[SLOPE])
+    theta = np.r_[best.theta[:SLOPE] * [1, 1, 1, spread] + [0, 0, math.log(spread), 0], slope]
+    return best._replace(theta=theta), np.array([1, 1, 1, spread, slope])
+
+
+def _free(known: list[Any]) -> Any:
+    return np.array([value is None for value in known] + [True])
 
 
 def _process_parameters(step: Floats, dt: float, is_s0: bool) -> Floats:
@@ -93,9 +184,8 @@ def _process_parameters(step: Floats, dt: float, is_s0: bool) -> Floats:
         )
     scale = math.exp(log_noise)
     if alpha == 1:
-        weight = (1 - slope) / rate
-        bend = 2 / math.pi * beta * scale * weight * (math.log(weight) + 1 - 1 / exprel(rate * dt))
-        bend += 0 if is_s0 else 2 / math.pi * beta * scale * weight * math.log(scale)
+        unit = step_over(dt, alpha, beta, rate)
+        bend = scale * unit.bend + (0 if is_s0 else s0_offset(alpha, beta, scale) * unit.weight)
     else:
         bend = zeta(alpha, beta) * (math.exp(log_scale) - is_s0 * scale * (1 - slope) / rate)
     return np.array([alpha, beta, scale, (loc - bend) / (1 - slope), rate])
@@ -124,9 +214,10 @@ def _check_reversion(slope: float) -> None:
 
 
 def fit_ou(
-    series: ArrayLike,
+    series: ArrayLike | Sequence[ArrayLike],
     dt: float = 1.0,
     *,
+    times: ArrayLike | Sequence[ArrayLike] | None = None,
     alpha: float | None = None,
     beta: float | None = None,
     parameterization: str | None = None,
@@ -136,9 +227,13 @@ def fit_ou(
     Parameters
     ----------
     series : array_like or pandas.Series
-        At least 20 values, oldest first, `dt` apart.
+        At least 20 values, oldest first, `dt` apart. Several tracks of one process are a list of
+        series, or the rows of an array. A Series with dates for its index is put in their order.
     dt : float
         The time between observations, in the unit that the rate and the scale are to have.
+    times : array_like, optional
+        In place of `dt`, each value's time, at any spacing: one array for all tracks, or one for
+        each. Dates and durations count in days.
     alpha, beta : float, optional
         Values to hold fixed.
     parameterization : {"S1", "S0"}, optional
@@ -151,8 +246,11 @@ def fit_ou(
     >>> series = fl.simulate(process, t_end=1000, n_steps=5000, rng=1).paths[0]
     >>> round(fl.fit_ou(series, dt=0.2).process.rate, 1)
     0.5
+    >>> seen = np.random.default_rng(1).random(series.size) < 0.3
+    >>> round(fl.fit_ou(series[seen], times=0.2 * np.flatnonzero(seen)).process.rate, 1)
+    0.5
     """
-    values, dt = checked_sample("series", series, MIN_POINTS), check.positive("dt", dt)
+    values, past, present, gaps = transitions_of(series, dt, times)
     if parameterization is not None:
         check.choice("parameterization", parameterization, PARAMETERIZATIONS)
     known = [
@@ -161,22 +259,15 @@ def fit_ou(
         None,
         None,
     ]
-    level = float(np.median(values))
-    past, present = values[:-1] - level, values[1:] - level
-    slope = _median_slope(past, present)
-    shocks = present - slope * past
-    centre, spread = units_of("steps", shocks)
-    if spread < 1e-13 * np.median(np.abs(values)):
-        raise ValueError("series has no noise beyond rounding, so there is no law to fit")
-    data = Likelihood((shocks - centre) / spread, past / spread)
-    start = np.r_[cf_estimate.estimate(data.y, known, quick=True)[0], 0.0]
-    free = np.array([value is None for value in known] + [True])
-    theta, covariance, loglik, converged = climb(data, start, free, True, "steps", shocks)
-
-    units = np.array([1, 1, 1, spread, 1])
-    step = theta * units + [0, 0, math.log(spread), centre, slope]
+    level, dt = float(np.median(values)), float(np.median(gaps))
+    if np.ptp(gaps) <= _EVEN * dt:
+        best, units = _fit_even(past - level, present - level, values, known)
+    else:
+        dt = float(np.quantile(gaps, 0.25))
+        best, units = _fit_uneven(past - level, present - level, gaps / dt, values, known)
+    step, covariance, loglik, converged = best
     _check_reversion(step[SLOPE])
-    if step[ALPHA] == 2 and free[BETA]:
+    if step[ALPHA] == 2 and beta is None:
         step[BETA] = 0.0
     if parameterization is None:
         near_one = abs(step[ALPHA] - 1) <= _CLEAR_OF_ONE * math.sqrt(covariance[ALPHA, ALPHA])
@@ -192,4 +283,4 @@ def fit_ou(
             f"the rate, {process.rate:.2g} ± {stderr['rate']:.2g}, cannot be told from 0, so "
             "the series may be a random walk and its mean means little"
         )
-    return OUFit(process, stderr, loglik - past.size * math.log(spread), converged, past.size)
+    return OUFit(process, stderr, loglik - past.size * math.log(units[LOC]), converged, past.size)

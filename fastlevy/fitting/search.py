@@ -104,7 +104,7 @@ def _against_the_edge(data: Likelihood, best: Optimum, free: Any, is_s0: bool) -
 def _inside_support(data: Likelihood, start: Floats, is_s0: bool) -> Floats:
     """Put the edge of a one-sided law a little beyond the outermost point."""
     theta, sign = relocated(start, is_s0, False)[0], start[BETA]
-    residuals = sign * (data.y if data.x is None else data.y - theta[-1] * data.x)
+    residuals = sign * data.shocks(theta)
     edge, second = np.quantile(residuals, [0, 0.1])
     theta[LOC] = sign * min(sign * theta[LOC], edge - max(second - edge, 1e-6) / 2)
     return relocated(theta, False, is_s0)[0]

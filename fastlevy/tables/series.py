@@ -1,7 +1,7 @@
 """Read one column of a table as a series in time order, and transform it."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,21 @@ from fastlevy._checks import Floats
 from fastlevy.tables.order import time_columns, time_order
 from fastlevy.tables.structure import NUMBER
 from fastlevy.tables.table import Table
+
+
+class Series(NamedTuple):
+    """A column after its transform: one array for each track, oldest first."""
+
+    name: str
+    transform: str
+    tracks: list[Floats]
+    times: list[Floats] | None = None  # of each track, if a column of times was asked for
+    time_unit: str | None = None
+
+    @property
+    def values(self) -> Floats:
+        """All the tracks' values."""
+        return self.tracks[0] if len(self.tracks) == 1 else np.concatenate(self.tracks)
 
 
 def _choose(table: Table, name: str | None) -> int:
