@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+TABLE_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 NEW_FILE = click.Path(dir_okay=False, path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
@@ -38,6 +39,18 @@ table_options = together(
     ),
     click.option("--separator", help="The separator, such as ';' or 'tab', if it is not recognised."),
     click.option("--encoding", help="The text encoding, such as cp1250, if it is not recognised."),
+    click.option(
+        "--missing",
+        multiple=True,
+        metavar="CODE",
+        help="A further code for no value; 'none' keeps -999 and its like. Repeatable.",
+    ),
+    click.option(
+        "--table", type=click.IntRange(1), metavar="N", help="Which of several stacked tables.  [default: 1]"
+    ),
+    click.option(
+        "--sheet", metavar="NAME", help="A workbook's sheet or a zip archive's file, by name or number."
+    ),
 )
 
 

@@ -6,24 +6,24 @@ from typing import Any
 import click
 
 from fastlevy.cli.console import (
-    EXISTING_FILE,
-    NEW_FILE,
+    TABLE_FILE,
     check_picture,
     json_option,
     overwrite_option,
+    plot_option,
     table_options,
 )
 from fastlevy.cli.fit_report import report_fit
 
 
 @click.command(short_help="Fit a stable law or an OU process to a column of a table.")
-@click.argument("file", type=EXISTING_FILE)
+@click.argument("file", type=TABLE_FILE)
 @click.option(
     "--column", help="Its name, in any case, or its number from 1.  [default: the only column of numbers]"
 )
 @click.option(
     "--transform",
-    type=click.Choice(["none", "diff", "log-return"]),
+    type=click.Choice(["none", "log", "diff", "log-return"]),
     default="none",
     help="Applied before the fit.",
 )
@@ -44,37 +44,46 @@ from fastlevy.cli.fit_report import report_fit
     type=click.Choice(["oldest-first", "newest-first"]),
     help="The order of the rows.  [default: from the dates]",
 )
-@json_option
 @click.option(
-    "--plot",
-    "picture",
-    type=NEW_FILE,
-    is_flag=False,
-    flag_value="-",
-    help="Draw the fit into this picture, or beside FILE if none is named.",
+    "--by",
+    multiple=True,
+    metavar="COLUMN",
+    help="The column that labels separate tracks, or 'none'. Repeatable.",
 )
+@click.option(
+    "--time", metavar="COLUMN", help="The column of times. It orders the rows; ou also uses each gap."
+)
+@click.option(
+    "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read a date such as 01/02/03."
+)
+@json_option
+@plot_option("Draw the fit into this picture, or beside FILE if none is named.")
 @overwrite_option
 @table_options
 def fit(
     file: Path,
-    column: str | None,
-    transform: str,
     model: str,
     dt: float | None,
     parameterization: str | None,
-    order: str | None,
     as_json: bool,
     picture: Path | None,
     overwrite: bool,
-    **dialect: Any,
+    **reading: Any,
 ) -> None:
-    """Fit a stable law, or an Ornstein-Uhlenbeck process, to a column of a CSV or TSV file."""
-    from fastlevy.tables.series import Series, read_series
+    """Fit a stable law, or an Ornstein-Uhlenbeck process, to a column of a table.
+
+    FILE is text, Excel, Parquet or .npy, which may be packed, or - for standard input.
+    """
+    from fastlevy.tables.series import read_series
 
     if dt is not None and model != "ou":
         raise click.UsageError("--dt belongs to --model ou")
+    if dt is not None and reading["time"] is not None:
+        raise click.UsageError("give --dt or --time, not both")
     if picture is not None:
-        picture = file.with_name(f"{file.stem}-fit.png") if str(picture) == "-" else Path(picture)
-        check_picture(picture, file, overwrite)
-    name, values = read_series(file, column, transform, order, in_order=model == "ou", **dialect)
-    report_fit(Series(name, transform, [values]), model, dt, parameterization, as_json, picture)
+        source = None if str(file) == "-" else file
+        if str(picture) == "-":
+            picture = file.with_name(f"{file.stem if source else 'stdin'}-fit.png")
+        check_picture(picture := Path(picture), source, overwrite)
+    series = read_series(file, is_process=model == "ou", **reading)
+    report_fit(series, model, dt, parameterization, as_json, picture)

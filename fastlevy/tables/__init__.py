@@ -1,1 +1,1 @@
-"""Read CSV and TSV files as people save them, and refuse to guess where they are ambiguous."""
+"""Read tables as people save them. Polars parses; these modules decide the layout and check it."""

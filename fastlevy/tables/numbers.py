@@ -1,76 +1,65 @@
-"""Read numbers written with either decimal mark, thousands separators and currency signs."""
+"""Numbers with either decimal mark, thousands separators and currency signs."""
 
 import re
+from collections.abc import Sequence
 
-MARKS = ".,"
-MARK_NAMES = {".": "point", ",": "comma"}
+import numpy as np
+import polars as pl
 
-_MISSING = frozenset(
-    {
-        "",
-        ".",
-        "..",
-        "...",
-        "-",
-        "--",
-        "–",
-        "—",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.d.",
-        "nd",
-        "nan",
-        "null",
-        "none",
-        "<na>",
-        "nat",
-    }
-    | {"#n/a", "#na", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "missing"}
-)
-_PLAIN = {mark: re.compile(rf"[+-]?(?:\d+\{mark}?\d*|\{mark}\d+)(?:[eE][+-]?\d+)?") for mark in MARKS}
-# Groups of three digits, or the Indian 1,23,456.
-_GROUPED = {
-    mark: re.compile(rf"[1-9]\d{{0,2}}([{other} '_])(?:(?:\d{{3}}\1)*|(?:\d\d\1)+)\d{{3}}(?:\{mark}\d*)?")
-    for mark, other in zip(MARKS, reversed(MARKS), strict=True)
-}
-_CURRENCY = re.compile(r"(?:US|R|A|C)?\$|[€£¥₹₽₩]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč")
-_SIGNED = re.compile(r"\((.+)\)|-(.+)|(.+)-|\+?(.+)")
-_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’．，－", "--   '.,-")
+from fastlevy._checks import Floats
+
+_DIGITS = {chr(ord(zero) + k): str(k) for zero in "０٠۰०" for k in range(10)}
+_TYPOGRAPHY = dict(zip("−–\u00a0\u202f\u2009’．，－", "--   '.,-", strict=True)) | _DIGITS
+_PLAINER = str.maketrans(_TYPOGRAPHY)
+_CURRENCY = r"(?:US|R|A|C)?\$|[€£¥₹₽₩]|USD|EUR|GBP|CHF|JPY|kr\.?|zł|Kč"
 
 
-def is_missing(cell: str) -> bool:
-    """Say whether a cell is empty or holds a usual mark for no value."""
-    return cell.lower() in _MISSING
+def _grammar(mark: str, other: str) -> str:
+    """Return a pattern that Python and Polars read alike. Groups are of three digits, or as in 1,23,456."""
+    groups = "|".join(rf"[{g}](?:(?:\d{{3}}[{g}])*|(?:\d\d[{g}])+)" for g in f"{other} '_")
+    plain = rf"(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eEdD][+-]?\d+)?"
+    body = rf"(?:{plain}|[1-9]\d?\d?(?:{groups})\d{{3}}(?:[{mark}]\d*)?)"
+    pad = rf"""(?:["' ]|{_CURRENCY})*"""
+    signed = rf"\({pad}{body}{pad}\)|[+-]{pad}{body}|{body}(?:{pad}-)?"
+    return rf"^=?{pad}(?:{signed}){pad}(?:%{pad})?$".replace(r"\d", "[0-9]")
 
 
-def parse(cell: str, mark: str) -> float | None:
-    """Return a cell's value if `mark` is the decimal mark, or None if it is then no number."""
-    if _PLAIN[mark].fullmatch(cell):
-        return float(cell.replace(",", "."))
-    text = _CURRENCY.sub("", cell.translate(_TYPOGRAPHY)).removeprefix("=").strip("\"' ")
-    percent, text = (
-        text.endswith("%"),
-        re.sub(r"(?<=\d)[dD](?=[+-]?\d+$)", "e", text.removesuffix("%").strip()),
-    )
-    signed = _SIGNED.fullmatch(text)
-    if signed is None:
-        return None
-    body = signed[signed.lastindex or 0].strip()
-    if grouped := _GROUPED[mark].fullmatch(body):
-        body = body.replace(grouped[1], "")
-    if not _PLAIN[mark].fullmatch(body) or body[0] in "+-":
-        return None
-    return float(body.replace(",", ".")) * (1 if signed.lastindex == 4 else -1) / (100 if percent else 1)
+_NUMBER = {".": re.compile(_grammar(".", ",")), ",": re.compile(_grammar(",", "."))}
 
 
 def is_number(cell: str) -> bool:
     """Say whether a cell is a number under either mark."""
-    return any(parse(cell, mark) is not None for mark in MARKS)
+    return any(pattern.match(cell.translate(_PLAINER)) for pattern in _NUMBER.values())
 
 
-def only_mark(cell: str) -> str | None:
-    """Return the decimal mark, if the cell is a number under one of them alone."""
-    marks = [mark for mark in MARKS if parse(cell, mark) is not None]
-    return marks[0] if len(marks) == 1 else None
+def parse(cells: pl.Series, mark: str) -> Floats:
+    """Return the values if `mark` is the decimal mark, and NaN for what is then no finite number."""
+    plain = cells if mark == "." else cells.str.replace_many([",", "."], [".", ","])
+    values = plain.cast(pl.Float64, strict=False).to_numpy(writable=True)
+    if (rest := np.flatnonzero(np.isnan(values) & (cells != "").to_numpy())).size:
+        values[rest] = _parse_dressed(cells.gather(rest).str.replace_many(_TYPOGRAPHY), mark)
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _parse_dressed(text: pl.Series, mark: str) -> Floats:
+    bare = text.str.replace_all(rf"{_CURRENCY}|[^0-9{mark}eEdD(+-]", "")
+    digits = bare.str.strip_chars("(+-").str.replace_many([",", "d", "D"], [".", "e", "e"])
+    sizes = digits.cast(pl.Float64, strict=False).to_numpy() / np.where(text.str.contains("%"), 100, 1)
+    values = np.where(bare.str.contains("^[(-]|-$"), -sizes, sizes)
+    return np.where(text.str.contains(_NUMBER[mark].pattern), values, np.nan)
+
+
+def parse_loosely(cells: Sequence[str]) -> Floats:
+    """Read a few cells with a decimal point, or failing that with a comma."""
+    by_point, by_comma = (parse(pl.Series(cells, dtype=pl.String), each) for each in ".,")
+    return np.where(np.isnan(by_point), by_comma, by_point)
+
+
+def first_mark(cells: pl.Series) -> str | None:
+    """Return the decimal mark of the first cell that is a number under one mark alone."""
+    for part in (cells.head(100), cells):
+        by_point, by_comma = (~np.isnan(parse(part, mark)) for mark in ".,")
+        if (telling := by_point != by_comma).any():
+            return "." if by_point[telling.argmax()] else ","
+    return None

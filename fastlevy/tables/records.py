@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy.tables.structure import NUMBER
-from fastlevy.tables.table import Table
+from fastlevy.tables.layout import NUMBER
+from fastlevy.tables.table import Dialect, Table
 
 _COLUMNS = (
     ("lambda", "λ", "lam", "rate", "drift"),
@@ -20,17 +20,11 @@ _COLUMNS = (
 
 def read_records(path: Path, **dialect: Any) -> Floats:
     """Find the five columns by name, or by position in a table of five with no header."""
-    table = Table(path, ["λ", "μ", "α", "alpha"], **dialect)
+    table = Table(path, ["λ", "μ", "α", "alpha"], len(_COLUMNS), Dialect(**dialect))
     by_position = not any(table.names) and table.kinds == [NUMBER] * len(_COLUMNS)
-    columns = []
-    for position, spellings in enumerate(_COLUMNS):
-        column = position if by_position else table.find(spellings)
-        if column is None:
-            raise ValueError(
-                f"{path} has no column named {' or '.join(spellings)}; its columns are {table.listing()}"
-            )
-        columns.append(table.numbers(column))
-    records = np.column_stack(columns)
+    columns = range(len(_COLUMNS)) if by_position else [*map(table.find, _COLUMNS)]
+    # A rate of 999 among rates of 1 and 10 is a choice, not a code.
+    records = np.column_stack([table.numbers(j, may_be_coded=j != columns[0]) for j in columns])
     missing = np.isnan(records.sum(axis=1))
     table.drop(missing, "a missing cell")
     return records[~missing]

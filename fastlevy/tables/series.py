@@ -1,14 +1,19 @@
-"""Read one column of a table as a series in time order, and transform it."""
+"""Read one column of a table as tracks in time order, and transform it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy.tables.order import time_columns, time_order
-from fastlevy.tables.structure import NUMBER
-from fastlevy.tables.table import Table
+from fastlevy._notes import note
+from fastlevy.fitting.samples import MIN_POINTS
+from fastlevy.tables.clocks import Clock, read_clock, time_columns
+from fastlevy.tables.layout import NUMBER
+from fastlevy.tables.order import file_order, time_order, times_of, warn_if_uneven
+from fastlevy.tables.table import Dialect, Table
+from fastlevy.tables.tracks import check_one_track, track_numbers
 
 
 class Series(NamedTuple):
@@ -26,51 +31,102 @@ class Series(NamedTuple):
         return self.tracks[0] if len(self.tracks) == 1 else np.concatenate(self.tracks)
 
 
-def _choose(table: Table, name: str | None) -> int:
-    if name is not None:
-        column = table.find([name])
-        if column is None and name.isdecimal() and 1 <= int(name) <= len(table.names):
-            column = int(name) - 1
-        if column is None:
-            raise ValueError(f"{table.path} has no column {name!r}; its columns are {table.listing()}")
-        return column
+def read_series(
+    path: Path,
+    column: str | None = None,
+    transform: str = "none",
+    order: str | None = None,
+    *,
+    is_process: bool = False,
+    by: Sequence[str] = (),
+    time: str | None = None,
+    date_order: str | None = None,
+    **dialect: Any,
+) -> Series:
+    """Read a column. It is put in time order if it is differenced or `is_process`."""
+    table = Table(path, [name for name in (column, time) if name], MIN_POINTS, Dialect(**dialect))
+    labels = [table.find([name]) for name in by if name.lower() != "none"]
+    timed = [table.find([time])] if time else []
+    chosen = table.find([column]) if column else _only_column(table, labels + timed)
+    is_differenced = transform in ("diff", "log-return")
+    in_order = is_process or is_differenced
+    values = _filled_rows(table, chosen, labels, runs_on=in_order and not (time and is_process))
+    clocks = timed + [
+        j for j in time_columns(table) if j not in (chosen, *labels, *timed) and _varies(table, j)
+    ]
+    if transform in ("log", "log-return"):
+        values = _logarithms(table, chosen, values, clocks, "diff" if is_differenced else "none")
+
+    tracks = track_numbers(table, labels)
+    clock = _clock(table, clocks, date_order, order, is_named=bool(time)) if in_order else None
+    if in_order and not by:
+        check_one_track(table, chosen, values, clock)
+    if clock and order is None:
+        rows = time_order(table, clock, tracks, is_trusted=bool(time or labels))
+    else:
+        rows = file_order(tracks, is_reversed=order == "newest-first")
+
+    cuts = np.flatnonzero(np.diff(tracks[rows])) + 1
+    parts = [np.diff(part) if is_differenced else part for part in np.split(values[rows], cuts)]
+    series = Series(table.label(chosen), transform, parts)
+    if clock and time and is_process:
+        times = [part[is_differenced:] for part in np.split(times_of(table, clock, rows, tracks), cuts)]
+        return series._replace(times=times, time_unit="day" if clock.day else f"unit of {clock.name!r}")
+    if clock:
+        remedy = (
+            f"{'' if is_process else '--model ou with '}--time {table.option(clock.column)} uses each gap"
+        )
+        warn_if_uneven(clock, rows, tracks, remedy)
+    return series
+
+
+def _filled_rows(table: Table, column: int, labels: list[int], *, runs_on: bool) -> Floats:
+    """Drop the rows that lack a value or a label, and return the values of the others."""
+    values = table.numbers(column, may_be_coded=True)
+    is_gone = np.any([np.isnan(values), *((table.cells(j) == "").to_numpy() for j in labels)], axis=0)
+    names = " or ".join(repr(table.label(j)) for j in (column, *labels))
+    table.drop(is_gone, f"no value in {names}" + "; the series runs on across the gaps" * runs_on)
+    return np.asarray(values[~is_gone])
+
+
+def _only_column(table: Table, taken: list[int]) -> int:
     numeric = [j for j, kind in enumerate(table.kinds) if kind == NUMBER]
     is_index = any(table.names) and not table.names[0]
-    labels = time_columns(table) + [0] * is_index
+    labels = time_columns(table) + taken + [0] * is_index
     candidates = [j for j in numeric if j not in labels] or numeric
     if len(candidates) > 1:
         raise ValueError(
-            f"{table.path} has several columns of numbers; choose one of {table.listing()} with --column"
+            f"{table.source} has several columns of numbers; choose one of {table.listing()} with --column"
         )
     return candidates[0]
 
 
-def read_series(
-    path: Path, name: str | None, transform: str, order: str | None, *, in_order: bool, **dialect: Any
-) -> tuple[str, Floats]:
-    """Return a column's name and values: in time order if they are transformed, or if `in_order`."""
-    table = Table(path, [name] if name else [], **dialect)
-    column = _choose(table, name)
-    values, label = table.numbers(column), table.label(column)
-    in_order = in_order or transform != "none"
-    table.drop(
-        np.isnan(values),
-        f"no value in {label!r}" + ("; the series runs on across the gaps" if in_order else ""),
-    )
-    values = values[~np.isnan(values)]
-    clocks = [j for j in time_columns(table) if j != column and len(set(table.cells(j)) - {""}) > 1]
-    if transform == "log-return" and (values <= 0).any():
+def _varies(table: Table, column: int) -> bool:
+    return len({*table.sample(column)}) > 1 or len({*table.cells(column).unique()} - {""}) > 1
+
+
+def _logarithms(table: Table, column: int, values: Floats, clocks: list[int], instead: str) -> Floats:
+    if (values <= 0).any():
         k = int(np.argmax(values <= 0))
-        when = f" on {table.rows[k].cells[clocks[0]]}" if clocks else ""
+        when = f" on {table.cells(clocks[0])[k]}" if clocks else ""
         raise ValueError(
-            f"log returns need values above zero, but {label!r} is "
+            f"logarithms need values above zero, but {table.label(column)!r} is "
             f"{'negative' if values[k] else 'zero'} ({values[k]:g}){when}, line "
-            f"{table.rows[k].line}; use --transform diff to fit differences instead"
+            f"{table.line(k)}; use --transform {instead} instead"
         )
-    if order == "newest-first":
-        values = values[::-1]
-    elif order is None and in_order:
-        values = values[time_order(table, clocks)]
-    if transform == "log-return":
-        values = np.log(values)
-    return label, values if transform == "none" else np.diff(values)
+    return np.log(values)
+
+
+def _clock(
+    table: Table, columns: list[int], date_order: str | None, order: str | None, *, is_named: bool
+) -> Clock | None:
+    if not columns and order is None:
+        note(
+            "no column of dates was found, so the rows are taken to run oldest first; --order says otherwise"
+        )
+    try:
+        return read_clock(table, columns, date_order, is_ordered=order is not None) if columns else None
+    except ValueError:
+        if order is None or is_named:
+            raise
+        return None  # --order is the remedy for dates that cannot be read

@@ -1,196 +1,195 @@
 """A user's table, with its columns found by name and read as numbers."""
 
-import math
+import re
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from fastlevy._checks import Floats
 from fastlevy._notes import note
-from fastlevy.tables import numbers
-from fastlevy.tables.separators import find_separator, split
-from fastlevy.tables.structure import (
-    DATE,
-    NUMBER,
-    SAMPLE,
-    TEXT,
-    Row,
-    analyse,
-    is_comment,
-    is_summary,
-    kind_of,
-)
-from fastlevy.tables.text import fold, read_text
+from fastlevy.tables import missing, names, numbers
+from fastlevy.tables.files import load
+from fastlevy.tables.grid import Grid
+from fastlevy.tables.layout import DATE, NUMBER, SAMPLE, TEXT, Row, analyse
+from fastlevy.tables.stacks import choose_table
+from fastlevy.tables.text import as_utf8, fold
 
-_EVIDENCE_ROWS = 2000
+
+class Dialect(NamedTuple):
+    """What the user says about a file: the options that `fit` and `link` share."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    missing: Sequence[str] = ()
+    table: int | None = None
+    sheet: str | None = None
 
 
 class Table:
     """The rows of data in a file. Whatever is left out among or below them is counted aloud."""
 
-    def __init__(
-        self,
-        path: Path,
-        expected: Sequence[str],
-        encoding: str | None,
-        separator: str | None,
-        decimal: str | None,
-    ) -> None:
-        self.path, self._decimal = path, decimal
-        self._separator, text = find_separator(read_text(path, encoding, expected), separator)
-        rows = list(split(text, self._separator))
-        structure = analyse(rows)
-        if structure is None:
-            raise ValueError(f"{path} holds no column of numbers" if rows else f"{path} is empty")
-        self._headers, first = structure.headers, structure.first
+    def __init__(self, path: Path, expected: Sequence[str], least: int, dialect: Dialect) -> None:
+        self.source, self._dialect = "the input" if str(path) == "-" else str(path), dialect
+        data, form = load(path, dialect.sheet)
+        encoding, separator = dialect[:2] if form == "text" else ("utf-8", ",")
+        if not (data := as_utf8(data, self.source, encoding, expected)).strip():
+            raise ValueError(f"{self.source} is empty")
+        self._grid, self._columns = Grid(data, separator), dict[int, pl.Series]()
+        top, start, stop = choose_table(self._grid, dialect.table, least)
+        self.places = top + np.flatnonzero(self._grid.widths[top:stop])
+        rows = self._sample(SAMPLE + int(self.places.searchsorted(start)))
+        if (layout := analyse(rows, start or int(form == "named"))) is None:
+            raise ValueError(f"{self.source} holds no column of numbers")
+        self.headers, first = layout.headers, layout.first
         # A name that was asked for settles a header that looked like data, such as a row of years.
-        wanted = {fold(name) for name in expected} - {str(k + 1) for k in range(len(structure.kinds))}
-        named = next((k for k, row in enumerate(rows[:SAMPLE]) if wanted & {*map(fold, row.cells)}), -1)
-        if named >= first and not is_comment(rows[named]):
-            self._headers, first = [rows[named].cells], named + 1
-        if not self._headers:
-            note(f"no header was found, so line {rows[first].line} is read as data")
-        # Of names and a row of units, the names have more distinct words.
-        self.names = list(max(self._headers, key=_count_words, default=[""] * len(structure.kinds)))
-        self.kinds = structure.kinds[: len(self.names)]
-        self.rows = self._data(rows[first:])
+        wanted = {fold(name) for name in expected} - {str(k + 1) for k in range(len(layout.kinds))}
+        named = next((row for row in rows[:SAMPLE] if wanted & {*map(fold, row.cells)}), None)
+        if named and named.place >= first and not named.is_comment:
+            self.headers, first = [named.cells], named.place + 1
+        self.places = self.places[self.places >= first]
+        self.names = names.column_names(self.headers or [[""] * len(layout.kinds)])
+        self.kinds = layout.kinds[: len(self.names)]
+        self._keep_data()
+        if not self.headers and form != "bare":
+            note(f"no header was found, so line {self.line(0)} is read as data")
+        self._ends = self._sample(SAMPLE)
 
-    def _data(self, rows: list[Row]) -> list[Row]:
-        kept = [row for row in rows if not (is_comment(row) or is_summary(row) or row.cells in self._headers)]
-        while kept and self._is_footer(kept[-1]):
-            kept.pop()
-        if self.kinds[0] == DATE and [k for k, row in enumerate(kept) if not row.cells[0]] == [len(kept) - 1]:
-            kept.pop()  # a sum with no label
-        if not kept:
-            raise ValueError(f"{self.path} has no rows of data")
-        if len(kept) < len(rows):
-            note(
-                f"skipped {_count(len(rows) - len(kept), 'row')} of comments, "
-                "repeated headers, totals or closing text"
-            )
-        for row in kept:
-            self._check_shape(row)
-            row.cells.extend([""] * (len(self.names) - len(row.cells)))
-        spanned = sum(1 + "".join(row.cells).count("\n") for row in rows[1:])
-        if (blank := rows[-1].line - rows[0].line - spanned) > 0:
+    def _sample(self, n_first: int) -> list[Row]:
+        return self._grid.rows(np.r_[self.places[:n_first], self.places[n_first:][-SAMPLE:]])
+
+    def _keep_data(self) -> None:
+        grid, places = self._grid, self.places
+        is_odd = grid.is_odd[places]
+        for header in (cells for cells in self.headers if any(map(numbers.is_number, cells))):
+            is_odd |= (self.cells(0) == header[0]).to_numpy()
+        asides = [row.place for row in grid.rows(places[is_odd]) if row.is_aside or row.cells in self.headers]
+        self.places = np.setdiff1d(places, asides, assume_unique=True)
+        while self.places.size and all(map(self._is_footer, grid.rows(self.places[-1:]))):
+            self.places = self.places[:-1]
+        if not self.places.size:
+            raise ValueError(f"{self.source} has no rows of data")
+        if self.kinds[0] == DATE and (self.cells(0) == "").arg_true().to_list() == [self.places.size - 1]:
+            self.places = self.places[:-1]  # a sum with no label
+        if skipped := places.size - self.places.size:
+            note(f"skipped {_count(skipped, 'row')} of comments, repeated headers, totals or closing text")
+        widths, width = grid.widths[self.places], len(self.names)
+        if (is_wrong := widths != width if grid.separator == " " else widths > width).any():
+            k = int(is_wrong.argmax())
+            why = "; is a separator inside a number, or does a column lack its name?"
+            why = why if widths[k] > width else ", and spaces do not show which is missing; write NaN in it"
+            raise ValueError(f"line {self.line(k)} has {widths[k]} cells where the table has {width}{why}")
+        if blank := int(places[-1] - places[0]) + 1 - places.size:
             note(f"skipped {_count(blank, 'blank row')}")
-        return kept
-
-    def _check_shape(self, row: Row) -> None:
-        counts = f"line {row.line} has {len(row.cells)} cells where the table has {len(self.names)}"
-        if any(row.cells[len(self.names) :]):
-            raise ValueError(f"{counts}; is a separator inside a number, or does a column lack its name?")
-        if self._separator == " " and len(row.cells) < len(self.names):
-            raise ValueError(f"{counts}, and spaces do not show which is missing; write NaN in it")
-        for cell in row.cells:
-            inner = cell.split("\n")[1:]
-            if any(
-                line[:1].isdigit() and line.count(self._separator) >= len(self.names) - 1 for line in inner
-            ):
-                raise ValueError(
-                    f"line {row.line - len(inner)}: a quote is left open, and swallows the rows below"
-                )
 
     def _is_footer(self, row: Row) -> bool:
         """Recognise a line on the source: words where a number or a date should begin the row."""
-        first = row.cells[0]
-        is_words = first[:1].isalpha() and kind_of(first) == TEXT and fold(first) not in ("inf", "infinity")
+        first = fold(row.cells[0])
+        is_words = first[:1].isalpha() and row.kinds[0] == TEXT and first not in ("inf", "infinity")
         return is_words and (self.kinds[0] in (NUMBER, DATE) or len(row.cells) == 1)
+
+    def line(self, row: int) -> int:
+        """Return the number of a row's line in the file."""
+        return self._grid.line(self.places[row])
 
     def label(self, column: int) -> str:
         """Return a column's name, or its number if it has none."""
         return self.names[column] or f"column {column + 1}"
 
+    def option(self, column: int) -> str:
+        """Return what an option takes to name a column, as it is typed."""
+        return shlex.quote(self.names[column] or str(column + 1))
+
     def listing(self) -> str:
         """Name all the columns, for a message."""
         return ", ".join(repr(self.label(column)) for column in range(len(self.names)))
 
-    def find(self, spellings: Sequence[str]) -> int | None:
-        """Return the column with one of these names. A unit in brackets after a name may be left out."""
-        wanted = set(map(fold, spellings))
-        forms = (str, fold, lambda name: fold(name.partition("(")[0].partition("[")[0]))
-        for header in self._headers:
-            for form in forms:
-                found = [
-                    j
-                    for j, name in enumerate(header)
-                    if form(name) in (spellings[:1] if form is str else wanted)
-                ]
-                if len(found) > 1:
-                    places = " and ".join(str(j + 1) for j in found)
-                    raise ValueError(
-                        f"the name {spellings[0]!r} is ambiguous: it fits columns {places} of {self.path}"
-                    )
-                if found:
-                    self.names[found[0]] = header[found[0]]
-                    return found[0]
-        return None
+    def find(self, spellings: Sequence[str]) -> int:
+        """Return the column with one of these names, or with this number."""
+        if found := names.find(self.headers, spellings):
+            self.names[found[0]] = found[1]
+            return found[0]
+        if spellings[0].isdecimal() and 1 <= int(spellings[0]) <= len(self.names):
+            return int(spellings[0]) - 1
+        wanted = " or ".join(map(repr, spellings))
+        raise ValueError(f"{self.source} has no column {wanted}; its columns are {self.listing()}")
 
-    def cells(self, column: int) -> list[str]:
+    def sample(self, column: int) -> list[str]:
+        """Return the filled cells near the ends of a column, without reading all of it."""
+        return [cell for row in self._ends for cell in row.cells[column : column + 1] if cell]
+
+    def cells(self, column: int) -> pl.Series:
         """Return a column's text."""
-        return [row.cells[column] for row in self.rows]
+        if column not in self._columns:
+            self._columns[column] = self._grid.column(column)
+        cells, first, last = self._columns[column], self.places[0], self.places[-1]
+        return cells[first : last + 1] if last - first < self.places.size else cells.gather(self.places)
 
-    def numbers(self, column: int) -> Floats:
+    def all_match(self, column: int, pattern: str) -> bool:
+        """Say whether each filled cell of a column is of this pattern."""
+        whole = f"^(?:{pattern})?$"
+        return (
+            all(re.match(whole, cell) for cell in self.sample(column))
+            and self.cells(column).str.contains(whole).all()
+        )
+
+    def numbers(self, column: int, *, may_be_coded: bool = False) -> Floats:
         """Return a column's values, with NaN where one is missing."""
-        mark, values = self._mark(column), np.full(len(self.rows), np.nan)
-        for k, cell in enumerate(self.cells(column)):
-            value = numbers.parse(cell, mark)
-            if value is not None and math.isfinite(value):
-                values[k] = value
-            elif not numbers.is_missing(cell):
-                why = (
-                    f"does not fit the decimal {numbers.MARK_NAMES[mark]} of the others"
-                    if numbers.only_mark(cell)
-                    else "is not a finite number"
-                )
-                raise ValueError(f"line {self.rows[k].line}: {cell!r} in {self.label(column)!r} {why}")
-        if any(cell.endswith("%") for cell in self.cells(column)):
-            note(f"the percentages in {self.label(column)!r} were divided by 100")
+        cells, label, mark = self.cells(column), self.label(column), self._mark(column)
+        values, given = numbers.parse(cells, mark), [code.strip().lower() for code in self._dialect.missing]
+        gaps = np.flatnonzero(np.isnan(values))
+        unread = cells.gather(gaps).str.to_lowercase()
+        if (bad := gaps[~(unread.str.contains(missing.MARKS) | unread.is_in(given)).to_numpy()]).size:
+            k = int(bad[0])
+            why = f"is not a finite number; if it stands for no value, give --missing {cells[k]!r}"
+            if numbers.first_mark(cells[k : k + 1]):
+                why = f"does not fit the decimal {'point' if mark == '.' else 'comma'} of the others"
+            raise ValueError(f"line {self.line(k)}: {cells[k]!r} in {label!r} {why}")
+        if cells.str.ends_with("%").any():
+            note(f"the percentages in {label!r} were divided by 100")
+        values[np.isin(values, numbers.parse_loosely(given))] = np.nan
+        if may_be_coded and "none" not in given:
+            values[np.isin(values, missing.coded(values, label))] = np.nan
         return values
 
     def _mark(self, column: int) -> str:
         """Take the decimal mark from the column, else from the other columns, else from a comma separator."""
-        if self._decimal:
-            return self._decimal
         cells = self.cells(column)
-        if mark := next(filter(None, map(numbers.only_mark, cells)), None):
+        if self._dialect.decimal or not cells.str.contains("[.,．，]").any():
+            return self._dialect.decimal or "."
+        if mark := numbers.first_mark(cells):
             return mark
-        doubtful = next(
-            (k for k, cell in enumerate(cells) if numbers.parse(cell, ".") != numbers.parse(cell, ",")), None
-        )
-        if doubtful is None:
-            return "."
-        others = [j for j, kind in enumerate(self.kinds) if kind == NUMBER]
-        marks = {numbers.only_mark(row.cells[j]) for row in self.rows[:_EVIDENCE_ROWS] for j in others} - {
-            None
-        }
+        by_point, by_comma = (numbers.parse(cells, mark) for mark in ".,")
+        doubtful = np.flatnonzero(np.abs(by_point - by_comma) > 0).tolist()
+        marks = {
+            numbers.first_mark(self.cells(j).head(10 * SAMPLE))
+            for j, kind in enumerate(self.kinds)
+            if kind == NUMBER
+        } - {None}
         if len(marks) == 1:
             return marks.pop() or "."
-        cell = cells[doubtful]
-        if self._separator == "," and not any("," in cell for cell in cells):
+        if not doubtful or (self._grid.separator == "," and not cells.str.contains(",").any()):
             return "."
+        k = doubtful[0]
         raise ValueError(
-            f"line {self.rows[doubtful].line}: {cell!r} in {self.label(column)!r} is ambiguous: it is "
-            f"{numbers.parse(cell, '.'):g} or {numbers.parse(cell, ','):g}; give --decimal . or --decimal ,"
+            f"line {self.line(k)}: {cells[k]!r} in {self.label(column)!r} is ambiguous: it is "
+            f"{by_point[k]:g} or {by_comma[k]:g}; give --decimal . or --decimal ,"
         )
 
-    def drop(self, missing: NDArray[np.bool_], what: str) -> None:
+    def drop(self, is_gone: NDArray[np.bool_], what: str) -> None:
         """Leave out some rows, and say which."""
-        if missing.any():
-            lines = [str(self.rows[k].line) for k in np.flatnonzero(missing)[:6]]
-            listed = ", ".join(lines[:5]) + (", ..." if len(lines) > 5 else "")
-            note(
-                f"dropped {_count(int(missing.sum()), 'row')} with {what} "
-                f"(line{'s' * (len(lines) > 1)} {listed})"
-            )
-            self.rows = [row for row, gone in zip(self.rows, missing, strict=True) if not gone]
+        if is_gone.all():
+            raise ValueError(f"{self.source} has only rows with {what}")
+        if (gone := np.flatnonzero(is_gone)).size:
+            lines = ", ".join(str(self.line(k)) for k in gone[:5]) + ", ..." * (gone.size > 5)
+            note(f"dropped {_count(gone.size, 'row')} with {what} (line{'s' * (gone.size > 1)} {lines})")
+            self.places = self.places[~is_gone]
 
 
 def _count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'s' * (n != 1)}"
-
-
-def _count_words(cells: list[str]) -> int:
-    return len({cell for cell in cells if cell[:1].isalpha()})

@@ -1,12 +1,12 @@
 import datetime
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from fastlevy.tables import numbers
-from fastlevy.tables.series import read_series
 
 DAYS = [datetime.date(2020, 1, 8) + datetime.timedelta(5 * k) for k in range(8)]
 PRICES = [1204.5, 1198.25, 998.75, 1250.0, 1301.12, 1187.9, 1190.01, 1222.2]
@@ -19,13 +19,9 @@ def table(row="{d},{p}", header="Date,Price", swap=False, order=1):
 
 
 @pytest.fixture
-def read(tmp_path, caplog):
-    caplog.set_level("INFO", "fastlevy.notes")
-
+def read(series):
     def run(content, column="price", transform="diff", order=None, **dialect):
-        (tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        dialect = {"encoding": None, "separator": None, "decimal": None} | dialect
-        return read_series(tmp_path / "a.csv", column, transform, order, in_order=False, **dialect)[1]
+        return series(content, column, transform, order, **dialect).values
 
     return run
 
@@ -90,11 +86,13 @@ def test_time_order_is_read_from_many_spellings(read, stamps, order):
 
 def test_what_had_to_be_assumed_is_said(read, caplog):
     assert read("Country,2019,2020\nA,1.5,2.5\nB,3.5,4.5\n", "2019", "none").tolist() == [1.5, 3.5]
+    assert caplog.text == ""
     assert read("Date,7203\n2020-01-01,1.5\n2020-01-02,2.5\n", None, "none").tolist() == [1.5, 2.5]
     assert caplog.text == ""
     read("0\n1.5\n2.5\n", None)
-    read(table() + table(header="").splitlines()[-1])
     notes = caplog.text
+    read(table() + table(header="").splitlines()[-1])
+    notes += caplog.text
     assert all(
         part in notes for part in ("line 1 is read as data", "taken to run oldest first", "repeat a date")
     )
@@ -142,7 +140,7 @@ def test_dropped_and_reversed_rows_are_counted_aloud(read, caplog):
             "line 3: a quote is left open",
         ),
         ("Day Price Volume\n1 2.5 7\n2     8\n3 3.5 9\n", "line 3 has 2 cells"),
-        (b"PK\x03\x04", "spreadsheet"),
+        (b"PK\x03\x04", "damaged"),
         ("", "is empty"),
     ],
 )
@@ -165,9 +163,8 @@ def test_log_returns_of_a_negative_price_name_its_day_and_offer_differences(read
 @given(st.integers(-(10**12), 10**12), st.sampled_from([",", " ", "'", ""]), st.booleans())
 def test_a_formatted_number_reads_back(cents, group, european):
     text = f"{cents / 100:,.2f}".replace(",", group)
-    assert (
-        numbers.parse(text.translate(EUROPEAN) if european else text, "," if european else ".") == cents / 100
-    )
+    cells = pl.Series([text.translate(EUROPEAN) if european else text])
+    assert numbers.parse(cells, "," if european else ".").tolist() == [cents / 100]
 
 
 @pytest.mark.parametrize(
@@ -179,9 +176,9 @@ def test_a_formatted_number_reads_back(cents, group, european):
         ("1.5D+02", 150),
         ("2.5 %", 0.025),
         ("1,23,456", 123456),
-        ("1,23", None),
-        ("--1", None),
+        ("1,23", np.nan),
+        ("--1", np.nan),
     ],
 )
 def test_other_spellings_of_numbers(cell, value):
-    assert numbers.parse(cell, ".") == value
+    np.testing.assert_array_equal(numbers.parse(pl.Series([cell]), "."), [value])

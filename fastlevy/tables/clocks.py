@@ -1,0 +1,152 @@
+"""Find the column that tells the time, and read it as numbers that rise with time."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from fastlevy._checks import Floats
+from fastlevy._notes import note
+from fastlevy.tables import dates, missing
+from fastlevy.tables.layout import DATE, NUMBER, TEXT
+from fastlevy.tables.numbers import parse_loosely
+from fastlevy.tables.table import Table
+from fastlevy.tables.text import fold
+
+ORDER_REMEDY = "give --order oldest-first or --order newest-first"
+
+# Under a sure name any number is a time; under a likely one, only a number that looks like one.
+_SURE_NAME = re.compile(
+    r"\W*(?:dates?|datum|fecha|date.?time|timestamp|t|time|day|year|zeit|frame)\W*(?:[(\[].*)?"
+)
+_LIKELY_NAME = re.compile("date|time|day|week|month|year|period|unix|epoch")
+_CALENDAR_DAY = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
+_CALENDAR_MONTH = r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])"
+_EPOCH = r"(?:1\d|[6-9])\d{8}(?:\d{3})*(?:[.,]\d+)?"
+_SERIAL = r"[2-5]\d{4}(?:[.,]\d+)?"  # a spreadsheet's count of days
+_TIME_NUMBER = rf"(?:1[89]|20)\d\d(?:\d\d)*|{_SERIAL}|1\d{{9}}(?:\d{{3}})*(?:[.,]\d+)?"
+_TIME_OF_DAY = r"\d\d?:\d\d[\d:.]* ?(?i:[ap]m)?"
+# These words hint at a time, and count only if the numbers mostly run one way.
+_HINT = re.compile(
+    r"\b(?:t|time(?:step)?|step|frame|slice|tick|iter\w*|sec(?:ond)?s?|y(?:ea)?rs?|zeit|jahr)\b"
+)
+_AGE = re.compile(
+    r"\b(?:age|time|years?|[km]?yrs?|[km]?a|cal|days?)\b.*\b(?:b ?p|b k|bce?|ago|before)\b"  # cal yr BP, b2k
+    r"|\b(?:age|time) [kmg]a\b|\bage\b.*\b(?:[km]yrs?|[kmg]a|[km]y)\b"
+    r"|\b(?:[km]?y(?:ea)?r?s?|ka|age|cal)bp\b|^(?:ka|[km]ya)$"
+)
+_PERHAPS_AGE = re.compile(r"\bage\b(?!.*\b(?:days?|weeks?|months?|hours?|[dhs])\b)|\b[km]yrs?\b")
+_DATE_PARTS = {
+    r"months?|mon?|mm|monat": "-",
+    r"days?|dd?|dy|tag": "-",
+    r"quarter|qtr": "Q",
+}  # and what joins each
+
+
+class Clock(NamedTuple):
+    """A column of times, with NaN where one is missing."""
+
+    column: int
+    name: str
+    readings: list[Floats]  # each way in which it can be read
+    day: float | None  # the length of a day, if it holds dates
+    can_sort: bool
+
+
+def _words(table: Table, column: int) -> str:
+    """Return the words above a column, a row of units included."""
+    text = " ".join(cell for header in table.headers[::-1] for cell in header[column : column + 1])
+    return " ".join(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text))))
+
+
+def _is_time(table: Table, column: int) -> bool:
+    kind, name, words = table.kinds[column], fold(table.names[column]), _words(table, column)
+    if kind == DATE or (kind in (NUMBER, TEXT) and _SURE_NAME.fullmatch(name)):
+        return True
+    if kind != NUMBER:
+        return False
+    if table.all_match(column, _TIME_NUMBER if _LIKELY_NAME.search(name) else _CALENDAR_DAY):
+        return True
+    is_hinted = any(pattern.search(words) for pattern in (_HINT, _AGE, _PERHAPS_AGE))
+    if not (is_hinted or table.all_match(column, f"{_EPOCH}|{_CALENDAR_MONTH}")):
+        return False
+    moves = np.sign(np.nan_to_num(np.diff(parse_loosely(table.sample(column)))))
+    count = np.count_nonzero(moves)
+    return bool(count and abs(moves.sum()) >= count * (0.6 if count > 30 else 1))
+
+
+def time_columns(table: Table) -> list[int]:
+    """Return the columns that may give the order, the surest first, and times of day last."""
+
+    def doubt(column: int) -> tuple[bool, ...]:
+        name = fold(table.names[column])
+        is_time_of_day = table.all_match(column, _TIME_OF_DAY)
+        return (
+            is_time_of_day,
+            table.kinds[column] != DATE,
+            not _SURE_NAME.fullmatch(name),
+            "frame" in name,
+            not _LIKELY_NAME.search(name),
+        )
+
+    return sorted((j for j in range(len(table.kinds)) if _is_time(table, j)), key=doubt)
+
+
+def _with_parts(table: Table, column: int) -> pl.Series | None:
+    """Join a column of years with those of months and days, or of quarters, if they make dates."""
+    if not re.match(r"y(?:ea)?r\b|yyyy|jahr", _words(table, column)):
+        return None
+    years = cells = table.cells(column)
+    for pattern, joint in _DATE_PARTS.items():
+        parts = [j for j in range(len(table.kinds)) if re.fullmatch(pattern, _words(table, j))]
+        if parts and (cells is years) != pattern.startswith("day"):  # a day needs its month
+            cells = cells + joint + table.cells(parts[0])
+    return None if cells is years or np.isnan(dates.readings(cells)[0]).any() else cells
+
+
+def _dates(table: Table, column: int, cells: pl.Series, order: str | None) -> list[Floats]:
+    is_dated = ~cells.str.contains(missing.MARKS).to_numpy()
+    found = dates.readings(cells.filter(is_dated), (order,) if order else dates.ORDERS)
+    if np.isnan(found[0]).any():
+        k = int(np.flatnonzero(is_dated)[np.isnan(found[0]).argmax()])
+        raise ValueError(
+            f"line {table.line(k)}: {cells[k]!r} in column {table.label(column)!r} does not read as a date "
+            f"like the others; {ORDER_REMEDY}"
+        )
+    ways = np.full((len(found), len(cells)), np.nan)
+    ways[:, is_dated] = found
+    return list(ways)
+
+
+def _counts(table: Table, column: int, *, is_ordered: bool) -> tuple[Floats, float | None]:
+    """Return a column of numbers so that it rises with time, and the length of a day if they are dates."""
+    keys, name, words = table.numbers(column), table.label(column), _words(table, column)
+    if _AGE.search(words) and np.nansum(keys) > 0:
+        note(f"column {name!r} holds ages, which run backwards: the largest is the oldest")
+        return -keys, None
+    if (_AGE.search(words) or _PERHAPS_AGE.search(words)) and not is_ordered:
+        raise ValueError(f"column {name!r} may count forwards or back from the present; {ORDER_REMEDY}")
+    if table.all_match(column, _EPOCH):  # in seconds, or in a thousandth, millionth or billionth of one
+        return keys, 86_400 * 1000.0 ** round(np.log10(np.nanmax(keys) / 1e9) / 3)
+    return keys, 1.0 if re.search("date|datum|fecha", words) and table.all_match(column, _SERIAL) else None
+
+
+def read_clock(table: Table, columns: list[int], date_order: str | None, *, is_ordered: bool) -> Clock:
+    """Read the first column, with any time of day in the last. `is_ordered` if --order was given."""
+    column, last, cells = columns[0], columns[-1], table.cells(columns[0])
+    if cells.str.contains(missing.MARKS).all():
+        raise ValueError(f"column {table.label(column)!r} holds no times; {ORDER_REMEDY}")
+    day: float | None = dates.DAY
+    if (joined := _with_parts(table, column)) is not None:
+        readings = _dates(table, column, joined, "ymd")
+    elif table.kinds[column] != NUMBER or table.all_match(column, f"{_CALENDAR_DAY}|{_CALENDAR_MONTH}"):
+        readings = _dates(table, column, cells, date_order)
+    else:
+        keys, day = _counts(table, column, is_ordered=is_ordered)
+        readings = [keys]
+    if last != column and table.all_match(last, _TIME_OF_DAY) and (table.cells(last) != "").all():
+        hours = _dates(table, last, table.cells(last), "dmy")[0] % dates.DAY
+        readings = [keys + hours * ((day or 1) / dates.DAY) for keys in readings]
+    is_full = table.kinds[column] == DATE and all(map(dates.has_full_year, table.sample(column)))
+    return Clock(column, table.label(column), readings, day, is_full or joined is not None)

@@ -1,0 +1,143 @@
+"""From a file of any format, packed or not, to the bytes of a text table, within a limit on size."""
+
+import bz2
+import csv
+import gzip
+import io
+import lzma
+import re
+import shutil
+import sys
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+import polars.selectors as cs
+
+from fastlevy import _checks as check
+from fastlevy._notes import note
+from fastlevy.tables.text import fold
+
+MAX_BYTES = 1_000_000_000
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_DAMAGE = (EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pl.exceptions.PolarsError)
+
+
+def _check_size(n_bytes: int) -> None:
+    """Refuse a table that is past the limit, or that there is no room to work on."""
+    if n_bytes > MAX_BYTES:
+        raise ValueError(f"the table, unpacked, is larger than the limit of {check.size_text(MAX_BYTES)}")
+    check.fits_in_memory("the table", 4 * n_bytes, "fit a part of it")
+
+
+class _Capped(io.BytesIO):
+    def write(self, data: Any) -> int:
+        _check_size(self.tell() + len(data))
+        return super().write(data)
+
+
+def load(path: Path, sheet: str | None) -> tuple[bytes, str]:
+    """Return a file's table and its format: "text" as it is, or "workbook", "named" or "bare" as CSV."""
+    with sys.stdin.buffer if str(path) == "-" else path.open("rb") as file:
+        _check_size(path.stat().st_size if path.is_file() else 0)
+        shutil.copyfileobj(file, copy := _Capped(), 1 << 24)
+    data = copy.getvalue()
+    try:
+        for opener in (opener for start, opener in _PACKED.items() if data.startswith(start)):
+            data = _unpacked(opener(io.BytesIO(data)))
+        if data.startswith(b"PK\x03\x04") and not _is_workbook(archive := zipfile.ZipFile(io.BytesIO(data))):
+            data, sheet = _unpacked(archive.open(_member(archive.namelist(), sheet))), None
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return _from_workbook(data, sheet), "workbook"
+        if sheet is not None:
+            raise ValueError(f"--sheet belongs to a workbook or a zip archive, and {path} is neither")
+        if data.startswith(b"PAR1"):
+            return _as_csv(pl.scan_parquet(data), is_named=True)
+        return _from_array(data) if data.startswith(b"\x93NUMPY") else (data, "text")
+    except (*_DAMAGE, OSError) as error:
+        raise ValueError(f"{path} is damaged, or cannot be read as a table: {error}") from None
+
+
+def _unpacked(stream: Any) -> bytes:
+    _check_size(stream.seek(MAX_BYTES + 1))  # this measures it, and keeps nothing
+    stream.seek(0)
+    return bytes(stream.read())
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    return bool(_WORKBOOK_PARTS.intersection(archive.namelist()))
+
+
+def _member(names: list[str], wanted: str | None) -> str:
+    names = [
+        name for name in names if not re.search(r"(?i)/$|(?:^|/)(?:\.|__macosx|readme|licen[cs]e)", name)
+    ]
+    if wanted is None and len(names) != 1:
+        raise ValueError(f"the archive holds {len(names)} files; choose one of {names} with --sheet")
+    return _pick(names, wanted or "1")
+
+
+def _pick(names: list[str], wanted: str) -> str:
+    numbered = {str(k): name for k, name in enumerate(names, 1)} | {fold(name): name for name in names}
+    if fold(wanted) not in numbered:
+        raise ValueError(f"there is no sheet {wanted!r}; --sheet takes a number or one of {names}")
+    return numbered[fold(wanted)]
+
+
+def _from_workbook(data: bytes, sheet: str | None) -> bytes:
+    if data.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        _check_size(sum(part.file_size for part in archive.infolist()))
+        for part in archive.infolist():  # a sheet is loaded as a full rectangle, however few its cells
+            if corner := re.search(
+                rb'<dimension ref="\w+:([A-Z]+)(\d+)', _unpacked(archive.open(part))[:4096]
+            ):
+                width = sum((letter - 64) * 26**k for k, letter in enumerate(corner[1][::-1]))
+                _check_size(8 * width * int(corner[2]))
+    calamine = check.optional("python_calamine", "excel")
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        name = _pick(book.sheet_names, sheet or "1")
+        if sheet is None and len(book.sheet_names) > 1:
+            note(f"reading the sheet {name!r}; --sheet chooses among {book.sheet_names}")
+        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    except calamine.CalamineError as error:
+        raise OSError(error) from None
+    text = io.TextIOWrapper(_Capped(), "utf-8", newline="")
+    csv.writer(text).writerows(
+        [
+            repr(cell).removesuffix(".0") if type(cell) is float else " ".join(str(cell).split())
+            for cell in row
+        ]
+        for row in rows
+    )
+    return text.detach().getvalue()
+
+
+def _from_array(data: bytes) -> tuple[bytes, str]:
+    try:
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+    except ValueError as error:
+        raise OSError(error) from None
+    if array.ndim not in (1, 2) or not array.size or (array.dtype.names and array.ndim == 2):
+        raise OSError(f"its array has shape {array.shape}")
+    names = array.dtype.names
+    columns = [array[name] for name in names] if names else np.atleast_2d(array.squeeze().T)
+    plain = [column.astype({"f": float, "i": int}.get(column.dtype.kind, str)) for column in columns]
+    return _as_csv(pl.LazyFrame(plain, names, orient="col"), is_named=bool(names))
+
+
+def _as_csv(frame: pl.LazyFrame, *, is_named: bool) -> tuple[bytes, str]:
+    """Write typed columns with the shortest digits that read back to the same floats."""
+    _check_size(8 * frame.select(pl.len()).collect().item() * len(frame.collect_schema()))
+    frame = frame.with_columns(
+        cs.float().cast(pl.Float64),
+        cs.duration().dt.total_days(fractional=True),
+        (cs.nested() | cs.binary()).is_not_null(),
+    )
+    frame.sink_csv(text := _Capped(), include_header=is_named, null_value="NA")
+    return text.getvalue(), "named" if is_named else "bare"

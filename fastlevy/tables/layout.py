@@ -1,0 +1,139 @@
+"""Decide from a sample of rows what each column holds, which rows name them, and where the data begin."""
+
+import collections
+import csv
+import functools
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from fastlevy.tables import missing
+from fastlevy.tables.dates import is_date
+from fastlevy.tables.numbers import is_number
+
+NUMBER, DATE, TEXT, MISSING = "number", "date", "text", "missing"
+SAMPLE = 200  # rows at each end that decide the layout
+COMMENT = r'\s*"?(?:#|%|//)'
+SUMMARY = r"(?i:(?:grand |sub)?(?:totals?|sum|summe|average|avg|mean|median|min|max|count|std))\W*"
+
+
+class Row(NamedTuple):
+    """A row's place among the file's rows, and its cells."""
+
+    place: int
+    cells: list[str]
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kind of each cell."""
+        return [*map(kind_of, self.cells)]
+
+    @property
+    def is_comment(self) -> bool:
+        """Whether it is a comment; '#N/A' and '#12' are values."""
+        first = self.cells[0]
+        return bool(re.match(COMMENT, first)) and not re.match(r"#\d", first) and kind_of(first) != MISSING
+
+    @property
+    def is_aside(self) -> bool:
+        """Whether it is a comment, or is labelled as a total or an average of the others."""
+        return self.is_comment or bool(re.fullmatch(SUMMARY, self.cells[0]) and NUMBER in self.kinds)
+
+
+class Layout(NamedTuple):
+    """Where the data begin, and what is above them."""
+
+    kinds: list[str]  # of each column
+    headers: list[list[str]]  # rows that may name the columns, the nearest first
+    first: int  # the place below the last of the titles and headers
+    support: float  # the share of rows that fit
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def kind_of(cell: str) -> str:
+    """Classify a cell."""
+    return (
+        MISSING
+        if re.match(missing.MARKS, cell)
+        else NUMBER
+        if is_number(cell)
+        else DATE
+        if is_date(cell)
+        else TEXT
+    )
+
+
+def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """Yield the rows that are not blank, each with the place of its last line."""
+    # A stray quote in a comment must not swallow the lines that follow.
+    lines = (line.replace('"', "") if line.startswith(("#", "%")) else line for line in lines)
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if any(cells := [cell.strip().strip("\u200b") for cell in cells]):
+                yield Row(reader.line_num - 1, cells)
+    except csv.Error as error:
+        raise ValueError(f"line {reader.line_num}: {error}; is a quote left open?") from None
+
+
+def analyse(rows: list[Row], start: int = 0) -> Layout | None:
+    """Type the columns by majority among the rows from `start`; None if no column holds numbers."""
+    plain = [row for row in rows if not row.is_aside]
+    body = [row.kinds for row in reversed(plain) if row.place >= start and NUMBER in row.kinds]
+    width = collections.Counter(map(len, body)).most_common(1)[0][0] if body else 0
+    columns = zip(*(row for row in body if len(row) == width), strict=True)
+    present = ([kind for kind in column if kind != MISSING] or [MISSING] for column in columns)
+    kinds = [collections.Counter(column).most_common(1)[0][0] for column in present]
+    fitting = [row.place for row in plain if row.place >= start and _fits(row, kinds)]
+    if NUMBER not in kinds or not fitting:
+        return None
+    above = [row for row in rows if row.place < fitting[0]]
+    words: list[Row] = []  # titles, names and units
+    for row in above:
+        if not row.is_aside and (row.place < start or _is_words(row, kinds, below_words=bool(words))):
+            words.append(row)
+    first = words[-1].place + 1 if words else 0
+    headers = _headers(words, kinds) or _commented_headers(above, width)
+    return Layout(kinds, headers, first, len(fitting) / sum(row.place >= first for row in plain))
+
+
+def _headers(words: list[Row], kinds: list[str]) -> list[list[str]]:
+    """Leave out the titles, which fill fewer cells, and rows that are not as wide as the nearest."""
+    n_typed, wide = kinds.count(NUMBER) + kinds.count(DATE), []
+    for _, cells in reversed(words):
+        is_merged = len(cells) == len(kinds) and sum(map(bool, cells[1:])) > 1
+        if (2 * sum(map(bool, cells)) >= n_typed or is_merged) and len(cells) >= min(len(kinds), 2):
+            wide.append(cells)
+    return [cells for cells in wide if len(cells) == len(wide[0])]
+
+
+def _commented_headers(rows: list[Row], width: int) -> list[list[str]]:
+    """Return the comments with a word for each column, as `numpy.savetxt` writes its header."""
+    comments = [row.cells for row in reversed(rows) if row.is_comment]
+    bare = ([re.sub(COMMENT, "", first, count=1).strip(), *rest] for first, *rest in comments)
+    return [cells[-width:] for cells in bare if len(cells) - (not cells[0]) == width]
+
+
+def _typed(row: Row, kinds: list[str]) -> list[tuple[str, str]]:
+    """Return (found, expected) for the columns of numbers and dates; none for pandas' header ',0,1'."""
+    if len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]:
+        return []
+    return [pair for pair in zip(row.kinds, kinds, strict=False) if pair[1] in (NUMBER, DATE)]
+
+
+def _fits(row: Row, kinds: list[str]) -> bool:
+    agrees = [found == expected for found, expected in _typed(row, kinds) if found != MISSING]
+    return len(row.cells) >= len(kinds) and bool(agrees) and all(agrees)
+
+
+def _is_words(row: Row, kinds: list[str], *, below_words: bool) -> bool:
+    """Tell a title or a header from a row of data with a bad cell, which must get its error."""
+    pairs = _typed(row, kinds)
+    if not pairs or ((TEXT, DATE) in pairs and not below_words):
+        return True
+    cells = zip(row.cells, row.kinds, kinds, strict=False)
+    is_spoilt = any(pair == [TEXT, NUMBER] and re.match(r"\W*\d", cell) for cell, *pair in cells)
+    is_data = (DATE, DATE) in pairs or 2 * pairs.count((NUMBER, NUMBER)) >= len(pairs)
+    return TEXT in row.kinds and not is_data and not (is_spoilt and below_words)

@@ -1,0 +1,61 @@
+"""Name a table's columns from its rows of headers, and find one by name."""
+
+import itertools
+import re
+from collections.abc import Callable, Sequence
+
+from fastlevy.tables.text import fold
+
+# The first cell of a row that describes the columns and does not name them.
+_FACT = re.compile(r"(?:data )?(?:source|scale|units?|multiplier|frequency|currency|notes?|decimals|type)\W*")
+
+
+def column_names(headers: list[list[str]]) -> list[str]:
+    """Take the row with most distinct words, the nearest of equals; join the rows if it repeats a name."""
+    is_labelled = (
+        len(headers) > 2 and not headers[-1][0] and sum(map(bool, headers[-1])) >= len(headers[0]) - 1
+    )
+    best = max(
+        headers,
+        key=lambda cells: (
+            not _FACT.fullmatch(fold(cells[0])),
+            len({cell for cell in cells if cell[:1].isalpha()}),
+        ),
+    )
+    best = headers[-1] if is_labelled else best
+    repeated = {name for name in best[1:] if best.count(name) > 1 and len(headers) > 1}
+    return [whole if name in repeated else name for name, whole in zip(best, _joined(headers), strict=True)]
+
+
+def _joined(headers: list[list[str]]) -> list[str]:
+    """Read each column's headers downwards. In an upper row, a name also heads the empty cells after it."""
+    rows = [cells for cells in headers if not _FACT.fullmatch(fold(cells[0]))] or headers
+    upper = [list(itertools.accumulate(cells, _filled_in)) for cells in rows[:0:-1]]
+    return [" ".join(filter(None, parts)) for parts in zip(*upper, rows[0], strict=False)]
+
+
+def _filled_in(left: str, cell: str) -> str:
+    return cell or left
+
+
+def _words(name: str) -> str:
+    return " ".join(sorted(re.findall(r"[^\W_]+", fold(name))))
+
+
+def _without_unit(name: str) -> str:
+    return fold(re.split(r"[(\[]", name)[0])
+
+
+def find(headers: list[list[str]], spellings: Sequence[str]) -> tuple[int, str] | None:
+    """Return the column with one of these names, and its name. A unit in brackets may be left out."""
+    forms: list[Callable[[str], str]] = [str, fold, _without_unit]
+    tries = [*itertools.product(headers, forms)]
+    for header, form in tries + ([(_joined(headers), _words)] if len(headers) > 1 else []):
+        wanted = spellings[:1] if form is str else [*map(_words if form is _words else fold, spellings)]
+        found = [j for j, name in enumerate(header) if form(name) in wanted]
+        if len(found) > 1:
+            places, names = " and ".join(str(j + 1) for j in found), [column_names(headers)[j] for j in found]
+            raise ValueError(f"the name {spellings[0]!r} is ambiguous: it fits columns {places}, {names}")
+        if found:
+            return found[0], header[found[0]]
+    return None

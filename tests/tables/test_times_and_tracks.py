@@ -1,0 +1,171 @@
+"""Which way time runs, how far apart the rows are, and whose rows they are."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastlevy as fl
+
+RANDOM = np.random.default_rng(1)
+WALK = (100 + RANDOM.normal(size=60).cumsum()).round(3)
+TRACKS = (RANDOM.uniform(0, 100, (8, 1)) + RANDOM.normal(size=(8, 15)).cumsum(axis=1)).round(2)
+WORKDAYS = pd.bdate_range("1999-12-01", periods=62).delete([17, 22])
+MONTHS = pd.date_range("1998-01-01", periods=60, freq="MS")
+
+
+def table(header, times, values=WALK):
+    return [header, *(f"{time},{value}" for time, value in zip(times, values, strict=True))]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Time (kyr BP)", "age_ka", "AGE [Ma]", "cal yr B.P.", "years ago", "AgeBP", "Age (b2k)", "Year BCE"],
+)
+def test_ages_run_backwards(series, caplog, name):
+    lines = table(f"{name},x", np.arange(60) / 2)
+    for rows in (lines, [lines[0], *lines[:0:-1]]):
+        np.testing.assert_array_equal(series(rows, None, "diff").values, np.diff(WALK[::-1]))
+        assert "run backwards" in caplog.text
+
+
+@pytest.mark.parametrize(("name", "first"), [("Age", 0), ("Time (kyr)", 0), ("Time (kyr BP)", -60)])
+def test_what_may_or_may_not_be_an_age_needs_the_order(series, name, first):
+    lines = table(f"{name},x", first + np.arange(60))
+    with pytest.raises(ValueError, match=r"forwards or back.*--order"):
+        series(lines, "x", "diff")
+    np.testing.assert_array_equal(series(lines, "x", "diff", "oldest-first").values, np.diff(WALK))
+
+
+@pytest.mark.parametrize("name", ["Spread (bp)", "MA", "Current (kA)", "Age (days)", "Average", "Wage"])
+def test_other_names_are_no_ages(series, name):
+    np.testing.assert_array_equal(series(table(f"{name},x", range(60)), "x", "diff").values, np.diff(WALK))
+
+
+SECONDS = (WORKDAYS - pd.Timestamp(0)) // pd.Timedelta(seconds=1)
+EVEN = {
+    **{
+        form: ("Date", WORKDAYS.strftime(form))
+        for form in ("%d-%b-%y", "%m/%d/%y", "%y-%m-%d", "%Y%m%d", "%F %H")
+    },
+    **{form: ("Date", MONTHS.strftime(form)) for form in ("%b-%y", "%Y%m", "%YM%m", "01/%m/%Y", "%B %Y")},
+    "words": ("Date", WORKDAYS.strftime('"%A, %B %dth, %Y 4 PM"')),
+    "zones": ("Date", pd.date_range("2021-10-30", periods=60, freq="h", tz="Europe/Paris")),
+    "a long century": ("Date", [f"30.06.{year % 100:02}" for year in range(1945, 2005)]),
+    "seconds": ("ts", SECONDS),
+    "nanoseconds": ("", SECONDS * 10**9),
+    "serial numbers": ("Date", SECONDS // 86_400 + 25_569),
+    "year and month": ("Year,Month", MONTHS.strftime("%Y,%m")),
+    "year, month and day": ("YEAR,MO,DY", WORKDAYS.strftime("%Y,%m,%d")),
+    "year and quarter": ("year,quarter", [f"{2000 + k // 4},{k % 4 + 1}" for k in range(60)]),
+    "rounded": ("time_s", (np.arange(60) / 30).round(3)),
+}
+
+
+@pytest.mark.parametrize("name", EVEN)
+def test_a_clean_file_gets_no_note_and_its_reverse_gets_one(series, caplog, name):
+    header, *rows = table(f"{EVEN[name][0]},x", EVEN[name][1])
+    for lines, n_notes in (([header, *rows], 0), ([header, *rows[::-1]], 1)):
+        np.testing.assert_array_equal(series(lines, "x", "diff").values, np.diff(WALK))
+        assert ["newest first" in message for message in caplog.messages] == [True] * n_notes
+
+
+def test_times_without_a_header_give_the_order(series):
+    lines = table("", SECONDS[::-1] * 1000, WALK[::-1])[1:]
+    np.testing.assert_array_equal(series(lines, "2", "diff").values, np.diff(WALK))
+
+
+def tracked(header, row, *, by_frame=False):
+    cells = sorted(np.ndindex(TRACKS.shape), key=lambda at: at[::-1] if by_frame else at)
+    return [
+        header,
+        *(row.format(k=k, t=t, x=TRACKS[k, t], day=WORKDAYS[t].date(), on=15 * k + t) for k, t in cells),
+    ]
+
+
+@pytest.mark.parametrize("by_frame", [False, True])
+@pytest.mark.parametrize(
+    ("label", "header", "row"),
+    [
+        ("particle", "particle,frame,x", "{k},{t},{x}"),
+        ("TRACK_ID", "x;POSITION_T;TRACK_ID", "{x};{t};{k}.0"),
+        ("Firma", "Datum\tFirma\tx", "{day}\tco{k}\t{x}"),
+        ("n", "n,step,x", "{k},{t},{x}"),
+        ("id", "id,x", "{k},{x}"),
+        ("bead", "bead,time,x", "{k},{on},{x}"),
+    ],
+)
+def test_tracks_are_noticed_and_no_difference_spans_two(series, caplog, label, header, row, by_frame):
+    lines = tracked(header, row, by_frame=by_frame)
+    with pytest.raises(ValueError, match=f"8 separate tracks; give --by {label} "):
+        series(lines, "x", "diff")
+    np.testing.assert_array_equal(series(lines, None, "diff", by=[label.lower()]).tracks, np.diff(TRACKS))
+    assert "warning" not in caplog.text
+    assert (
+        series(lines, "x").values.size
+        == series(lines, "x", "diff", "oldest-first", by=["none"]).values.size + 1
+    )
+
+
+def test_one_sign_of_tracks_is_a_warning(series, caplog):
+    assert series(tracked("n,x", "{k},{x}"), "x", "diff").values.size == TRACKS.size - 1
+    assert "warning: column n seems to label 8" in caplog.text
+
+
+def test_tracks_may_have_two_labels_and_shuffled_rows(series):
+    header, *rows = tracked("film,k,frame,x", "a,{k},{t},{x}") + tracked("", "b,{k},{t},{x}")[1:]
+    found = series([header, *RANDOM.permutation(rows)], "x", "diff", by=["film", "k"]).tracks
+    assert sorted(map(list, found)) == sorted(2 * np.diff(TRACKS).tolist())
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [
+        ("Volume", RANDOM.integers(0, 9, 60)),
+        ("trader_id", RANDOM.integers(0, 4, 60)),
+        ("id", range(60)),
+        ("regime", np.arange(60) // 20),
+        ("contract_id", np.arange(60) // 20),
+        ("Weekday", WORKDAYS.day_name()),
+        ("is_jump", np.abs(np.diff(WALK, prepend=100)) > 1.5),
+        ("Ticker", ["AAA"] * 60),
+    ],
+)
+def test_other_labels_are_no_tracks(series, caplog, name, labels):
+    lines = table(
+        f"Date,{name},x", [f"{day.date()},{label}" for day, label in zip(WORKDAYS, labels, strict=True)]
+    )
+    assert series(lines, "x", "diff").values.size == 59
+    assert caplog.text == ""
+
+
+def test_uneven_times_get_a_warning_and_are_used_when_named(cli):
+    process = fl.OrnsteinUhlenbeck(fl.Stable(1.8), rate=0.1, mean=3, x0=3)
+    times = np.r_[0:400, 400:4001:10]
+    values = np.exp(fl.simulate(process, dt=1, t_end=4000, rng=1).paths[0, times] / 10)
+    dates = (np.datetime64("2000-01-01") + times)[::-1]
+    Path("a.csv").write_text("\n".join(table("Seen on,x", dates, values[::-1])))
+    _, out, err = cli("fit a.csv --model ou --transform log --json")
+    assert "uneven (the gaps run from 1 to 10 days)" in err
+    assert "--time 'Seen on'" in err
+    assert json.loads(out)["rate"] > 0.15
+    _, out, err = cli("fit a.csv --model ou --transform log --json --plot --time", "seen on")
+    found = json.loads(out)
+    assert "warning" not in err
+    assert (found["rate"], found["time_unit"]) == (fl.fit_ou(np.log(values), times=times).process.rate, "day")
+    assert abs(found["rate"] - 0.1) < 3 * found["stderr"]["rate"] < 0.03
+    assert "not both" in cli("fit a.csv --model ou --time 1 --dt 2")[2]
+
+
+def test_times_that_give_no_gaps_are_refused(series):
+    options = {"is_process": True, "time": "t"}
+    for times, message in (([1, 2, 2, 3], "line 4: .* repeated"), ([1, "", 2, 3], "line 3: .* missing")):
+        with pytest.raises(ValueError, match=message):
+            series(table("t,x", times, WALK[:4]), "x", **options)
+    lines = table("t,x", ["01/01/2020", "01/02/2020", "01/04/2020"], WALK[:3])
+    with pytest.raises(ValueError, match="--date-order"):
+        series(lines, "x", **options)
+    for order, days in (("dmy", [0, 31, 91]), ("mdy", [0, 1, 3])):
+        assert series(lines, "x", date_order=order, **options).times[0].tolist() == days
