@@ -60,6 +60,10 @@ def _words(table: Table, column: int) -> str:
     return " ".join(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text))))
 
 
+def _named(table: Table, pattern: str) -> list[int]:
+    return [j for j in range(len(table.kinds)) if re.fullmatch(pattern, _words(table, j))]
+
+
 def _is_time(table: Table, column: int) -> bool:
     kind, name, words = table.kinds[column], fold(table.names[column]), _words(table, column)
     if kind == DATE or (kind in (NUMBER, TEXT) and _SURE_NAME.fullmatch(name)):
@@ -99,7 +103,7 @@ def _with_parts(table: Table, column: int) -> pl.Series | None:
         return None
     years = cells = table.cells(column)
     for pattern, joint in _DATE_PARTS.items():
-        parts = [j for j in range(len(table.kinds)) if re.fullmatch(pattern, _words(table, j))]
+        parts = _named(table, pattern)
         if parts and (cells is years) != pattern.startswith("day"):  # a day needs its month
             cells = cells + joint + table.cells(parts[0])
     return None if cells is years or np.isnan(dates.readings(cells)[0]).any() else cells
@@ -121,7 +125,7 @@ def _dates(table: Table, column: int, cells: pl.Series, order: str | None) -> li
 
 def _counts(table: Table, column: int, *, is_ordered: bool) -> tuple[Floats, float | None]:
     """Return a column of numbers so that it rises with time, and the length of a day if they are dates."""
-    keys, name, words = table.numbers(column), table.label(column), _words(table, column)
+    keys, name, words = table.numbers(column, is_time=True), table.label(column), _words(table, column)
     if _AGE.search(words) and np.nansum(keys) > 0:
         note(f"column {name!r} holds ages, which run backwards: the largest is the oldest")
         return -keys, None
@@ -129,12 +133,27 @@ def _counts(table: Table, column: int, *, is_ordered: bool) -> tuple[Floats, flo
         raise ValueError(f"column {name!r} may count forwards or back from the present; {ORDER_REMEDY}")
     if table.all_match(column, _EPOCH):  # in seconds, or in a thousandth, millionth or billionth of one
         return keys, 86_400 * 1000.0 ** round(np.log10(np.nanmax(keys) / 1e9) / 3)
-    return keys, 1.0 if re.search("date|datum|fecha", words) and table.all_match(column, _SERIAL) else None
+    is_serial = re.search("date|datum|fecha", words) and table.all_match(column, _SERIAL)
+    return keys, 1.0 if is_serial or words == "day" else None
+
+
+def _time_of_day(table: Table, columns: list[int]) -> Floats | None:
+    """Return what a column of clock times, or of whole hours, adds to the first column's days."""
+    if len(columns) > 1 and table.all_match(columns[-1], _TIME_OF_DAY) and "" not in table.cells(columns[-1]):
+        return _dates(table, columns[-1], table.cells(columns[-1]), "dmy")[0] % dates.DAY
+    for j in _named(table, "hour|hr|hh"):
+        if (
+            table.all_match(j, r"[01]?\d|2[0-4]")
+            and "" not in table.cells(j)
+            and table.cells(columns[0]).is_duplicated().any()
+        ):
+            return table.numbers(j, is_time=True) * (dates.DAY / 24)
+    return None
 
 
 def read_clock(table: Table, columns: list[int], date_order: str | None, *, is_ordered: bool) -> Clock:
-    """Read the first column, with any time of day in the last. `is_ordered` if --order was given."""
-    column, last, cells = columns[0], columns[-1], table.cells(columns[0])
+    """Read the first column, with any time of day. `is_ordered` if --order was given."""
+    column, cells = columns[0], table.cells(columns[0])
     if cells.str.contains(missing.MARKS).all():
         raise ValueError(f"column {table.label(column)!r} holds no times; {ORDER_REMEDY}")
     day: float | None = dates.DAY
@@ -145,8 +164,7 @@ def read_clock(table: Table, columns: list[int], date_order: str | None, *, is_o
     else:
         keys, day = _counts(table, column, is_ordered=is_ordered)
         readings = [keys]
-    if last != column and table.all_match(last, _TIME_OF_DAY) and (table.cells(last) != "").all():
-        hours = _dates(table, last, table.cells(last), "dmy")[0] % dates.DAY
+    if (hours := _time_of_day(table, columns)) is not None:
         readings = [keys + hours * ((day or 1) / dates.DAY) for keys in readings]
     is_full = table.kinds[column] == DATE and all(map(dates.has_full_year, table.sample(column)))
     return Clock(column, table.label(column), readings, day, is_full or joined is not None)

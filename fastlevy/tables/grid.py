@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import polars as pl
@@ -19,10 +19,11 @@ class Grid:
     """UTF-8 text, brought to one row on each line.
 
     For each row, `widths` counts the cells up to the last filled one, and `is_odd` says that it
-    may be no data. Only those rows, and a sample, are ever looked at one by one.
+    may be no data. Only those rows, and a sample, are ever looked at one by one. Cells
+    that hold one of `blanks` become NA.
     """
 
-    def __init__(self, data: bytes, separator: str | None) -> None:
+    def __init__(self, data: bytes, separator: str | None, blanks: Sequence[str]) -> None:
         if declared := re.match(rb'"?sep=([ -~\t])"?.*', data):  # Excel's
             separator, data = separator or declared[1].decode(), data[declared.end() :]
         check.fits_in_memory("the table's rows", 100 * data.count(b"\n"), "fit a part of it")
@@ -31,13 +32,18 @@ class Grid:
         self._data, self._joined = data, list[int]()  # a row's place, once for each extra line that it had
         mark, has_quotes = rf"\x{ord(self._mark):02x}", b'"' in data
         if self.separator == " ":
-            squeezed = _LINE.str.strip_chars().str.replace_all(r"[ \t]+", " ")
-            self._data = self._over_lines((squeezed + "\n").str.join().cast(pl.Binary)).item()
+            self._rewrite(_LINE.str.strip_chars().str.replace_all(r"[ \t]+", " "))
         cell = rf'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
         is_regular = _LINE.str.contains(f"^{cell}(?:{mark}{cell})*$").all()
         if self._mark != self.separator or (has_quotes and not self._over_lines(is_regular).item()):
             self._requote(data)
+        for word in [*blanks] * 2:  # neighbours share a separator, so one pass takes every other
+            pattern = rf'(^|{mark}) *"?(?i:{pl.Series([word]).str.escape_regex()[0]})"? *({mark}|$)'
+            self._rewrite(_LINE.str.replace_all(pattern, "${1}NA${2}"))
         self._survey(mark)
+
+    def _rewrite(self, lines: pl.Expr) -> None:
+        self._data = self._over_lines((lines + "\n").str.join().cast(pl.Binary)).item()
 
     def _over_lines(self, *values: pl.Expr, **named: pl.Expr) -> pl.DataFrame:
         return pl.scan_lines(self._data).select(*values, **named).collect()
@@ -46,7 +52,8 @@ class Grid:
         """Rewrite a file with stray quotes, or with cells of several lines, which Polars would misread."""
         text, below = io.StringIO(), 0
         writer = csv.writer(text, delimiter=self._mark, lineterminator="\n", quoting=csv.QUOTE_ALL)
-        for last, cells in split(io.StringIO(data.decode()), self.separator):
+        for row in split(io.StringIO(data.decode()), self.separator):
+            last, cells = row.place, row.cells
             inner = [line for cell in cells for line in cell.split("\n")[1:]]
             first, n_marks = last - len(inner), max(len(cells) - 1, self.separator != ONE_COLUMN)
             if any(line[:1].isdigit() and line.count(self.separator) >= n_marks for line in inner):
@@ -81,7 +88,7 @@ class Grid:
         """Return some rows, but for the blank ones."""
         places = [*map(int, places)]
         lines = (self._data[self._starts[k] : self._starts[k + 1]].decode() for k in places)
-        return [Row(places[k], cells) for k, cells in split(lines, self._mark)]
+        return [Row(places[row.place], row.cells) for row in split(lines, self._mark)]
 
     def column(self, column: int) -> pl.Series:
         """Return a cell from each row."""

@@ -5,6 +5,7 @@ import csv
 import functools
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from fastlevy.tables import missing
@@ -17,22 +18,30 @@ COMMENT = r'\s*"?(?:#|%|//)'
 SUMMARY = r"(?i:(?:grand |sub)?(?:totals?|sum|summe|average|avg|mean|median|min|max|count|std))\W*"
 
 
-class Row(NamedTuple):
+@dataclass
+class Row:
     """A row's place among the file's rows, and its cells."""
 
     place: int
     cells: list[str]
 
-    @property
+    @functools.cached_property
     def kinds(self) -> list[str]:
         """The kind of each cell."""
-        return [*map(kind_of, self.cells)]
+        return [*map(_kind_of, self.cells)]
 
     @property
     def is_comment(self) -> bool:
         """Whether it is a comment; '#N/A' and '#12' are values."""
         first = self.cells[0]
-        return bool(re.match(COMMENT, first)) and not re.match(r"#\d", first) and kind_of(first) != MISSING
+        return bool(re.match(COMMENT, first)) and not re.match(r"#\d", first) and self.kinds[0] != MISSING
+
+    @property
+    def is_words(self) -> bool:
+        """Whether it is a comment, or each filled cell is text."""
+        return self.is_comment or all(
+            kind == TEXT or not cell for cell, kind in zip(self.cells, self.kinds, strict=True)
+        )
 
     @property
     def is_aside(self) -> bool:
@@ -49,8 +58,7 @@ class Layout(NamedTuple):
     support: float  # the share of rows that fit
 
 
-@functools.lru_cache(maxsize=1 << 14)
-def kind_of(cell: str) -> str:
+def _kind_of(cell: str) -> str:
     """Classify a cell."""
     return (
         MISSING
@@ -92,7 +100,7 @@ def analyse(rows: list[Row], start: int = 0) -> Layout | None:
     above = [row for row in rows if row.place < fitting[0]]
     words: list[Row] = []  # titles, names and units
     for row in above:
-        if not row.is_aside and (row.place < start or _is_words(row, kinds, below_words=bool(words))):
+        if not row.is_aside and (row.place < start or _is_heading(row, kinds, below_words=bool(words))):
             words.append(row)
     first = words[-1].place + 1 if words else 0
     headers = _headers(words, kinds) or _commented_headers(above, width)
@@ -102,7 +110,7 @@ def analyse(rows: list[Row], start: int = 0) -> Layout | None:
 def _headers(words: list[Row], kinds: list[str]) -> list[list[str]]:
     """Leave out the titles, which fill fewer cells, and rows that are not as wide as the nearest."""
     n_typed, wide = kinds.count(NUMBER) + kinds.count(DATE), []
-    for _, cells in reversed(words):
+    for cells in (row.cells for row in reversed(words)):
         is_merged = len(cells) == len(kinds) and sum(map(bool, cells[1:])) > 1
         if (2 * sum(map(bool, cells)) >= n_typed or is_merged) and len(cells) >= min(len(kinds), 2):
             wide.append(cells)
@@ -128,7 +136,7 @@ def _fits(row: Row, kinds: list[str]) -> bool:
     return len(row.cells) >= len(kinds) and bool(agrees) and all(agrees)
 
 
-def _is_words(row: Row, kinds: list[str], *, below_words: bool) -> bool:
+def _is_heading(row: Row, kinds: list[str], *, below_words: bool) -> bool:
     """Tell a title or a header from a row of data with a bad cell, which must get its error."""
     pairs = _typed(row, kinds)
     if not pairs or ((TEXT, DATE) in pairs and not below_words):

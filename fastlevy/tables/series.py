@@ -82,7 +82,7 @@ def read_series(
 
 def _filled_rows(table: Table, column: int, labels: list[int], *, runs_on: bool) -> Floats:
     """Drop the rows that lack a value or a label, and return the values of the others."""
-    values = table.numbers(column, may_be_coded=True)
+    values = table.numbers(column)
     is_gone = np.any([np.isnan(values), *((table.cells(j) == "").to_numpy() for j in labels)], axis=0)
     names = " or ".join(repr(table.label(j)) for j in (column, *labels))
     table.drop(is_gone, f"no value in {names}" + "; the series runs on across the gaps" * runs_on)

@@ -62,25 +62,25 @@ def choose_table(grid: Grid, number: int | None, least: int) -> tuple[int, int, 
 def _blocks(grid: Grid) -> Iterator[_Block]:
     """Cut the rows of data at each run of words that heads a new table."""
     odd = grid.rows(np.flatnonzero(grid.is_odd & (grid.widths > 0)))
-    words = [row for row in odd if row.is_comment or {*row.kinds} & {TEXT, NUMBER, DATE} == {TEXT}]
+    words = [row for row in odd if row.is_words]
     data = np.setdiff1d(np.flatnonzero(grid.widths), [row.place for row in words], assume_unique=True)
     runs: dict[int, list[Row]] = {}  # by the number of rows of data above
     for row in words:
         runs.setdefault(int(data.searchsorted(row.place)), []).append(row)
-    heading, start, keys = runs.pop(0, []), 0, functools.cache(lambda: grid.column(0))
+    heading, start, keys = runs.pop(0, []), 0, functools.cache(lambda: grid.column(0).rechunk())
     cuts = sorted({0, *runs, data.size})
     for begin, cut, end in zip(cuts, cuts[1:], cuts[2:], strict=False):
         last, following = grid.rows(data[cut - 1 : cut + 1])
-        if _is_heading(runs[cut], heading, last, following) or (
-            len(last.cells) > 1
-            and _starts_again(keys().gather(data[begin:cut]), keys().gather(data[cut:end]))
+        has_keys = len(last.cells) > 1 and (following.kinds[0] != TEXT or TEXT in runs[cut][-1].kinds[1:])
+        if _is_new_heading(runs[cut], heading, last, following) or (
+            has_keys and _starts_again(keys().gather(data[begin:cut]), keys().gather(data[cut:end]))
         ):
             yield _Block(heading, grid.rows(data[start:][:1])[0], cut - start)
             heading, start = runs[cut], cut
     yield from (_Block(heading, first, data.size - start) for first in grid.rows(data[start:][:1]))
 
 
-def _is_heading(run: list[Row], heading: list[Row], last: Row, following: Row) -> bool:
+def _is_new_heading(run: list[Row], heading: list[Row], last: Row, following: Row) -> bool:
     """Tell a new table's heading from a remark, a spoilt row, or the present `heading` on a new page."""
     plain, known = [row for row in run if not row.is_comment], [*map(_wording, heading)]
     new = [row for row in plain if _wording(row) not in known]

@@ -40,7 +40,8 @@ class Table:
         encoding, separator = dialect[:2] if form == "text" else ("utf-8", ",")
         if not (data := as_utf8(data, self.source, encoding, expected)).strip():
             raise ValueError(f"{self.source} is empty")
-        self._grid, self._columns = Grid(data, separator), dict[int, pl.Series]()
+        blanks = [code for code in dialect.missing if code.strip() and not numbers.is_number(code)]
+        self._grid, self._columns = Grid(data, separator, blanks), dict[int, pl.Series]()
         top, start, stop = choose_table(self._grid, dialect.table, least)
         self.places = top + np.flatnonzero(self._grid.widths[top:stop])
         rows = self._sample(SAMPLE + int(self.places.searchsorted(start)))
@@ -88,9 +89,9 @@ class Table:
             note(f"skipped {_count(blank, 'blank row')}")
 
     def _is_footer(self, row: Row) -> bool:
-        """Recognise a line on the source: words where a number or a date should begin the row."""
+        """Recognise a line on the source, or a rule, where a number or a date should begin the row."""
         first = fold(row.cells[0])
-        is_words = first[:1].isalpha() and row.kinds[0] == TEXT and first not in ("inf", "infinity")
+        is_words = row.kinds[0] == TEXT and bool(re.match(r"(?!inf(?:inity)?$)[^\W\d_]|[`=_~]{3}", first))
         return is_words and (self.kinds[0] in (NUMBER, DATE) or len(row.cells) == 1)
 
     def line(self, row: int) -> int:
@@ -138,13 +139,14 @@ class Table:
             and self.cells(column).str.contains(whole).all()
         )
 
-    def numbers(self, column: int, *, may_be_coded: bool = False) -> Floats:
-        """Return a column's values, with NaN where one is missing."""
-        cells, label, mark = self.cells(column), self.label(column), self._mark(column)
-        values, given = numbers.parse(cells, mark), [code.strip().lower() for code in self._dialect.missing]
+    def numbers(self, column: int, *, is_time: bool = False, may_be_coded: bool = True) -> Floats:
+        """Return a column's values, with NaN where one is missing. Codes do not apply to times."""
+        label, given = self.label(column), [] if is_time else [*map(str.lower, self._dialect.missing)]
+        cells = self.cells(column).replace(given, "") if given else self.cells(column)
+        mark = self._mark(column, cells)
+        values = numbers.parse(cells, mark)
         gaps = np.flatnonzero(np.isnan(values))
-        unread = cells.gather(gaps).str.to_lowercase()
-        if (bad := gaps[~(unread.str.contains(missing.MARKS) | unread.is_in(given)).to_numpy()]).size:
+        if (bad := gaps[~cells.gather(gaps).str.contains(missing.MARKS).to_numpy()]).size:
             k = int(bad[0])
             why = f"is not a finite number; if it stands for no value, give --missing {cells[k]!r}"
             if numbers.first_mark(cells[k : k + 1]):
@@ -153,13 +155,12 @@ class Table:
         if cells.str.ends_with("%").any():
             note(f"the percentages in {label!r} were divided by 100")
         values[np.isin(values, numbers.parse_loosely(given))] = np.nan
-        if may_be_coded and "none" not in given:
+        if may_be_coded and not is_time and "none" not in given:
             values[np.isin(values, missing.coded(values, label))] = np.nan
         return values
 
-    def _mark(self, column: int) -> str:
+    def _mark(self, column: int, cells: pl.Series) -> str:
         """Take the decimal mark from the column, else from the other columns, else from a comma separator."""
-        cells = self.cells(column)
         if self._dialect.decimal or not cells.str.contains("[.,．，]").any():
             return self._dialect.decimal or "."
         if mark := numbers.first_mark(cells):

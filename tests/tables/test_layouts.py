@@ -155,6 +155,11 @@ def test_other_codes_are_named_by_the_user(series):
     with pytest.raises(ValueError, match=r"line 5: 'Fehlt'.*--missing"):
         series(lines)
     assert series(lines, missing=["fehlt", "-7.5"]).values.tolist() == [1.5, 2.5]
+    assert series(["x", "M", "1.5", "m", "M", "2.5", "M"], missing=["M"]).values.tolist() == [1.5, 2.5]
+    assert series(["t;x", "0;-9.5", "1;1,5", "2;0", "3;2,5"], missing=["-9.5", "0"]).values.tolist() == [
+        1.5,
+        2.5,
+    ]
 
 
 @pytest.mark.parametrize("remark", ["plain", '"a, b"', '5" pipe', '"two\nlines"', '"one\n\nmore"'])

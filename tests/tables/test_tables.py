@@ -41,6 +41,7 @@ SAVED_AS = {
     "units row": table(header="Date,Price\nday,USD"),
     "commented header": table("{d} {p}", "# Date Price"),
     "footer": table() + "Total,9552.73\nSource: a survey\n",
+    "fenced": f"```csv\n{table()}```\n",
     "one column": table("{p}", "Price", swap=True),
     "trailing commas": table("{d},{p},7,", "Date,Price,Volume"),
     "sum without a label": table() + ",9552.73\n",

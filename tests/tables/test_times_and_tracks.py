@@ -60,6 +60,8 @@ EVEN = {
     "year and month": ("Year,Month", MONTHS.strftime("%Y,%m")),
     "year, month and day": ("YEAR,MO,DY", WORKDAYS.strftime("%Y,%m,%d")),
     "year and quarter": ("year,quarter", [f"{2000 + k // 4},{k % 4 + 1}" for k in range(60)]),
+    "date and hour": ("Date,Hour", pd.date_range("2020", periods=60, freq="h").strftime("%F,%H")),
+    "numbered workdays": ("day", SECONDS // 86_400 - 10_000),
     "rounded": ("time_s", (np.arange(60) / 30).round(3)),
 }
 
