@@ -16,6 +16,7 @@ from .laws.isotropic.law import IsotropicStable as IsotropicStable
 from .laws.stable.in_numba import stable_logpdf as stable_logpdf
 from .laws.stable.in_numba import stable_rvs as stable_rvs
 from .laws.stable.law import Stable as Stable
+from .laws.tempered.law import TemperedStable as TemperedStable
 from .paper.experiments import MeasuredLink as MeasuredLink
 from .paper.experiments import SimulatedLink as SimulatedLink
 from .paper.experiments import measured_link as measured_link

@@ -59,6 +59,15 @@ def real_or_array(
     return frozen_copy(array)
 
 
+def common_shape(names: str, values: Collection[Any]) -> tuple[int, ...]:
+    """Return the shape to which some parameters broadcast."""
+    shapes = [np.shape(value) for value in values]
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise ValueError(f"{names} must broadcast together, got shapes {shapes}") from None
+
+
 def positive(name: str, value: Any) -> float:
     """Return `value` as a finite float above zero."""
     return real(name, value, 0, above=True)

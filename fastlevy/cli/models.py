@@ -27,6 +27,7 @@ _FLAGS = {
     "beta": (0.0, "Its skewness, in [-1, 1]."),
     "scale": (1.0, "Its scale at time 1."),
     "loc": (0.0, "Its location at time 1."),
+    "tempering": (None, "Thin the large jumps at this rate, or LEFT,RIGHT: --law tempered."),
     "shape": (None, "isotropic: a matrix that makes the noise elliptical."),
     "rate": (None, "ou: the speed of reversion, or a matrix.  [default: 1]"),
     "mean": (None, "ou: the level reverted to.  [default: 0]"),
@@ -103,6 +104,8 @@ def take_process(options: dict[str, Any]) -> "fl.Process":
         if (law_name or "isotropic").lower() != "isotropic":
             raise click.UsageError("give either --isotropic or --law")
         law_name = "isotropic"
+    if "tempering" in typed and not law_name and ":" not in model:
+        law_name = "tempered"
     found = references.load(model) if ":" in model or "." in model else fl.Process._named(model)
     is_ready = isinstance(found, fl.Process)
     if not (is_ready or (isinstance(found, type) and issubclass(found, fl.Process))):
@@ -120,6 +123,8 @@ def take_process(options: dict[str, Any]) -> "fl.Process":
     given = {
         name: _read(name, texts[name], fields.get(name)) if name in texts else flags[name] for name in typed
     }
+    if isinstance(given.get("tempering"), list):
+        given["tempering"] = tuple(given["tempering"])  # its two sides, and not two components
     if is_ready:
         return _changed(found, model, law, dim, given)
     for name, field in fields.items():
@@ -203,7 +208,7 @@ def _changed(process: Any, model: str, law: Any, dim: int | None, given: dict[st
                 raise click.UsageError(
                     f"the noise of {model} has {n_noises} components, but {name} has {len(value)}"
                 )
-            if hasattr(getattr(process.noise, name), "__len__") and not isinstance(value, list):
+            if hasattr(getattr(process.noise, name), "shape") and isinstance(value, float):
                 given[name] = [value] * n_noises  # this list may be all that makes the noise a vector
     if isinstance(given.get("x0"), float) and own_dim != n_noises:
         given["x0"] = [given["x0"]] * own_dim  # and here x0 may be what gives the state its length

@@ -218,6 +218,16 @@ def fill_vectors(source: Source, key: np.uint64, out: NDArray[Any]) -> None:
     run_tasks(_draw_vectors_task, n_tasks, source, n_rows, key, out, scratch=source.size * BLOCK)
 
 
+def turns(law: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[list[int], int]:
+    """Return the shape of the cycle in which the draws meet the laws, and how many each gets at a time."""
+    own = np.broadcast_shapes((1,) * len(shape), *map(np.shape, law))
+    varying = [axis for axis, length in enumerate(own) if length > 1] or [len(shape)]
+    first, end = varying[0], varying[-1] + 1
+    if math.prod(shape[end:]) < LONG_RUN:
+        end = len(shape)
+    return [length if first <= axis < end else 1 for axis, length in enumerate(shape)], math.prod(shape[end:])
+
+
 def shape_of(size: int | Sequence[int]) -> tuple[int, ...]:
     """Return the `size` argument of `rvs` as a shape."""
     if isinstance(size, int) or np.ndim(size) == 0:

@@ -168,6 +168,18 @@ class Univariate:
         """Return the shape to which the parameters broadcast."""
         raise NotImplementedError
 
+    def _components(self) -> int | None:
+        """Return the number of components as noise, or None for a single law."""
+        shape = self._shape()
+        if len(shape) > 1 or 0 in shape:
+            raise ValueError(f"as noise, a law's parameters must be numbers or flat lists, got shape {shape}")
+        return shape[0] if shape else None
+
+    def _each(self, values: Any) -> Any:
+        """Return a value for each law."""
+        shape = self._shape()
+        return np.broadcast_to(values, shape).copy() if shape else float(values)
+
     def _fill(self, key: np.uint64, out: NDArray[Any]) -> None:
         """Fill a contiguous array with draws."""
         raise NotImplementedError

@@ -166,7 +166,8 @@ class Process(Model):
         if dim is None or n_noises is None:
             return {}
         own = [name for name in self._by_component if is_parameter(getattr(self, name))]
-        return dict.fromkeys(self.noise._by_component, n_noises) | dict.fromkeys([*own, "x0"], dim)
+        of_noise = [name for name in self.noise._by_component if name in self._all_parameters]
+        return dict.fromkeys(of_noise, n_noises) | dict.fromkeys([*own, "x0"], dim)
 
     def _component_of(self, name: str) -> tuple[str, int | None]:
         """Read a name such as "scale_1" as one component of a parameter."""

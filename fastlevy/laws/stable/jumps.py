@@ -75,11 +75,11 @@ def log_fineness(alpha: float, beta: float, tolerance: float) -> float:
 
 
 @kernel
-def _write_table(laws: Any, gammas: Any, is_s0: bool, cut: Any, table: Any) -> None:
+def _write_table(laws: Any, gammas: Any, is_s0: bool, cut: Any, largest: Any, table: Any) -> None:
     """Fill zeroed columns from those of (α, β, scale, loc). NumPy's loops would differ between CPUs."""
     for i in range(table.shape[1]):
         alpha, beta, scale, loc, gamma = laws[0, i], laws[1, i], laws[2, i], laws[3, i], gammas[i]
-        log_cutoff = table[LOG_CUTOFF, i] = chosen_log_cutoff(alpha, scale, cut)
+        log_cutoff = table[LOG_CUTOFF, i] = min(chosen_log_cutoff(alpha, scale, cut), math.log(largest[i]))
         table[ALPHA, i], table[UP_SHARE, i] = alpha, (1 + beta) / 2
         table[PUSH, i], table[VARIANCE, i] = loc, 2 * scale * scale
         if scale != 0 and alpha != 2:
@@ -125,8 +125,7 @@ def draw_normals(key: Any, streams: Any, step: int, event: int, normal: Any) -> 
         normal[lane] = unit_normal(*uniform_pair(key, streams[lane], step, JUMPS + 2 * event + 1))
 
 
-@callee
-def _draw_events(
+def _race(
     source: JumpSource,
     table: Any,
     key: Any,
@@ -163,6 +162,9 @@ def _draw_events(
         own = view(size, component * LANES, LANES)
         for lane in range(streams.size):
             own[lane] = select(winner[lane] == component, own[lane], 0.0)
+
+
+race, _draw_events = routine(_race), callee(_race)
 
 
 @inline
@@ -254,12 +256,19 @@ def _write_landing_powers(alphas: Any, up_shares: Any, rates: Any, powers: Any) 
             powers[0, i], powers[1, i] = max(1 - alpha / 2 + tilt, 0.0), max(1 - alpha / 2 - tilt, 0.0)
 
 
-def stable_jumps(laws: Floats, is_s0: bool, cut: Cut) -> Jumps:
-    """Decompose independent components, given (α, β, scale, loc) by (component, path)."""
-    table = empty_table(*laws.shape[1:])
+def stable_table(laws: Floats, is_s0: bool, cut: Cut, largest: Any = math.inf) -> Floats:
+    """Return the table of (α, β, scale, loc) by (component, path), each with a cut-off of at most `largest`."""
+    table, limits = empty_table(*laws.shape[1:]), np.full(laws.shape[1:], largest).ravel()
     gammas = np.array(list(map(math.gamma, (1 + laws[0]).ravel().tolist())))  # Numba's has other last digits
-    _write_table(laws.reshape(len(laws), -1), gammas, is_s0, as_floats(cut), table.reshape(_N_ROWS, -1))
-    return finish(table, cut, _draw_events, _recut, NOTHING, laws.shape[1])
+    _write_table(
+        laws.reshape(len(laws), -1), gammas, is_s0, as_floats(cut), limits, table.reshape(_N_ROWS, -1)
+    )
+    return table
+
+
+def stable_jumps(laws: Floats, is_s0: bool, cut: Cut) -> Jumps:
+    """Decompose independent components."""
+    return finish(stable_table(laws, is_s0, cut), cut, _draw_events, _recut, NOTHING, laws.shape[1])
 
 
 def jump_rate(alpha: float, scale: float, size: float) -> float:

@@ -80,13 +80,7 @@ class Stable(Univariate, Noise):
         """Return the shape to which the parameters broadcast."""
         if type(self.alpha) is type(self.beta) is type(self.scale) is type(self.loc) is float:
             return ()
-        shapes = [np.shape(value) for value in self._values()]
-        try:
-            return np.broadcast_shapes(*shapes)
-        except ValueError:
-            raise ValueError(
-                f"alpha, beta, scale and loc must broadcast together, got shapes {shapes}"
-            ) from None
+        return check.common_shape("alpha, beta, scale and loc", self._values())
 
     def score(self, x: ArrayLike) -> Any:
         """Return d/dx ln pdf, within 1e-8 relative except next to its zero. Outside the support it is NaN."""
@@ -135,12 +129,6 @@ class Stable(Univariate, Noise):
         return dataclasses.replace(
             self, loc=self._loc_in(parameterization), parameterization=parameterization
         )
-
-    def _components(self) -> int | None:
-        shape = self._shape()
-        if len(shape) > 1 or 0 in shape:
-            raise ValueError(f"as noise, a law's parameters must be numbers or flat lists, got shape {shape}")
-        return shape[0] if shape else None
 
     def _damps(self, rate: Any) -> bool:
         return True
@@ -213,11 +201,6 @@ class Stable(Univariate, Noise):
         from fastlevy.laws.stable.density.broadcasting import apply  # sampling alone need not load all this
 
         return apply(function, self.alpha, self.beta, self.parameterization == "S0", values, **options)
-
-    def _each(self, values: Any) -> Any:
-        """Return a value for each law."""
-        shape = self._shape()
-        return np.broadcast_to(values, shape).copy() if shape else values
 
     def _either(self, spread: Callable[[], Any], constant: Callable[[], Any]) -> Floats:
         """Return `spread()`, but `constant()` where the scale is 0."""

@@ -75,22 +75,12 @@ def fill(law: tuple[Any, ...], is_s0: bool, key: np.uint64, out: NDArray[Any]) -
     if np.ndarray not in map(type, law):
         draws.fill(_rows(*law, is_s0), key, out.ravel())
     elif out.size:
-        cycle, run = _turns(law, out.shape)
+        cycle, run = draws.turns(law, out.shape)
         if math.prod(cycle) > _FEW_LAWS and run < 4 * draws.LONG_RUN:
             _fill_across(law, is_s0, key, out)
             return
         alpha, beta, scale, loc = (np.broadcast_to(values, cycle).ravel() for values in law)
         draws.fill(as_rows(make_recipes(alpha, beta, scale, loc, is_s0))[0], key, out.ravel(), run)
-
-
-def _turns(law: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[list[int], int]:
-    """Return the shape of the cycle in which the draws meet the laws, and how many each gets at a time."""
-    own = np.broadcast_shapes((1,) * len(shape), *map(np.shape, law))
-    varying = [axis for axis, length in enumerate(own) if length > 1] or [len(shape)]
-    first, end = varying[0], varying[-1] + 1
-    if math.prod(shape[end:]) < draws.LONG_RUN:
-        end = len(shape)
-    return [length if first <= axis < end else 1 for axis, length in enumerate(shape)], math.prod(shape[end:])
 
 
 def _fill_across(law: tuple[Any, ...], is_s0: bool, key: np.uint64, out: NDArray[Any]) -> None:

@@ -1,0 +1,1 @@
+"""The tempered stable law."""

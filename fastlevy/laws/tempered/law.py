@@ -1,0 +1,338 @@
+"""The tempered stable law."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastlevy import _checks as check
+from fastlevy._checks import Floats
+from fastlevy._kernel.seeds import key_from
+from fastlevy._model import Parameters, column, grid
+from fastlevy.laws import draws, quadrature
+from fastlevy.laws.noise import Cut, Increments, Jumps, Noise
+from fastlevy.laws.tempered.reduced import Reduced
+from fastlevy.laws.tempered.sampling import make_recipes
+from fastlevy.laws.univariate import Univariate
+
+_SIDES = ("left", "right")
+_LEAST_ALPHA = 1e-3
+_LEAST_TEMPERED = 1e-200  # (scale·tempering)^alpha
+_LEAST_FOR_ENTROPY = 0.05  # below this α, some of the mass lies in too narrow a peak
+
+
+def _gamma(x: Any) -> Any:
+    return np.vectorize(math.gamma, otypes=[float])(x)
+
+
+def _strength(alpha: Any) -> Any:
+    """Return K at scale 1."""
+    return _gamma(1 + alpha) * np.sin(np.pi * np.minimum(alpha, 2 - alpha) / 2) / np.pi
+
+
+@dataclass(frozen=True, eq=False)
+class TemperedStable(Univariate, Noise):
+    """A stable law whose jumps are thinned exponentially, so that every moment is finite.
+
+    Its Lévy density is (1 ± beta)·K·e^(−λ±·|z|)/|z|^(1 + alpha), with the K of `Stable`. It is also
+    known as CGMY, KoBoL, or the truncated Lévy flight. Parameters may be arrays, as for `Stable`.
+
+    Parameters
+    ----------
+    alpha : float or array
+        The index of the small jumps, in [0.001, 2).
+    beta : float or array
+        Their skewness, in [-1, 1].
+    tempering : float or (left, right)
+        λ₋ and λ₊, above 0: one over the size beyond which jumps become rare. For an array of
+        laws, each of the two may be an array. A sweep varies one number as "tempering", and
+        a pair as "left" and "right".
+    scale : float or array
+        That of the stable law before tempering, at least 0. Scale 0 is the constant `loc`.
+    loc : float or array
+        The drift for alpha < 1, and the mean from 1 on. So, except at alpha = 1, the law tends to
+        `Stable` in S1 as the tempering vanishes.
+
+    Examples
+    --------
+    >>> law = fl.TemperedStable(1.5, 0.3, tempering=(2.0, 0.5))
+    >>> law.rvs(1000, rng=1).shape
+    (1000,)
+    >>> print(f"{law.var():.4f} {law.expected_shortfall(0.01):.4f}")
+    1.2375 2.6
+    """
+
+    alpha: Any
+    beta: Any = 0.0
+    tempering: Any = 1.0
+    _: KW_ONLY
+    scale: Any = 1.0
+    loc: Any = 0.0
+
+    _name = "tempered"
+    _by_component = ("alpha", "beta", "scale", "loc", "tempering", *_SIDES)
+
+    def __post_init__(self) -> None:
+        self._settle(
+            alpha=_checked_alpha("alpha", self.alpha),
+            beta=check.real_or_array("beta", self.beta, -1, 1),
+            tempering=_checked_tempering(self.tempering),
+            scale=check.real_or_array("scale", self.scale, 0),
+            loc=check.real_or_array("loc", self.loc),
+        )
+        self._shape()
+        with np.errstate(all="ignore"):
+            weakest = np.power(self.scale, self.alpha) * np.minimum(self.left, self.right) ** self.alpha
+        if np.any((weakest < _LEAST_TEMPERED) & (self.scale > 0)):
+            raise ValueError(
+                f"(scale·tempering)^alpha must be at least {_LEAST_TEMPERED:g}; for none, use Stable"
+            )
+
+    @classmethod
+    def from_cgmy(
+        cls, C: ArrayLike, G: ArrayLike, M: ArrayLike, Y: ArrayLike, *, loc: ArrayLike = 0.0
+    ) -> Self:
+        """Return the law with the Lévy density C·e^(−G|z|)/|z|^(1 + Y) below 0, and with M for G above.
+
+        Examples
+        --------
+        >>> round(fl.TemperedStable.from_cgmy(1, 5, 5, 0.5).var(), 5)
+        0.15853
+        """
+        c, g, m = (
+            check.real_or_array(name, value, 0, above=True)
+            for name, value in zip("CGM", (C, G, M), strict=True)
+        )
+        alpha = _checked_alpha("Y", Y)
+        with np.errstate(over="ignore"):
+            scale = (c / _strength(alpha)) ** (1 / alpha)
+        if not np.all((scale > 1e-300) & (scale < 1e300)):
+            raise ValueError("with this C and so small a Y, the scale is beyond the range of floats")
+        return cls(alpha, 0.0, (g, m), scale=scale, loc=loc)
+
+    @property
+    def left(self) -> Any:
+        """The tempering λ₋ of the jumps down."""
+        return self.tempering[0] if isinstance(self.tempering, tuple) else self.tempering
+
+    @property
+    def right(self) -> Any:
+        """The tempering λ₊ of the jumps up."""
+        return self.tempering[1] if isinstance(self.tempering, tuple) else self.tempering
+
+    def cumulant(self, order: int) -> Any:
+        """Return the cumulant of an order from 1: the mean, the variance, and so on."""
+        order = check.whole("order", order, 1, 170)
+        if order == 1:
+            return self.mean()
+        return self._each(self._jump_moment(order, self.alpha))
+
+    def mean(self) -> Any:
+        """Return the mean."""
+        alpha = np.where(self.alpha < 1, self.alpha, 0.5)
+        return self._each(self.loc + np.where(self.alpha < 1, self._jump_moment(1, alpha), 0.0))
+
+    def var(self) -> Any:
+        """Return the variance."""
+        return self.cumulant(2)
+
+    def support(self) -> tuple[Any, Any]:
+        """Return the ends of the support: a half-line if alpha < 1 and |beta| = 1."""
+        low, high = (
+            self._each(
+                np.where(
+                    (self.scale == 0) | ((self.alpha < 1) & (self.beta == -sign)), self.loc, sign * np.inf
+                )
+            )
+            for sign in (-1, 1)
+        )
+        return low, high
+
+    def cf(self, t: ArrayLike) -> Any:
+        """Return the characteristic function E exp(itX)."""
+        times, (unit, origin) = check.reals("t", t), self._frame
+        with np.errstate(all="ignore"):
+            exponent = self._apply(Reduced.exponent, times * unit)
+            exponent = np.where(self.scale, exponent, 0) + 1j * origin * times
+            return np.where(
+                (exponent.real < -750) | (np.isinf(times) & (self.scale > 0)), 0, np.exp(exponent)
+            )[()]
+
+    def score(self, x: ArrayLike) -> Any:
+        """Return d/dx ln pdf. Outside the support it is NaN."""
+        return self._at(Reduced.score, check.reals("x", x), np.divide, np.nan, np.nan)[()]
+
+    def entropy(self) -> Any:
+        """Return the differential entropy in nats, for alpha of at least 0.05."""
+        if np.min(self.alpha, initial=1) < _LEAST_FOR_ENTROPY:
+            raise ValueError(
+                f"the entropy needs alpha of at least {_LEAST_FOR_ENTROPY}, got {np.min(self.alpha):g}"
+            )
+        values = self._apply(
+            lambda laws, which, _: quadrature.entropy(_integrable(laws, which)), np.zeros(())
+        )
+        return self._each(np.where(self.scale, values + np.log(self._frame[0]), -np.inf))
+
+    def _values(self) -> tuple[Any, ...]:
+        return self.alpha, self.beta, self.scale, self.left, self.right
+
+    def _shape(self) -> tuple[int, ...]:
+        return check.common_shape("alpha, beta, scale, the temperings and loc", (*self._values(), self.loc))
+
+    def _jump_moment(self, order: int, alpha: Any) -> Any:
+        """Return ∫ zⁿ over the Lévy measure. For an odd n, sides that nearly cancel keep their digits."""
+        scale = np.where(self.scale, self.scale, 1.0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            up, down = (scale**alpha * np.power(side, alpha - order) for side in (self.right, self.left))
+            gap = np.where(
+                up < 2 * down, down * np.expm1((alpha - order) * np.log(self.right / self.left)), up - down
+            )
+            total = gap + self.beta * (up + down) if order % 2 else up + down + self.beta * gap
+            total = np.where(
+                np.abs(self.beta) == 1, 2 * np.where(self.beta > 0, up, (-1) ** order * down), total
+            )
+            return np.where(self.scale, _strength(alpha) * _gamma(order - alpha) * total, 0.0)
+
+    def _skew_and_kurtosis(self) -> tuple[Any, Any]:
+        with np.errstate(all="ignore"):
+            skew, kurtosis = (self._each(np.divide(self.cumulant(n), self.var() ** (n / 2))) for n in (3, 4))
+        return skew, kurtosis
+
+    @functools.cached_property
+    def _reduced(self) -> Reduced:
+        """The laws in the order of their elements, with a stand-in for each constant one."""
+        laws = np.column_stack([np.broadcast_to(values, self._shape()).ravel() for values in self._values()])
+        laws[laws[:, 2] == 0, 2:] = 1.0
+        return Reduced.of(laws)
+
+    @functools.cached_property
+    def _frame(self) -> tuple[Any, Any]:
+        """The unit and the origin of the reduced coordinate."""
+        unit, offset = (self._reduced.frames[name].reshape(self._shape()) for name in ("unit", "offset"))
+        return unit, self.loc + np.where(self.scale, unit * offset, 0.0)
+
+    def _apply(self, function: Callable[..., Any], values: Floats, *more: Any) -> Any:
+        """Call a function of the reduced laws with values that broadcast with them."""
+        which, values = np.broadcast_arrays(
+            np.arange(len(self._reduced.frames)).reshape(self._shape()), values
+        )
+        return function(self._reduced, which.flatten(), values.flatten(), *more).reshape(values.shape)
+
+    def _at(self, function: Callable[..., Any], points: Floats, rescale: Any, hit: Any, miss: Any) -> Floats:
+        """Apply a function at some points. A constant law gives `hit` at its value, and else `miss`."""
+        unit, origin = self._frame
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.asarray(rescale(self._apply(function, (points - origin) / unit), unit))
+        if np.all(self.scale):
+            return values
+        return np.where(
+            self.scale, values, np.where(np.isnan(points), np.nan, np.where(points == self.loc, hit, miss))
+        )
+
+    def _log_density(self, points: Floats) -> Floats:
+        return self._at(
+            Reduced.log_density, points, lambda value, unit: value - np.log(unit), np.inf, -np.inf
+        )
+
+    def _log_odds(self, points: Floats) -> Floats:
+        elsewhere = np.inf if np.all(self.scale) else np.where(points > self.loc, np.inf, -np.inf)
+        return self._at(Reduced.log_odds, points, lambda value, unit: value, np.inf, elsewhere)
+
+    def _placed(self, x: Floats) -> Floats:
+        unit, origin = self._frame
+        return origin + np.where(self.scale, unit * x, 0.0)
+
+    def _invert(self, odds: Floats, steady: bool) -> Floats:
+        return self._placed(self._apply(Reduced.quantile, odds, steady))
+
+    def _lower_mean(self, odds: Floats) -> Floats:
+        return self._placed(
+            self._apply(lambda laws, which, at: quadrature.lower_mean(_integrable(laws, which), at), odds)
+        )
+
+    @functools.cached_property
+    def _recipes(self) -> Floats:
+        return make_recipes(
+            np.array([np.broadcast_to(values, self._shape() or 1) for values in self._values()]), self.loc
+        )
+
+    def _first_draw(self, seed: int) -> float:
+        return draws.draw_one(self._recipes[0], int(key_from(seed).view(np.int64)), 0)
+
+    def _fill(self, key: np.uint64, out: NDArray[Any]) -> None:
+        if out.size:
+            values = (*self._values(), self.loc)
+            cycle, run = draws.turns(values, out.shape)
+            if math.prod(cycle) == self._recipes[..., 0].size:
+                recipes = self._recipes
+            else:
+                *laws, loc = (np.broadcast_to(value, cycle) for value in values)
+                recipes = make_recipes(np.array(laws), loc)
+            draws.fill(recipes.reshape(-1, recipes.shape[-1]), key, out.ravel(), run)
+
+    def _own_parameters(self) -> Parameters:
+        sides = dict(zip(_SIDES, self.tempering, strict=True)) if isinstance(self.tempering, tuple) else {}
+        return super()._own_parameters() | {name: column(value) for name, value in sides.items()}
+
+    def _with(self, name: str, value: Any) -> Self:
+        if name not in ("tempering", *_SIDES) or (name == "tempering" and not np.ndim(value)):
+            return super()._with(name, value)
+        pair = (self.left if name == "right" else value, self.right if name == "left" else value)
+        return dataclasses.replace(self, tempering=pair)
+
+    def _by_path(self, parameters: Parameters) -> Floats:
+        """Return (α, β, scale, λ₋, λ₊, loc) by (component, path)."""
+        sides = (parameters.get(side, parameters.get("tempering")) for side in _SIDES)
+        alpha, beta, scale, loc = (parameters[name] for name in ("alpha", "beta", "scale", "loc"))
+        return grid(self._components(), alpha, beta, scale, *sides, loc)
+
+    def _increments(self, parameters: Parameters, duration: float, rate: Any = 0.0) -> Increments:
+        laws = self._by_path(parameters)
+        return Increments(draws.independent(make_recipes(laws[:-1], laws[-1], duration)), np.ones((1, 1)))
+
+    def _jumps(self, parameters: Parameters, cut: Cut) -> Jumps:
+        from fastlevy.laws.tempered.jumps import tempered_jumps
+
+        return tempered_jumps(self._by_path(parameters), cut)
+
+
+def _checked_alpha(name: str, value: Any) -> Any:
+    alpha = check.real_or_array(name, value, 0, 2, above=True)
+    if np.any(np.equal(alpha, 2)):
+        raise ValueError(f"{name} must be below 2, since a normal law has no jumps to temper; use Stable(2)")
+    return check.real_or_array(name, alpha, _LEAST_ALPHA, 2)
+
+
+def _checked_tempering(value: Any) -> Any:
+    if isinstance(value, str) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0:
+        return _checked_side("tempering", value)
+    if len(value) != 2:
+        raise ValueError(
+            f"tempering must be one number or (left, right), got {check.brief(value)}; for an array of "
+            "laws write tempering=(values, values)"
+        )
+    return tuple(
+        _checked_side(f"the {name} tempering", side) for name, side in zip(_SIDES, value, strict=True)
+    )
+
+
+def _checked_side(name: str, value: Any) -> Any:
+    side = check.real_or_array(name, value, 0)
+    if not np.all(side):
+        raise ValueError(f"{name} must be above 0; for no tempering use Stable, or a tiny one such as 1e-30")
+    return side
+
+
+def _integrable(laws: Reduced, which: Any) -> quadrature.Laws:
+    """Return some of the laws as `quadrature` takes them."""
+
+    def by_law(function: Callable[..., Floats]) -> quadrature.ByLaw:
+        return lambda law, x: function(np.repeat(which[law], x.shape[1]), x.ravel()).reshape(x.shape)
+
+    width = np.where(laws.frames["heading"], 1e-300, laws.frames["width"])[which]
+    return quadrature.Laws(by_law(laws.log_density), by_law(laws.quantile), width)

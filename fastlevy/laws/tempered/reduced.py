@@ -1,0 +1,170 @@
+"""The distribution functions of tempered stable laws, in the coordinate of `exponent`."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastlevy._checks import Floats
+from fastlevy._kernel.intrinsics import stack_array, view
+from fastlevy._kernel.jit import kernel
+from fastlevy._kernel.threads import run_tasks
+from fastlevy.laws.stable.density.tabulation import SMALL_ARRAY, tabulated
+from fastlevy.laws.tempered.contour import log_value
+from fastlevy.laws.tempered.exponent import FRAME, SIDE, add_side, write_laws
+
+MOST_TEMPERED = 1e8  # h·(σλ)^α; rounding grows as its square root
+
+_TASK = 32  # points
+_FARTHEST = 690.0  # of the logarithm of a quantile
+_MOST_STEPS = 200
+
+Indices = NDArray[np.intp]
+
+
+@kernel
+def _evaluate(task: int, sides: Any, frames: Any, which: Any, x: Any, is_odds: bool, out: Any) -> None:
+    for i in range(task * _TASK, min((task + 1) * _TASK, x.size)):
+        out[0, i], out[1, i] = log_value(sides[which[i]], frames[which[i]], x[i], is_odds)
+
+
+@kernel
+def _write_exponents(sides: Any, which: Any, t: Any, out: Any) -> None:
+    work = stack_array(6, np.float64)
+    for i in range(t.size):
+        work[0], work[1], work[4], work[5] = 0.0, 0.0, 0.0, abs(t[i])
+        for index in range(2):
+            side = sides[which[i], index]
+            add_side(side, 2.0 * index - 1.0, side.tempering, 0.0, view(work, 4, 1), view(work, 5, 1), work)
+        out[i] = complex(work[0], math.copysign(1.0, t[i]) * work[1])
+
+
+class Reduced(NamedTuple):
+    """Some laws. Each method takes flat arrays: the number of each point's law, and the points."""
+
+    sides: Any
+    frames: Any
+
+    @classmethod
+    def of(cls, laws: Floats, duration: float = 1.0) -> "Reduced":
+        """Digest rows (α, β, scale, λ₋, λ₊) with a positive scale, for increments over `duration`."""
+        laws = np.array(laws, order="C")
+        # A side without jumps has no say, so its tempering must not reach the unit or the limit.
+        laws[:, 3:] = np.where(
+            np.abs(laws[:, 1:2]) == 1, np.where(laws[:, 1:2] > 0, laws[:, 4:], laws[:, 3:4]), laws[:, 3:]
+        )
+        with np.errstate(over="ignore"):
+            strongest = (duration * laws[:, 2] ** laws[:, 0] * laws[:, 3:].max(axis=1) ** laws[:, 0]).max(
+                initial=0
+            )
+        if strongest > MOST_TEMPERED:
+            step, remedy = ("", "") if duration == 1 else ("step·", "take shorter steps, or ")
+            raise ValueError(
+                f"{step}(scale·tempering)^alpha is {strongest:.3g}, and the limit is {MOST_TEMPERED:.0e}; "
+                f"that side is as good as normal, so {remedy}use Stable(2)"
+            )
+        reduced = cls(np.zeros((len(laws), 2), SIDE), np.zeros(len(laws), FRAME))
+        write_laws(laws, duration, *reduced)
+        return reduced
+
+    def direct(self, which: Indices | int, x: Floats, is_odds: bool = False) -> Floats:
+        """Return the log density or the log odds, and its derivative, with an integral for each point."""
+        out, which = np.empty((2, x.size)), np.array(np.broadcast_to(which, x.shape), np.intp)
+        run_tasks(_evaluate, -(-x.size // _TASK), *self, which, np.array(x, float), is_odds, out)
+        return out
+
+    def exponent(self, which: Indices, t: Floats) -> Any:
+        """Return ψ(it)."""
+        out = np.empty(t.size, complex)
+        _write_exponents(self.sides, which, t, out)
+        return out
+
+    def log_density(self, which: Indices, x: Floats) -> Floats:
+        """Return ln f(x)."""
+        return self._values(which, x, is_odds=False)
+
+    def log_odds(self, which: Indices, x: Floats) -> Floats:
+        """Return ln(P(X ≤ x)/P(X > x))."""
+        return self._values(which, x, is_odds=True)
+
+    def score(self, which: Indices, x: Floats) -> Floats:
+        """Return d/dx ln f(x)."""
+        value, slope = self.direct(which, x)
+        return np.where(
+            np.isinf(value) & np.isinf(slope) & (self.sides["alpha"][which, 0] < 1), np.nan, slope
+        )
+
+    def quantile(self, which: Indices, odds: Floats, steady: bool = False) -> Floats:
+        """Return the points with the given finite log odds; if `steady`, each as it would be alone."""
+        y = np.empty(odds.size)
+        for law, places in self._groups(
+            which, 1 if steady and len(self.frames) == 1 else SMALL_ARRAY, steady
+        ):
+            if law is None:
+                y[places] = self._solve(which[places], odds[places])
+            else:
+                y[places] = tabulated(
+                    lambda t, law=law: self._solve(np.full(t.size, law), t), odds[places], 1.0, steady=steady
+                )
+        return self._unwarped(which, y)[0]
+
+    def _values(self, which: Indices, x: Floats, is_odds: bool) -> Floats:
+        out = np.empty(x.size)
+        for law, places in self._groups(which, SMALL_ARRAY):
+            if law is None:
+                out[places] = self.direct(which[places], x[places], is_odds)[0]
+            else:
+                origin, width = self.frames["origin"][law], self.frames["width"][law]
+                out[places] = tabulated(
+                    lambda at, law=law, origin=origin: self.direct(law, at + origin, is_odds)[0],
+                    x[places] - origin,
+                    width,
+                )
+        return out
+
+    def _groups(self, which: Indices, least: int, steady: bool = False) -> list[tuple[int | None, Any]]:
+        """Return the places of each law that has `least` points, and under None all the others."""
+        if len(self.frames) == 1:
+            return [(0 if which.size >= least else None, slice(None))]
+        counts = np.bincount(which)
+        is_many = (counts >= least) & (not steady)
+        ends, order = counts.cumsum(), np.argsort(which, kind="stable")
+        groups = [
+            (law, order[ends[law] - counts[law] : ends[law]]) for law in np.flatnonzero(is_many).tolist()
+        ]
+        return [*groups, (None, ~is_many[which])]
+
+    def _unwarped(self, which: Indices, y: Floats) -> tuple[Floats, Floats]:
+        """Return x and dx/dy, where y is the logarithm of a one-sided x, and otherwise its arsinh."""
+        heading, width = self.frames["heading"][which], self.frames["width"][which]
+        with np.errstate(over="ignore"):
+            x, pace = self.frames["origin"][which] + width * np.sinh(y), width * np.cosh(y)
+            if heading.any():
+                size = np.maximum(np.abs(self.frames["centre"][which]), width) * np.exp(heading * y)
+                x, pace = np.where(heading, heading * size, x), np.where(heading, size, pace)
+        return x, pace
+
+    def _solve(self, which: Indices, odds: Floats) -> Floats:
+        """Return the y of `_unwarped` at some log odds. Newton's method takes their arsinh, within a bracket."""
+        y, target, left = np.zeros(odds.size), np.arcsinh(odds), np.arange(odds.size)
+        low, high = np.full((2, odds.size), [[-_FARTHEST], [_FARTHEST]])
+        for _ in range(_MOST_STEPS):
+            if not left.size:
+                break
+            now, (x, pace) = y[left], self._unwarped(which[left], y[left])
+            value, slope = self.direct(which[left], x, is_odds=True)
+            with np.errstate(all="ignore"):
+                miss = np.arcsinh(value) - target[left]
+                low[left], high[left] = (
+                    np.where(miss < 0, now, low[left]),
+                    np.where(miss > 0, now, high[left]),
+                )
+                stride = 3 + np.abs(now)
+                step = np.clip(-miss * np.hypot(1, value) / (slope * pace), -stride, stride)
+                is_close = np.abs(miss) < 1e-8  # and the next miss is its square
+                is_sound = is_close | ((low[left] < now + step) & (now + step < high[left]))
+                middle = np.clip((low[left] + high[left]) / 2, now - stride, now + stride)
+            y[left] = np.where(is_sound & np.isfinite(step), now + step, middle)
+            left = left[~is_close & (y[left] != now)]
+        return y
