@@ -7,11 +7,14 @@ from .engine.simulation import simulate as simulate
 from .engine.stopping import first_jumps as first_jumps
 from .engine.stopping import first_passage as first_passage
 from .engine.stopping_times import StoppingTimes as StoppingTimes
+from .fitting.goodness import GoodnessOfFit as GoodnessOfFit
 from .fitting.ou import OUFit as OUFit
 from .fitting.ou import fit_ou as fit_ou
 from .fitting.scipy_interface import levy_stable as levy_stable
 from .fitting.stable import StableFit as StableFit
 from .fitting.stable import fit_stable as fit_stable
+from .fitting.tempered import TemperedFit as TemperedFit
+from .fitting.tempered import fit_tempered as fit_tempered
 from .laws.isotropic.law import IsotropicStable as IsotropicStable
 from .laws.stable.in_numba import stable_logpdf as stable_logpdf
 from .laws.stable.in_numba import stable_rvs as stable_rvs

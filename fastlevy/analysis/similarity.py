@@ -18,7 +18,7 @@ from fastlevy.engine.ensemble import WORKING_VALUES, Ensemble, column_quantiles
 
 MIN_PATHS = 100
 
-_SIZE_LEVELS = np.linspace(0.2, 0.9, 8)
+SIZE_LEVELS = np.linspace(0.2, 0.9, 8)
 _MOST_TIMES = 7
 _PLAINLY_NOT = 1e-3  # below this p-value the pooled moves, which rely on self-similarity, are not used
 _SURELY_GROWING = 0.2
@@ -61,7 +61,7 @@ class SelfSimilarity(Value):
 def log_spread(displacements: Floats) -> Floats:
     """Return, for each column, the mean logarithm of several quantiles of the size."""
     with np.errstate(divide="ignore"):
-        return np.log(column_quantiles(np.abs(displacements), _SIZE_LEVELS)).mean(axis=0)
+        return np.log(column_quantiles(np.abs(displacements), SIZE_LEVELS)).mean(axis=0)
 
 
 def _sampled_columns(times: Floats) -> Any:

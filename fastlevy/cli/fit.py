@@ -29,7 +29,7 @@ from fastlevy.cli.fit_report import report_fit
 )
 @click.option(
     "--model",
-    type=click.Choice(["stable", "ou"]),
+    type=click.Choice(["stable", "tempered", "ou"]),
     default="stable",
     help="Independent values, or a reverting series.",
 )

@@ -3,12 +3,15 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import click
+
 import fastlevy as fl
 from fastlevy.cli.console import print_json, print_rows, say
 
 if TYPE_CHECKING:
     from fastlevy.tables.series import Series
 
+_LEVEL = 0.05  # of the test of fit
 _LABELS = {
     "none": "{}",
     "log": "logarithms of {}",
@@ -21,7 +24,8 @@ class _Fitted(NamedTuple):
     """One model's fit, and what is said about it."""
 
     result: Any
-    law: "fl.Stable"
+    law: Any
+    test: "fl.GoodnessOfFit"
     estimates: dict[str, float]  # under the keys of the result's `stderr`
     settings: dict[str, Any]  # further keys of the JSON
     remarks: list[str]
@@ -37,7 +41,22 @@ def _stable(series: "Series", parameterization: str | None) -> _Fitted:
         f"and {s1:.6g} in S1, which is SciPy's default"
     )
     estimates = {key: getattr(law, key) for key in result.stderr}
-    return _Fitted(result, law, estimates, {"loc_s0": s0, "loc_s1": s1}, [remark], {})
+    settings = {"loc_s0": s0, "loc_s1": s1, "parameterization": law.parameterization}
+    return _Fitted(result, law, result.goodness_of_fit(series.values), estimates, settings, [remark], {})
+
+
+def _tempered(series: "Series") -> _Fitted:
+    result = fl.fit_tempered(series.values)
+    law = result.law
+    estimates = {key: getattr(law, key) for key in result.stderr}
+    settings = {"mean": law.mean(), "std": law.std(), "gain": result.gain}
+    remarks = [
+        f"loc is the {'drift' if law.alpha < 1 else 'mean'}; the law has mean {law.mean():.6g} "
+        f"and standard deviation {law.std():.6g}",
+        f"tempering gains {result.gain:.2f} in log-likelihood over a stable law",
+    ]
+    headings = {side: f"tempering, {side}" for side in ("left", "right")}
+    return _Fitted(result, law, result.goodness_of_fit(series.values), estimates, settings, remarks, headings)
 
 
 def _ou(series: "Series", dt: float, parameterization: str | None) -> _Fitted:
@@ -46,15 +65,20 @@ def _ou(series: "Series", dt: float, parameterization: str | None) -> _Fitted:
     estimates = {key: getattr(process if hasattr(process, key) else law, key) for key in result.stderr}
     median, mean = settled.median(), settled.mean() if law.alpha > 1 else None
     settings = {"loc": 0.0, "dt": None if series.times else dt, "time_unit": series.time_unit}
-    settings |= {"stationary_median": median, "stationary_mean": mean}
+    settings |= {
+        "stationary_median": median,
+        "stationary_mean": mean,
+        "parameterization": law.parameterization,
+    }
+    test = result.goodness_of_fit(series.tracks, dt, times=series.times)
     remarks = [f"the rate and the scale are per {series.time_unit}"] if series.time_unit else []
     if mean is not None and (law.parameterization == "S1" or law.beta == 0):
-        return _Fitted(result, law, estimates, settings, remarks, {})
+        return _Fitted(result, law, test, estimates, settings, remarks, {})
     remarks.append(
         f"location is the drift's zero when the noise is centred in {law.parameterization}; "
         f"the process settles to a law with median {median:.6g}"
     )
-    return _Fitted(result, law, estimates, settings, remarks, {"mean": "location"})
+    return _Fitted(result, law, test, estimates, settings, remarks, {"mean": "location"})
 
 
 def _draw(fitted: _Fitted, series: "Series", dt: float, label: str) -> Any:
@@ -62,20 +86,46 @@ def _draw(fitted: _Fitted, series: "Series", dt: float, label: str) -> Any:
         return fl.plot_fit(series.values, fitted.law, title=label)
     from fastlevy.fitting.ou import standard_residuals
 
-    residuals = standard_residuals(fitted.result.process, series.tracks, dt, series.times)
-    standard = fl.Stable(fitted.law.alpha, fitted.law.beta, parameterization="S0")
-    return fl.plot_fit(residuals, standard, title=f"standardised residuals of {label}")
+    residuals, _, standard = standard_residuals(fitted.result.process, series.tracks, dt, series.times)
+    shown = {fitted.headings.get(key, key): value for key, value in fitted.estimates.items()}
+    return fl.plot_fit(residuals, standard, title=f"standardised residuals of {label}", parameters=shown)
 
 
 def _print(fitted: _Fitted, heading: str) -> None:
-    result = fitted.result
-    say(f"{heading}: n = {result.n:,}, {fitted.law.parameterization}")
+    result, form = fitted.result, fitted.settings.get("parameterization")
+    say(f"{heading}: n = {result.n:,}" + f", {form}" * bool(form))
     errors = {key: "n/a" if error != error else f"{error:.2g}" for key, error in result.stderr.items()}
     rows = [(fitted.headings.get(key, key), value, errors[key]) for key, value in fitted.estimates.items()]
     print_rows([("", "estimate", "std. error"), *rows])
     for remark in fitted.remarks:
         say(remark)
     say(f"log-likelihood {result.loglik:.2f}, {'converged' if result.converged else 'NOT converged'}")
+    say(f"AIC {result.aic:.2f}")
+
+
+def _print_test(test: "fl.GoodnessOfFit", model: str) -> None:
+    rows = [
+        (f"{side} 1%: {part}", f"{ours:.4g}", f"{seen:.4g}")
+        for side, tail in test.fitted.items()
+        for part, ours, seen in zip(("quantile", "mean beyond"), tail, test.observed[side], strict=True)
+    ]
+    print_rows([("standardised residuals" if model == "ou" else "", "fitted", "observed"), *rows])
+    p_text = f"= {test.p_value:.2g}" if test.p_value >= 1e-10 else "< 1e-10"
+    say(f"goodness of fit: Anderson-Darling {test.statistic:.3g}, p {p_text}")
+    if test.p_value >= _LEVEL:
+        return
+    say(f"the {model} model is REJECTED at the {_LEVEL:.0%} level, so do not trust its tails or its errors")
+    if model == "stable" and any(
+        sign * tail.mean > sign * test.observed[side].mean
+        for sign, (side, tail) in zip((-1, 1), test.fitted.items(), strict=True)
+    ):
+        say("a tail of the data is lighter than the fit's; try --model tempered")
+
+
+def _test_facts(test: "fl.GoodnessOfFit") -> dict[str, Any]:
+    facts = {"statistic": test.statistic, "p_value": test.p_value, "rejected": test.p_value < _LEVEL}
+    tails = {"fitted": test.fitted, "observed": test.observed}
+    return facts | {kind: {side: tail._asdict() for side, tail in own.items()} for kind, own in tails.items()}
 
 
 def report_fit(
@@ -88,19 +138,25 @@ def report_fit(
 ) -> None:
     """Fit `model` to a series, and give the result as text or JSON, and as a picture if one is named."""
     dt, label = 1.0 if dt is None else dt, _LABELS[series.transform].format(series.name)
-    fitted = _stable(series, parameterization) if model == "stable" else _ou(series, dt, parameterization)
+    if model == "ou":
+        fitted = _ou(series, dt, parameterization)
+    elif model == "stable":
+        fitted = _stable(series, parameterization)
+    elif parameterization is None:
+        fitted = _tempered(series)
+    else:
+        raise click.UsageError("--parameterization belongs to --model stable or ou")
     if picture is not None:
         _draw(fitted, series, dt, label).savefig(picture)
     if as_json:
-        form = {"parameterization": fitted.law.parameterization}
-        facts = {key: getattr(fitted.result, key) for key in ("n", "stderr", "loglik", "converged")}
+        facts = {key: getattr(fitted.result, key) for key in ("n", "stderr", "loglik", "aic", "converged")}
+        facts["goodness_of_fit"] = _test_facts(fitted.test)
         source = {"model": model, "column": series.name, "transform": series.transform}
-        print_json(
-            fitted.estimates | fitted.settings | form | facts | source | {"n_tracks": len(series.tracks)}
-        )
+        print_json(fitted.estimates | fitted.settings | facts | source | {"n_tracks": len(series.tracks)})
         return
     _print(
         fitted, f"{model} fit to {label}" + f" in {len(series.tracks):,} tracks" * (len(series.tracks) > 1)
     )
+    _print_test(fitted.test, model)
     if picture is not None:
         say(f"wrote {picture}")

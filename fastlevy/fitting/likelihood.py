@@ -11,13 +11,14 @@ fits give the gradient and the whole Hessian.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._checks import Floats
 from fastlevy._ranges import as_slice, pieces
+from fastlevy.fitting.newton import Optimum, projected_step, propagate, stencil
 from fastlevy.laws.stable.density import neighbours
 from fastlevy.laws.stable.density.standard import Standard
 from fastlevy.laws.stable.forms import zeta
@@ -27,7 +28,6 @@ LEAST_ALPHA = 0.1
 LOWER = np.array([LEAST_ALPHA, -1, -np.inf, -np.inf, -np.inf])
 UPPER = np.array([2, 1, np.inf, np.inf, np.inf])
 
-_STEP = 1e-4  # of the differences; the density's 1e-12 then leaves the Hessian four digits
 _CONVERGED = 1e-7  # the gain in log-likelihood that one more step predicts
 _MOST_STEPS = 80
 _LENGTHS = [0.4**k for k in range(25)]
@@ -35,27 +35,6 @@ _LONGEST_STEP = np.array([0.3, 0.5, 1.0, np.inf, np.inf])
 _PEAKED = 0.8  # below this α the density's peak is tied to the S1 location
 _SPIKED, _RIVALS = 0.5, 24
 _CHUNK = 1 << 17
-
-
-class Optimum(NamedTuple):
-    """Where the search ended. `covariance` is 0 for a fixed parameter and NaN for one on a bound."""
-
-    theta: Floats
-    covariance: Floats
-    loglik: float
-    converged: bool
-
-
-def _stencil(value: float, index: int) -> tuple[Floats, Floats, Floats]:
-    """Return two offsets that stay in bounds, and the weights of a first and a second derivative."""
-    below, above = value - LOWER[index], UPPER[index] - value
-    room = min(below, above)
-    if room >= 1e-5:  # next to a bound, a tail's weight and so the likelihood vary on the scale of the room
-        step = min(_STEP, room / 30)
-        a, b = step, -step
-    else:
-        a, b = (1e-5, 2e-5) if below < above else (-1e-5, -2e-5)
-    return np.array([a, b]), np.array([b / a, -a / b]) / (b - a), np.array([-2 / a, 2 / b]) / (b - a)
 
 
 @dataclass(frozen=True)
@@ -122,7 +101,9 @@ class Likelihood:
         self, theta: Floats, is_s0: bool, free: NDArray[np.bool_], rows: slice
     ) -> tuple[Any, ...]:
         z, log_scales = self._residuals(theta, is_s0, rows)
-        stencils = {index: _stencil(theta[index], index) for index in (ALPHA, BETA) if free[index]}
+        stencils = {
+            index: stencil(theta[index], LOWER[index], UPPER[index]) for index in (ALPHA, BETA) if free[index]
+        }
         # The law itself, two on each free axis, and two corners if both are free.
         shifts, order = np.zeros((7 if len(stencils) == 2 else 1 + 2 * len(stencils), 2)), np.argsort(z)
         for k, (index, (offsets, _, _)) in enumerate(stencils.items()):
@@ -185,42 +166,6 @@ def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats
     return moved, jacobian
 
 
-def propagate(jacobian: Floats, covariance: Floats) -> Floats:
-    """Return J·C·Jᵀ, taking a parameter on a bound as known; what depends on such alone is NaN."""
-    if np.isfinite(covariance).all():
-        return jacobian @ covariance @ jacobian.T
-    result = jacobian @ np.nan_to_num(covariance) @ jacobian.T
-    unknown = (jacobian[:, np.isnan(covariance.diagonal())] != 0).any(axis=1) & (result.diagonal() == 0)
-    result[unknown, unknown] = np.nan
-    return result
-
-
-def _newton_step(gradient: Floats, hessian: Floats) -> tuple[Floats, Floats | None]:
-    """Return an uphill step, and the inverse of −Hessian if that is positive definite."""
-    unit = 1 / np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-300))
-    values, vectors = np.linalg.eigh(-hessian * unit * unit[:, None])
-    inverse = (vectors / np.maximum(np.abs(values), 1e-9)) @ vectors.T * unit * unit[:, None]
-    return inverse @ gradient, inverse if (values > 0).all() else None
-
-
-def _projected_step(
-    theta: Floats, gradient: Floats, hessian: Floats, free: NDArray[np.bool_]
-) -> tuple[Floats, Floats | None]:
-    """Return a step in the parameters that no bound holds back, and the covariance if there is one."""
-    outward = (theta >= UPPER[: theta.size]).astype(float) - (theta <= LOWER[: theta.size])
-    moving = free & (outward * gradient <= 0)
-    moving[BETA] &= theta[ALPHA] < 2  # a normal law has no skewness
-    if moving.all() and not outward.any():
-        return _newton_step(gradient, hessian)
-    while True:
-        step, covariance = np.zeros(theta.size), np.diag(np.where(free, np.nan, 0.0))
-        step[moving], inverse = _newton_step(gradient[moving], hessian[np.ix_(moving, moving)])
-        if not (outward * step > 0).any():
-            covariance[np.ix_(moving, moving)] = inverse
-            return step, None if inverse is None else covariance
-        moving &= outward * step <= 0
-
-
 def maximise(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: bool) -> Optimum:
     """Climb from `start`. `is_s0` says what the location means there and in the result."""
     found = _newton(data, start, free, is_s0)
@@ -246,7 +191,8 @@ def _newton(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: boo
             value, gradient, hessian = ahead or data.expand(theta, working_s0, free)
             if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
                 break
-            step, covariance = _projected_step(theta, gradient, hessian, free)
+            idle = (np.arange(theta.size) == BETA) & (theta[ALPHA] == 2)  # a normal law has no skewness
+            step, covariance = projected_step(theta, gradient, hessian, free, (lower, upper), idle)
             gain = float(gradient @ step) / 2
             converged = gain <= _CONVERGED * (1 + data.y.size / 1e5)
             if converged:

@@ -16,8 +16,8 @@ from scipy.special import exprel
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._value import Value
 from fastlevy.fitting import cf_estimate
+from fastlevy.fitting.goodness import Fit, GoodnessOfFit, judge, nudged
 from fastlevy.fitting.likelihood import (
     ALPHA,
     BETA,
@@ -28,9 +28,8 @@ from fastlevy.fitting.likelihood import (
     SLOPE,
     UPPER,
     Likelihood,
-    Optimum,
-    propagate,
 )
+from fastlevy.fitting.newton import Optimum, propagate
 from fastlevy.fitting.samples import Units, units_of
 from fastlevy.fitting.search import climb
 from fastlevy.fitting.transitions import transitions_of
@@ -47,7 +46,7 @@ _FORGOTTEN = 1e-4  # a slope over the shortest gap that stands for none
 
 
 @dataclass(frozen=True, eq=False)
-class OUFit(Value):
+class OUFit(Fit):
     """The result of `fit_ou`.
 
     Attributes
@@ -57,7 +56,7 @@ class OUFit(Value):
         Its `mean` is a true mean only in S1 with alpha above 1; `stationary` says where the values lie.
     stderr : mapping
         Standard errors of "alpha", "beta", "scale", "mean" and "rate", as in `StableFit`.
-    loglik, converged
+    loglik, converged, aic
         As in `StableFit`; the likelihood is conditional on the first value.
     n : int
         The number of transitions.
@@ -83,6 +82,18 @@ class OUFit(Value):
         _, loc, scale = _transition(self.process, 40 / (rate * min(noise.alpha, 1)))  # e⁻⁴⁰ rounds away
         return Stable(noise.alpha, noise.beta, scale=scale, loc=loc, parameterization="S0")
 
+    def goodness_of_fit(
+        self, series: ArrayLike | Sequence[ArrayLike], dt: float = 1.0, *, times: Any = None
+    ) -> GoodnessOfFit:
+        """Test whether the steps of the fit's own series, given as to `fit_ou`, have the fitted law.
+
+        The tails are those of the residuals, each divided by the scale of its step.
+        """
+        residuals, scales, law = standard_residuals(self.process, series, dt, times)
+        self._check_data(residuals.size, (law.logpdf(residuals) - np.log(scales)).sum())
+        free = [name for name in ("alpha", "beta") if self.stderr[name] != 0]
+        return judge(residuals, law, [nudged(law, name) for name in (*free, "scale", "loc")])
+
 
 def _transition(process: OrnsteinUhlenbeck, gaps: Any) -> tuple[Any, Any, Any]:
     """Return the slope, S0 location and scale in X′ = slope·X + location + scale·Z."""
@@ -92,11 +103,14 @@ def _transition(process: OrnsteinUhlenbeck, gaps: Any) -> tuple[Any, Any, Any]:
     return step.slope, drift * step.weight + noise.scale * step.bend, noise.scale * step.scale
 
 
-def standard_residuals(process: OrnsteinUhlenbeck, series: Any, dt: float = 1.0, times: Any = None) -> Floats:
-    """Return each transition's residual: under `process`, independent standard S0 values of its α and β."""
+def standard_residuals(
+    process: OrnsteinUhlenbeck, series: Any, dt: float = 1.0, times: Any = None
+) -> tuple[Floats, Floats, Stable]:
+    """Return each transition's residual over its scale, those scales, and the residuals' law under `process`."""
     _, past, present, gaps = transitions_of(series, dt, times)
     slope, loc, scale = _transition(process, gaps)
-    return np.asarray((present - slope * past - loc) / scale)
+    law = Stable(process.noise.alpha, process.noise.beta, parameterization="S0")
+    return (present - slope * past - loc) / scale, scale, law
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:

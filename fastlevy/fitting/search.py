@@ -14,10 +14,10 @@ from fastlevy.fitting.likelihood import (
     LOC,
     LOG_SCALE,
     Likelihood,
-    Optimum,
     maximise,
     relocated,
 )
+from fastlevy.fitting.newton import Optimum
 from fastlevy.fitting.samples import commonest, ties_error
 
 _MOST_HOPS = 8

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._kernel.threads import single_threaded, thread_count
-from fastlevy._value import Value
-from fastlevy.fitting import cf_estimate
+from fastlevy.fitting import cf_estimate, goodness
+from fastlevy.fitting.goodness import Fit, GoodnessOfFit
 from fastlevy.fitting.likelihood import (
     ALPHA,
     BETA,
@@ -23,9 +23,9 @@ from fastlevy.fitting.likelihood import (
     LOC,
     LOG_SCALE,
     Likelihood,
-    propagate,
     relocated,
 )
+from fastlevy.fitting.newton import propagate
 from fastlevy.fitting.samples import MIN_POINTS, checked_sample, units_of
 from fastlevy.fitting.search import climb, warn_of_failure
 from fastlevy.laws.stable.forms import PARAMETERIZATIONS
@@ -36,8 +36,8 @@ _RANGES = {"alpha": (LEAST_ALPHA, 2), "beta": (-1, 1), "scale": (0, math.inf), "
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StableFit(Value):
-    """The result of `fit_stable`. With `axis`, all but `n` hold an array with a value for each series.
+class StableFit(Fit):
+    """The result of `fit_stable`. With `axis`, all but `n` and `method` hold an array with a value for each series.
 
     Attributes
     ----------
@@ -52,12 +52,16 @@ class StableFit(Value):
         Whether the search ended at a maximum: nothing left to gain, and curving down.
     n : int
         The number of points in a series.
+    method : str
+        "mle" or "cf".
+    aic : float
+        Akaike's criterion.
 
     Examples
     --------
     >>> fit = fl.fit_stable(fl.Stable(1.5, 0.5).rvs(1000, rng=1))
     >>> print(fit)
-    StableFit: 1,000 points, log-likelihood -2071.19, converged
+    StableFit: 1,000 points, log-likelihood -2071.19, AIC 4150.3..., converged
       alpha      1.47... ± 0.049
       beta       0.549... ± 0.077
       scale      0.996... ± 0.034
@@ -73,6 +77,34 @@ class StableFit(Value):
     loglik: Any
     converged: Any
     n: int
+    method: str = "mle"
+
+    def goodness_of_fit(self, data: ArrayLike, *, axis: int = -1) -> GoodnessOfFit:
+        """Test whether the fit's own data can come from a stable law, with any parameters held as they were.
+
+        For many series, `axis` is the one that was fitted along.
+        """
+        shape, values = np.shape(self.loglik), check.finite("data", data)
+        values = np.moveaxis(values, axis, -1) if shape else checked_sample("data", values, MIN_POINTS)
+        is_alike = values.shape[:-1] == shape
+        loglik = self.law.logpdf(np.moveaxis(values, -1, 0)).sum(axis=0) if is_alike else math.inf
+        self._check_data(values.shape[-1], loglik)
+        tests = [self._test_series(values[index], index) for index in np.ndindex(shape)]
+        return goodness.gathered(tests, shape) if shape else tests[0]
+
+    def _test_series(self, values: Floats, index: tuple[int, ...]) -> GoodnessOfFit:
+        own, form = (
+            {name: np.asarray(getattr(self.law, name))[index] for name in _NAMES},
+            self.law.parameterization,
+        )
+        free = [name for name in _NAMES if np.asarray(self.stderr[name])[index] != 0]
+        law = Stable(**own, parameterization=form)
+        if self.method != "mle":  # the p-value holds for the likeliest law
+            law = fit_series(
+                values, {name: own[name] for name in _NAMES if name not in free}, "mle", form
+            ).law
+        law = law.convert("S0") if "loc" in free else law
+        return goodness.judge(values, law, [goodness.nudged(law, name) for name in free])
 
     def to_scipy(self, parameterization: str = "S1") -> tuple[Any, Any, Any, Any]:
         """Return (alpha, beta, loc, scale), as `levy_stable` takes them. SciPy's default is S1."""
@@ -85,7 +117,7 @@ class StableFit(Value):
             lines = [f"{count:,} series of {self.n:,} points, {np.sum(self.converged):,} converged"]
         else:
             verdict = "converged" if self.converged else "NOT converged"
-            lines = [f"{self.n:,} points, log-likelihood {self.loglik:.2f}, {verdict}"]
+            lines = [f"{self.n:,} points, log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}, {verdict}"]
         for name, error in self.stderr.items():
             label = f"loc in {form}" if name == "loc" else name
             lines.append(f"{label:9}  {_text(getattr(self.law, name), 5)} ± {_text(error, 2)}")
@@ -187,7 +219,7 @@ def _fit_each(data: Floats, held: dict[str, Any], method: str, parameterization:
             f"{np.argwhere(~converged)[0].tolist()}; they have no standard errors, and `converged` marks them"
         )
     fitted = Stable(**law, parameterization=parameterization)
-    return StableFit(fitted, stderr, gathered(getattr, "loglik"), converged, data.shape[-1])
+    return StableFit(fitted, stderr, gathered(getattr, "loglik"), converged, data.shape[-1], method)
 
 
 @contextlib.contextmanager
@@ -242,5 +274,10 @@ def fit_series(
     errors = np.where(free, np.sqrt(covariance.diagonal()) * [1, 1, law.scale, spread], 0.0)
     stderr = dict(zip(fixed, errors.tolist(), strict=True))
     return StableFit(
-        dataclasses.replace(law, **held), stderr, loglik - z.size * math.log(spread), converged, z.size
+        dataclasses.replace(law, **held),
+        stderr,
+        loglik - z.size * math.log(spread),
+        converged,
+        z.size,
+        method,
     )

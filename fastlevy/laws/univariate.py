@@ -180,6 +180,10 @@ class Univariate:
         shape = self._shape()
         return np.broadcast_to(values, shape).copy() if shape else float(values)
 
+    def _mirrored(self) -> "Univariate":
+        """Return the law of −X."""
+        raise NotImplementedError
+
     def _fill(self, key: np.uint64, out: NDArray[Any]) -> None:
         """Fill a contiguous array with draws."""
         raise NotImplementedError

@@ -182,8 +182,8 @@ def similarity_horizon(
     The horizon is the first time at which the local exponent of X_t − X_0 differs by `fraction`
     from its value at `t_min`, or inf if that does not happen by `t_max`. For Ornstein–Uhlenbeck
     paths from the mean it starts at 1/α and falls. For geometric motion it starts near 1/2,
-    since the Brownian part rules at first, and mostly rises. Of a vector it takes the
-    displacement's length, or one `component`.
+    since the Brownian part rules at first, and mostly rises. For tempered motion it falls from 1/α
+    to 1/2. Of a vector it takes the displacement's length, or one `component`.
 
     Examples
     --------
@@ -231,6 +231,11 @@ class MeasuredLink(Value):
         ln horizon over (ln λ, ln μ, ln α). Its residuals say how well a power law holds.
     seed : int
         Passed as `rng`, it repeats the result.
+    errors : ndarray or None
+        With `repeats`, the standard error of each horizon's logarithm.
+    stderr : ndarray
+        The standard errors of a, b, c and ln factor, from the residuals. So they hold both the
+        noise of the simulation and the misfit of a power law.
 
     Examples
     --------
@@ -245,6 +250,19 @@ class MeasuredLink(Value):
     records: Floats = field(repr=False)
     polynomial: Interpolant = field(repr=False)
     seed: int
+    errors: Floats | None = field(default=None, repr=False)
+
+    @property
+    def stderr(self) -> Floats:
+        """The standard errors of a, b, c and ln factor."""
+        return power_law_errors(self.records[:, :-1], self.polynomial)
+
+
+def power_law_errors(points: Floats, fit: Interpolant) -> Floats:
+    """Return the standard errors of a plane's coefficients over the logarithms of `points`."""
+    design = np.column_stack([np.log(points), np.ones(len(points))])
+    variance = (fit.residuals**2).sum() / (design.shape[0] - design.shape[1])
+    return np.sqrt(variance * np.linalg.inv(design.T @ design).diagonal())
 
 
 def measured_link(
@@ -255,11 +273,13 @@ def measured_link(
     alpha: ArrayLike,
     fraction: float = 0.1,
     n_paths: int = 20_000,
+    repeats: int = 1,
     rng: Rng = None,
 ) -> MeasuredLink:
     """Measure `similarity_horizon` over a grid, each point on its own noise, and fit a power law.
 
-    The arguments are as for `simulated_link`, with every value above 0.
+    The arguments are as for `simulated_link`, with every value above 0. With `repeats`, each
+    horizon is the geometric mean of so many measurements, whose scatter gives its error.
 
     Examples
     --------
@@ -270,22 +290,22 @@ def measured_link(
     grid, seed = _grid(rate, volatility, alpha), seed_from(rng)
     if (grid <= 0).any():
         raise ValueError("rate, volatility and alpha must all be above 0, since their logarithms are taken")
-    generator, horizons = np.random.default_rng(seed), []
-    for point in grid:
-        t_min = 1e-7 / max(point[0], 1)
-        horizons.append(
-            similarity_horizon(
-                paper_process(model, *point),
-                fraction=fraction,
-                t_min=t_min,
-                t_max=1e3 / point[0],
-                n_paths=n_paths,
-                rng=generator,
-            )
+    generator, repeats = np.random.default_rng(seed), check.whole("repeats", repeats, 1)
+    horizons = np.empty((len(grid), repeats))
+    for k, repeat in np.ndindex(horizons.shape):
+        horizons[k, repeat] = similarity_horizon(
+            paper_process(model, *grid[k]),
+            fraction=fraction,
+            t_min=1e-7 / max(grid[k, 0], 1),
+            t_max=1e3 / grid[k, 0],
+            n_paths=n_paths,
+            rng=generator,
         )
-        if horizons[-1] == math.inf:
-            raise ValueError(f"at (λ, μ, α) = {point.tolist()} the exponent never changes by {fraction:g}")
-    fit = interpolate(np.log(grid), np.log(horizons))
-    return MeasuredLink(
-        fit.coefficients[:-1], math.exp(fit.coefficients[-1]), np.column_stack([grid, horizons]), fit, seed
-    )
+        if horizons[k, repeat] == math.inf:
+            raise ValueError(f"at (λ, μ, α) = {grid[k].tolist()} the exponent never changes by {fraction:g}")
+    logs = np.log(horizons)
+    fit, errors = interpolate(np.log(grid), logs.mean(axis=1)), None
+    if repeats > 1:
+        horizons, errors = np.exp(logs.mean(axis=1)), logs.std(axis=1, ddof=1) / math.sqrt(repeats)
+    records = np.column_stack([grid, horizons])
+    return MeasuredLink(fit.coefficients[:-1], math.exp(fit.coefficients[-1]), records, fit, seed, errors)

@@ -1,16 +1,27 @@
 """The figures of `fastlevy paper`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fastlevy.analysis.similarity import SelfSimilarity, sample_times
 from fastlevy.engine.ensemble import Ensemble
+from fastlevy.paper.crossover import Crossover, exact_exponent
 from fastlevy.paper.experiments import MeasuredLink
 from fastlevy.plots.style import BLUE, GREY, ORANGE, PATH_COLOURS, drawable, new_figure
 
 _SHOWN = 3  # paths in a panel
+_TIME_COLOURS = (
+    "#000000",
+    "#0072b2",
+    "#56b4e9",
+    "#009e73",
+    "#e69f00",
+    "#d55e00",
+    "#cc79a7",
+)  # Okabe and Ito's
+_MARKERS = "osD^vPX"
 
 
 def trajectories(ensemble: Ensemble, title: str, *, logarithmic: bool) -> Any:
@@ -39,9 +50,12 @@ def collapse(cases: Mapping[str, tuple[Ensemble, SelfSimilarity]]) -> Any:
     for panel, (name, (ensemble, test)) in zip(panels, cases.items(), strict=True):
         times, moves = sample_times(ensemble.paths, ensemble.times)
         rescaled, shares = np.sort(moves / times**test.hurst, axis=0), np.linspace(0, 1, len(moves))
-        shades = np.linspace(0, 1, times.size)[:, None] * [0.78, 0.1, -0.6] + [0.1, 0.35, 0.68]
-        for t, column, shade in zip(times, rescaled.T, shades, strict=True):
-            panel.plot(column, shares, color=shade, linewidth=1, label=f"t = {t:.2g}")
+        for k, (t, column) in enumerate(zip(times, rescaled.T, strict=True)):
+            # Each curve has a marker at places of its own, so that all show where they coincide.
+            marks = slice((k + 1) * len(moves) // (4 * times.size + 1), None, len(moves) // 4)
+            look = {"color": _TIME_COLOURS[k], "marker": _MARKERS[k], "markersize": 5, "markevery": marks}
+            panel.plot(column, shares, linewidth=1, label=f"t = {t:.2g}", **look)
+        panel.locator_params(axis="x", nbins=5)
         reach = np.quantile(np.abs(rescaled), 0.93)
         verdict = "p < 0.001" if test.p_value < 1e-3 else f"p = {test.p_value:.2f}"
         panel.set(title=f"{name}\nH = {test.hurst:.3f}, {verdict}", xlabel="$X_t/t^H$", xlim=(-reach, reach))
@@ -70,19 +84,46 @@ def horizons(ou: MeasuredLink, geometric: MeasuredLink, theory: float) -> Any:
         )
     left.set(title="Ornstein–Uhlenbeck", xlabel="αλ", ylabel="horizon")
     rate, volatility, alpha, horizon = geometric.records.T
+    spans = np.abs(
+        np.expm1(np.outer([-2, 2], geometric.errors if geometric.errors is not None else 0 * horizon))
+    )
     for value, colour in zip(np.unique(volatility), PATH_COLOURS, strict=False):
         for speed, style in zip(np.unique(rate), ("o-", "s--", "^:"), strict=False):
             chosen = (volatility == value) & (rate == speed)
-            right.semilogy(
+            right.errorbar(
                 alpha[chosen],
                 horizon[chosen],
-                style,
+                (horizon * spans)[:, chosen],
+                fmt=style,
                 color=colour,
-                markersize=4,
+                capsize=3,
+                markersize=3,
                 linewidth=1,
                 label=f"λ = {speed:g}, μ = {value:g}",
             )
-    right.set(title="Geometric motion", xlabel="α", ylabel="horizon")
+    right.set(title="Geometric motion, with two standard errors", xlabel="α", ylabel="horizon", yscale="log")
     left.legend(frameon=False, fontsize="small")
     right.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def crossover(cases: Sequence[Crossover]) -> Any:
+    """Draw the local exponent of tempered motion against time, and its horizon against σλ."""
+    figure, (left, right) = new_figure("Tempered motion: from H = 1/α to H = 1/2", 1, 2, (11, 4.2))
+    for case, colour, marker in zip(cases, PATH_COLOURS, _MARKERS, strict=False):
+        line, dots = {"color": colour, "linewidth": 1}, {"color": colour, "fillstyle": "none"}
+        times = np.geomspace(case.times[0], case.times[-1], 60)
+        left.semilogx(times, [exact_exponent(case.alpha, t) for t in times], **line)
+        left.semilogx(case.times, case.exponents, marker, label=f"α = {case.alpha:g}", **dots)
+        products = case.records[:, 0] * case.records[:, 1]
+        span = np.array([products.min() / 1.5, products.max() * 1.5])
+        right.loglog(span, case.theory * span**-case.alpha, **line)
+        right.loglog(products, case.records[:, 2], marker, label=f"α = {case.alpha:g}", **dots)
+    left.axhline(0.5, color=GREY, linewidth=0.8, linestyle=":")
+    left.set(
+        title="Simulated (points) and from the law (lines)", xlabel=r"$t\,(σλ)^α$", ylabel="local exponent"
+    )
+    right.set(title="Measured (points) and the power −α (lines)", xlabel="σλ", ylabel="horizon")
+    left.legend(frameon=False, fontsize="small")
+    right.legend(frameon=False, fontsize="small")
     return figure

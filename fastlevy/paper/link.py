@@ -15,6 +15,7 @@ from fastlevy._value import Value, frozen_copy
 from fastlevy.analysis.interpolation import Interpolant, interpolate
 
 PARAMETERS = ("rate", "volatility", "alpha")  # λ, μ, α
+MODEL_NAMES = {"ou": "Ornstein–Uhlenbeck", "geometric": "Geometric motion"}
 MODELS = ("ou", "geometric")
 _LETTERS = "λμαt"
 _POWERS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")

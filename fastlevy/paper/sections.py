@@ -1,20 +1,16 @@
 """Run each part of the paper, and write it into the report."""
 
 import json
-import math
 from pathlib import Path
 from typing import Any
 
-from scipy.optimize import brentq
-
 import fastlevy as fl
 from fastlevy._notes import note
-from fastlevy.paper import figures, observations
+from fastlevy.paper import figures, measured, observations
 from fastlevy.paper.experiments import paper_process
-from fastlevy.paper.link import PRINTED, term_name
+from fastlevy.paper.link import MODEL_NAMES, PRINTED, term_name
 from fastlevy.paper.report import Report
 
-_NAMES = {"ou": "Ornstein–Uhlenbeck", "geometric": "Geometric motion"}
 _LETTERS = {"rate": "λ", "volatility": "μ", "alpha": "α"}
 _ALPHAS = (0.5, 0.75, 1.0, 1.25, 1.5, 1.75)
 # (model, λ, μ) of the paper's appendices B and C.
@@ -23,7 +19,6 @@ _PANELS: tuple[tuple[str, float, float], ...] = (
     ("geometric", 1, 0.5), ("geometric", 1, 10), ("geometric", 10, 10), ("geometric", 1000, 10),
 )  # fmt: skip
 _LONGEST = 10  # the largest λ·t in a panel: beyond it OU is a blur and geometric motion a line
-_FRACTION = 0.1
 
 Results = dict[str, Any]
 
@@ -35,7 +30,7 @@ def _stem(model: str, rate: float, volatility: float) -> str:
 def output_names() -> list[str]:
     """Return every file that `write_paper` writes."""
     panels = [_stem(*panel) + suffix for panel in _PANELS for suffix in (".h5", ".png")]
-    return ["report.html", "results.json", "collapse.png", "measured-link.png", *panels]
+    return ["report.html", "results.json", "collapse.png", "measured-link.png", "crossover.png", *panels]
 
 
 def write_paper(folder: Path, seed: int) -> Path:
@@ -77,7 +72,7 @@ def _trajectories(report: Report, seed: int) -> Any:
             overwrite=True,
             progress=False,
         )
-        title = f"{_NAMES[model]}, λ = {rate:g}, μ = {volatility:g}"
+        title = f"{MODEL_NAMES[model]}, λ = {rate:g}, μ = {volatility:g}"
         title += f" (horizon shortened to t = {t_end:g}, which is {_LONGEST}/λ)" if t_end < 1 else ""
         with fl.open_ensemble(file) as ensemble:
             report.figure(
@@ -96,13 +91,13 @@ def _observations(report: Report, seed: int) -> Any:
     )
     rows, results = [], []
     for observation in observations.OBSERVATIONS:
-        for model, name in _NAMES.items():
-            measured = observation.measured(model, seed)
+        for model, name in MODEL_NAMES.items():
+            found = observation.measured(model, seed)
             holds, values = (
-                observation.holds(measured),
+                observation.holds(found),
                 ", ".join(f"{value:g}" for value in observation.values),
             )
-            numbers = f"{observation.measure_name} {', '.join(f'{value:.3g}' for value in measured)}"
+            numbers = f"{observation.measure_name} {', '.join(f'{value:.3g}' for value in found)}"
             rows.append(
                 (
                     observation.claim,
@@ -117,7 +112,7 @@ def _observations(report: Report, seed: int) -> Any:
                     "claim": observation.claim,
                     "model": model,
                     "values": observation.values,
-                    "measured": measured,
+                    "measured": found,
                     "holds": holds,
                 }
             )
@@ -132,7 +127,7 @@ def _links(report: Report, seed: int) -> Results:
         "repeat the records, but the interpolation repeats exactly. It is not a test of self-similarity."
     )
     results = {}
-    for model, name in _NAMES.items():
+    for model, name in MODEL_NAMES.items():
         link, (printed, printed_constant) = (fl.critical_link(fl.paper_records(model)), PRINTED[model])
         moves, constant_move = link.rounding()
         report.text(f"{name}: {link}", "h3")
@@ -158,7 +153,7 @@ def _procedure(report: Report, seed: int) -> Results:
         "residuals: a plane is only a rough summary."
     )
     results = {}
-    for model, name in _NAMES.items():
+    for model, name in MODEL_NAMES.items():
         found = fl.simulated_link(
             model, rate=(0.5, 1, 2), volatility=(0.5, 1, 2), alpha=(0.75, 1.25, 1.75), rng=seed
         )
@@ -200,63 +195,12 @@ def _self_similarity(report: Report, seed: int) -> Results:
     }
 
 
-def _measured_link(report: Report, seed: int) -> Results:
-    theory = brentq(lambda x: x / math.expm1(x) - (1 - _FRACTION), 1e-6, 10)
-    report.text("The measured link", "h2")
-    report.text(
-        "This link is ours, not the paper's. The horizon is the time by which the local exponent "
-        "has changed by a tenth. For OU it falls from 1/α, and theory puts the horizon at "
-        f"{theory:.4f}/(αλ), whatever μ is. For geometric motion it starts near 1/2, where the "
-        "Brownian part rules, and a power law is only approximate."
-    )
-    links = {
-        "ou": fl.measured_link(
-            "ou",
-            rate=(1, 10, 1000),
-            volatility=(0.25, 1, 10),
-            alpha=(0.75, 1.25, 1.75),
-            fraction=_FRACTION,
-            rng=seed,
-        ),
-        "geometric": fl.measured_link(
-            "geometric",
-            rate=(1, 10),
-            volatility=(0.5, 1, 2),
-            alpha=(0.75, 1, 1.25),
-            fraction=_FRACTION,
-            rng=seed,
-        ),
-    }
-    report.figure(figures.horizons(links["ou"], links["geometric"], theory), "measured-link.png")
-    rows = [
-        (
-            f"{_NAMES[model]}, measured",
-            link.factor,
-            *link.exponents.round(3),
-            abs(link.polynomial.residuals).max(),
-        )
-        for model, link in links.items()
-    ]
-    header = (
-        "Horizon",
-        "Factor",
-        "Power of λ",
-        "Power of μ",
-        "Power of α",
-        "Largest residual in the logarithm",
-    )
-    report.table(header, [(f"{_NAMES['ou']}, theory", theory, -1, 0, -1, ""), *rows])
-    return {
-        model: {"exponents": link.exponents.tolist(), "factor": link.factor, "records": link.records.tolist()}
-        for model, link in links.items()
-    }
-
-
 _SECTIONS = {
     "trajectories": _trajectories,
     "observations": _observations,
     "links": _links,
     "procedure": _procedure,
     "self_similarity": _self_similarity,
-    "measured_link": _measured_link,
+    "measured_link": measured.link_section,
+    "tempered_link": measured.tempered_section,
 }

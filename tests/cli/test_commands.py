@@ -174,10 +174,14 @@ def test_paper_writes_everything_and_one_self_contained_report(cli):
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert [base64.b64decode(source.removeprefix("data:image/png;base64,"))[:4] for source in sources] == [
         PNG
-    ] * 10
+    ] * 11
     assert all(text in page for text in ("3.23744203238", "3.24", "-0.3949911"))
     assert set(released("keys")["paper"]) - key_paths(results) == set()
     assert [row["holds"] for row in results["observations"]] == [True] * 8
     np.testing.assert_allclose(results["measured_link"]["ou"]["exponents"], [-1, 0, -1], atol=0.1)
+    assert 0.02 < np.median(results["measured_link"]["geometric"]["errors"]) < 0.3
+    for case in results["tempered_link"]:
+        np.testing.assert_allclose(case["powers"], -case["alpha"], atol=0.1)
+        assert case["factor"] == pytest.approx(case["theory"], rel=0.1)
     assert all(np.isfinite(stored_paths(path)).all() for path in Path("paper").glob("*.h5"))
     assert "exists" in cli(PAPER)[2]

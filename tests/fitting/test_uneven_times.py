@@ -59,7 +59,7 @@ def test_uneven_times_give_the_process_and_standard_residuals(alpha, beta, form)
         assert fit.loglik > loglik(values, times, *truth)
     assert (np.abs(parameters(fit) - truth) <= bounds).all()
     standard = fl.Stable(alpha, beta, parameterization="S0")
-    right, wrong = (standard_residuals(fit.process, values, times=t) for t in (times, times * 3))
+    right, wrong = (standard_residuals(fit.process, values, times=t)[0] for t in (times, times * 3))
     assert stats.kstest(right, standard.cdf).pvalue > 0.01
     assert stats.kstest(wrong, standard.cdf).pvalue < 1e-6
 

@@ -130,6 +130,9 @@ class Stable(Univariate, Noise):
             self, loc=self._loc_in(parameterization), parameterization=parameterization
         )
 
+    def _mirrored(self) -> "Stable":
+        return dataclasses.replace(self, beta=-self.beta, loc=-self.loc)
+
     def _damps(self, rate: Any) -> bool:
         return True
 

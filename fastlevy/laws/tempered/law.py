@@ -184,6 +184,9 @@ class TemperedStable(Univariate, Noise):
     def _shape(self) -> tuple[int, ...]:
         return check.common_shape("alpha, beta, scale, the temperings and loc", (*self._values(), self.loc))
 
+    def _mirrored(self) -> Self:
+        return dataclasses.replace(self, beta=-self.beta, tempering=(self.right, self.left), loc=-self.loc)
+
     def _jump_moment(self, order: int, alpha: Any) -> Any:
         """Return ∫ zⁿ over the Lévy measure. For an odd n, sides that nearly cancel keep their digits."""
         scale = np.where(self.scale, self.scale, 1.0)

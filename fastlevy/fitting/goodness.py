@@ -1,0 +1,160 @@
+"""How well a fitted model describes its data: Akaike's criterion, and Anderson and Darling's test.
+
+A fitted law lies closer to its sample than the true one does. For maximum likelihood, the
+empirical process then tends to a Brownian bridge with the scores projected out (Durbin, 1973), so
+the statistic tends to a weighted sum of χ² variates. The weights are found on a grid of
+quantiles, and the sum's tail by a saddle point (Kuonen, 1999).
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastlevy._checks import Floats
+from fastlevy._value import Value
+from fastlevy.laws.truncation import log_probability
+
+_NUDGE = 1e-5  # of a parameter, to see how the law moves with it
+_TAIL = 0.01
+_EDGES = 2 * np.sinh(np.linspace(-2.5, 2.5, 101))  # log odds, out to ±12
+_INDEPENDENT = 1e-4  # the least part of a score that the others must leave unexplained
+
+
+class Tail(NamedTuple):
+    """The outermost 1% on one side."""
+
+    quantile: Any
+    mean: Any  # of the values beyond it; on the lower side, minus the expected shortfall
+
+
+@dataclass(frozen=True, eq=False)
+class GoodnessOfFit(Value):
+    """The result of a fit's `goodness_of_fit`. For many series, each number is an array.
+
+    Attributes
+    ----------
+    statistic : float
+        Anderson and Darling's A², which weighs the tails.
+    p_value : float
+        The chance of so large a statistic if the model is true, allowing for the fitted parameters.
+    fitted, observed : mapping
+        For the "lower" and the "upper" 1%, its `quantile` and the `mean` beyond that.
+
+    Examples
+    --------
+    >>> data = fl.TemperedStable(0.8, tempering=0.5).rvs(5000, rng=1)
+    >>> test = fl.fit_stable(data).goodness_of_fit(data)
+    >>> test.p_value < 0.01, test.fitted["lower"].mean < 2 * test.observed["lower"].mean
+    (True, True)
+    """
+
+    statistic: Any
+    p_value: Any
+    fitted: Mapping[str, Tail]
+    observed: Mapping[str, Tail]
+
+
+class Fit(Value):
+    """What the results of all fits share."""
+
+    stderr: Mapping[str, Any]
+    loglik: Any
+    n: int
+
+    @property
+    def aic(self) -> Any:
+        """Akaike's criterion, 2·(free parameters − log-likelihood). On the same data, lower is better."""
+        return 2 * (sum(error != 0 for error in self.stderr.values()) - self.loglik)
+
+    def _check_data(self, count: int, loglik: Any) -> None:
+        """Refuse other data than the fit's own, for which the p-value would be too small."""
+        with np.errstate(invalid="ignore"):
+            if count != self.n or np.any(np.abs(loglik - self.loglik) > 1e-3 + 1e-6 * count):
+                raise ValueError(
+                    "goodness_of_fit needs the very data, and any times, that the fit was made to"
+                )
+
+
+def _null_weights(law: Any, neighbours: Iterable[Any]) -> Floats:
+    """Return the weights of the χ² variates, given the law with each free parameter nudged."""
+    x = law._quantile(_EDGES)
+    u = law.cdf(x)
+    is_apart = np.r_[True, np.diff(u) > 0] & (u > 0) & (u < 1)  # floats may not resolve a narrow peak
+    x, u = x[is_apart], u[is_apart]
+    roots = np.sqrt(np.diff(np.r_[0, u, 1]))
+    moves = np.array([roots, *(np.diff(np.r_[0, other.cdf(x) - u, 0]) / roots for other in neighbours)])
+    sizes = np.linalg.norm(moves, axis=1)
+    _, spans, basis = np.linalg.svd(moves[sizes > 1e-9] / sizes[sizes > 1e-9, None], full_matrices=False)
+    basis = basis[spans > _INDEPENDENT]
+    bridge = np.tril(np.tile(roots, (u.size, 1)))
+    bridge -= bridge @ basis.T @ basis
+    bridge *= np.sqrt((roots[1:] ** 2 + roots[:-1] ** 2) / (2 * u * (1 - u)))[:, None]
+    return np.linalg.eigvalsh(bridge @ bridge.T).clip(0)
+
+
+def chi_square_tail(weights: Floats, value: float) -> float:
+    """Return P(Σ weight·χ²₁ > value), to a few per cent of itself."""
+    if not value < math.inf:
+        return 0.0
+    weights, value = weights / weights.max(), value / weights.max()
+    s = (1 - 1 / value) / 2  # beyond the saddle point, from where Newton's method cannot overshoot
+    for _ in range(100):
+        parts = weights / (1 - 2 * s * weights)
+        s -= (step := (parts.sum() - value) / (2 * parts @ parts))
+        if step < 1e-10 * (0.5 - s):
+            break
+    w = math.copysign(math.sqrt(max(2 * s * value + np.log1p(-2 * s * weights).sum(), 0.0)), s)
+    if abs(w) > 1e-3:
+        w += math.log(s * math.sqrt(2 * parts @ parts) / w) / w
+    else:  # the limit at the mean: a sixth of the skewness
+        w += 4 / 3 * (weights**3).sum() / (2 * weights @ weights) ** 1.5
+    return math.erfc(w / math.sqrt(2)) / 2
+
+
+def _observed(ordered: Floats, sign: int) -> Tail:
+    outer = ordered[::sign][: math.ceil(_TAIL * ordered.size)]
+    shares = np.minimum(_TAIL * ordered.size - np.arange(outer.size), 1)
+    return Tail(float(outer[-1]), float(outer @ shares / shares.sum()))
+
+
+def judge(values: Floats, law: Any, neighbours: Iterable[Any]) -> GoodnessOfFit:
+    """Test a sample against the law that is likeliest for it."""
+    ordered, n = np.sort(values), values.size
+    odds, ranks = law._log_odds(ordered), np.arange(1, 2 * n, 2)
+    statistic = -n - float(ranks @ (log_probability(odds) + log_probability(-odds[::-1]))) / n
+    fitted = {
+        "lower": Tail(float(law.ppf(_TAIL)), -float(law.expected_shortfall(_TAIL))),
+        "upper": Tail(float(law.isf(_TAIL)), float(law._mirrored().expected_shortfall(_TAIL))),
+    }
+    observed = {"lower": _observed(ordered, 1), "upper": _observed(ordered, -1)}
+    return GoodnessOfFit(
+        statistic, chi_square_tail(_null_weights(law, neighbours), statistic), fitted, observed
+    )
+
+
+def gathered(tests: list[GoodnessOfFit], shape: tuple[int, ...]) -> GoodnessOfFit:
+    """Return the tests of many series as one, of arrays."""
+    numbers = np.reshape([(test.statistic, test.p_value) for test in tests], (*shape, 2))
+    fitted, observed = (
+        {
+            side: Tail(*np.reshape(np.transpose([getattr(test, kind)[side] for test in tests]), (2, *shape)))
+            for side in ("lower", "upper")
+        }
+        for kind in ("fitted", "observed")
+    )
+    return GoodnessOfFit(numbers[..., 0], numbers[..., 1], fitted, observed)
+
+
+def nudged(law: Any, name: str) -> Any:
+    """Return a law with one parameter moved a little: within its bounds, and not across α = 1."""
+    value = getattr(law, name)
+    if name == "alpha":
+        step = math.floor(min(value, 1)) + 0.5 - value
+    elif name == "beta":
+        step = -value
+    else:
+        return law._with(name, value + _NUDGE * (law.isf(0.25) - law.ppf(0.25) if name == "loc" else value))
+    return law._with(name, value + math.copysign(_NUDGE, step))
