@@ -106,7 +106,7 @@ def _transition(process: OrnsteinUhlenbeck, gaps: Any) -> tuple[Any, Any, Any]:
 def standard_residuals(
     process: OrnsteinUhlenbeck, series: Any, dt: float = 1.0, times: Any = None
 ) -> tuple[Floats, Floats, Stable]:
-    """Return each transition's residual over its scale, those scales, and the residuals' law under `process`."""
+    """Return each transition's standardised residual, its scale, and the residuals' law under `process`."""
     _, past, present, gaps = transitions_of(series, dt, times)
     slope, loc, scale = _transition(process, gaps)
     law = Stable(process.noise.alpha, process.noise.beta, parameterization="S0")

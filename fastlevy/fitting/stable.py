@@ -37,7 +37,7 @@ _RANGES = {"alpha": (LEAST_ALPHA, 2), "beta": (-1, 1), "scale": (0, math.inf), "
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StableFit(Fit):
-    """The result of `fit_stable`. With `axis`, all but `n` and `method` hold an array with a value for each series.
+    """The result of `fit_stable`. With `axis`, each number but `n` is an array over the series.
 
     Attributes
     ----------

@@ -22,7 +22,8 @@ from fastlevy.laws.tempered.law import TemperedStable
 
 MIN_POINTS = 30
 _NAMES = ("alpha", "beta", "left", "right", "scale", "loc")
-_CLEAR_GAIN = 4.0  # in log-likelihood over the stable fit; a stable sample seldom gives more
+_CLEAR_GAIN = 4.0  # in log-likelihood over the stable fit; about 2% of stable samples give more
+_VAGUE = 0.2  # a standard error of α at which the likelihood is far from quadratic
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,7 +109,7 @@ def fit_tempered(data: ArrayLike, *, alpha: float | None = None, beta: float | N
     loglik = found.loglik - y.size * math.log(spread)
     fit = TemperedFit(law, stderr, loglik, found.converged, y.size, found.loglik - stable.loglik)
     if fit.converged:
-        _warn_of_no_tempering(fit, stable, (centre - values.min(), values.max() - centre), bool(held))
+        _warn_of_little_evidence(fit, stable, (centre - values.min(), values.max() - centre), bool(held))
     else:
         warn_of_failure(law.alpha)
     return fit
@@ -140,7 +141,7 @@ def _law_and_errors(
     return TemperedStable(alpha, beta, (left, right), scale=scale, loc=centre + loc), errors * units
 
 
-def _warn_of_no_tempering(
+def _warn_of_little_evidence(
     fit: TemperedFit, stable: StableFit, reaches: tuple[float, float], is_held: bool
 ) -> None:
     law = fit.law
@@ -159,4 +160,9 @@ def _warn_of_no_tempering(
         check.warn(
             f"the data show no tempering on the {' or the '.join(bare)}: it would set in only beyond the "
             "outermost value, so the law's moments mean little"
+        )
+    elif fit.stderr["alpha"] > _VAGUE:
+        check.warn(
+            f"alpha is only known to ±{fit.stderr['alpha']:.2g}, so all the standard errors are rough; "
+            "it takes more data, or a fixed alpha or beta, to tell the parameters apart"
         )

@@ -72,7 +72,7 @@ class GeometricLevy(Process):
 
     Parameters
     ----------
-    noise : Stable or IsotropicStable
+    noise : Stable, TemperedStable or IsotropicStable
         The law of L at time 1. Its shape is the state's.
     drift : float or array_like
         The growth rate, or one for each component: the paper's λ.

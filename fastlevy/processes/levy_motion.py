@@ -28,7 +28,7 @@ class LevyMotion(Process):
 
     Parameters
     ----------
-    noise : Stable or IsotropicStable
+    noise : Stable, TemperedStable or IsotropicStable
         The law of L at time 1. Its shape is the state's.
     x0 : float or array_like
         The starting value, or one for each path. A vector starts from a number, d numbers, or

@@ -54,7 +54,7 @@ class OrnsteinUhlenbeck(Process):
 
     Parameters
     ----------
-    noise : Stable or IsotropicStable
+    noise : Stable, TemperedStable or IsotropicStable
         The law of L at time 1. Its scale is the paper's μ, and its shape is the state's.
     rate : float or array_like
         The speed of reversion, at least 0: the paper's λ. For a vector it may also be d such

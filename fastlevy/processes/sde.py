@@ -41,7 +41,7 @@ class SDE(Process):
 
     Parameters
     ----------
-    noise : Stable or IsotropicStable
+    noise : Stable, TemperedStable or IsotropicStable
         The law of L at time 1. Its shape is the state's, unless `jump` is a d × m matrix: then
         m components of noise drive a state whose d comes from `x0`.
     drift, diffusion, jump : function, float or array_like, optional

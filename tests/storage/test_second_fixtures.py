@@ -20,6 +20,7 @@ PINNED = {
     "vector": (fl.GeometricLevy(NOISE, x0=ROWS), {"dtype": "float32", "save_every": 2}),
     "per-path": (PLANE, {"per_path": {"scale": ROWS, "rate_1": ROWS[:, 0]}}),
     "scalar": (fl.LevyMotion(fl.Stable(1.5)), {"per_path": {"loc": ROWS[:, 0]}}),
+    "tempered": (fl.LevyMotion(fl.TemperedStable([0.5, 1.5], 0.3, (2, 0.5))), {"per_path": {"left": ROWS}}),
     "sharded": (PLANE, {"n_paths": 2}),
     "long": (PLANE, {"n_paths": 2, "n_steps": 40, "dtype": "float32"}),  # in blocks of 14 times
 }

@@ -257,7 +257,7 @@ def _write_landing_powers(alphas: Any, up_shares: Any, rates: Any, powers: Any) 
 
 
 def stable_table(laws: Floats, is_s0: bool, cut: Cut, largest: Any = math.inf) -> Floats:
-    """Return the table of (α, β, scale, loc) by (component, path), each with a cut-off of at most `largest`."""
+    """Return the table of (α, β, scale, loc) by (component, path), with cut-offs of at most `largest`."""
     table, limits = empty_table(*laws.shape[1:]), np.full(laws.shape[1:], largest).ravel()
     gammas = np.array(list(map(math.gamma, (1 + laws[0]).ravel().tolist())))  # Numba's has other last digits
     _write_table(

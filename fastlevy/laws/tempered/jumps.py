@@ -18,6 +18,7 @@ from fastlevy._kernel.philox import JUMPS, component_key, uniform_pair
 from fastlevy.laws.noise import LANES, Cut, Jumps, JumpSource
 from fastlevy.laws.stable import jumps as stable
 from fastlevy.laws.stable.jumps import ALPHA, LOG_CUTOFF, PUSH, RATE, UP_SHARE, VARIANCE, row
+from fastlevy.laws.tempered.reduced import felt_temperings
 
 # Rows after the stable law's. `_SMALL_SHARE` is the part of a subordinator's rate that is its small jumps'.
 _LEFT, _RIGHT, _SMALL_SHARE = range(3)
@@ -97,7 +98,7 @@ def _write_pushes(laws: Any, log_gammas: Any, table: Any) -> None:
 def _thin(
     source: Any, table: Any, component: int, key: Any, streams: Any, step: int, event: int, size: Any
 ) -> None:
-    n, own = source.size, np.int64(source.shared[0])
+    n, own = source.size, int(source.shared[0])
     left, right = row(table, n, own + _LEFT, component), row(table, n, own + _RIGHT, component)
     small_share, log_cutoff = (
         row(table, n, own + _SMALL_SHARE, component),
@@ -132,7 +133,7 @@ def _draw_events(
 
 @callee
 def _recut(source: JumpSource, table: Any, n_lanes: int, room: Any, share: Any) -> None:
-    fall, own = view(stack_array(LANES, np.float64), 0, n_lanes), np.int64(source.shared[0])
+    fall, own = view(stack_array(LANES, np.float64), 0, n_lanes), int(source.shared[0])
     for component in range(source.size):
         stable.lowering(source, table, component, room, share, fall)
         stable.lower(source, table, component, fall)
@@ -152,10 +153,7 @@ def _log_gamma_slope(p: float) -> float:
 def tempered_jumps(laws: Floats, cut: Cut) -> Jumps:
     """Decompose independent components, given (α, β, scale, λ₋, λ₊, loc) by (component, path)."""
     laws, (alpha, beta, scale, left, right, _) = laws.copy(), laws
-    laws[3:5] = (
-        np.where(beta == 1, right, left),
-        np.where(beta == -1, left, right),
-    )  # a side without jumps has no say
+    laws[3:5] = felt_temperings(beta, left, right)
     largest = _LARGEST / laws[3:5].max(axis=0)
     if cut.cutoff is None:
         largest = np.minimum(largest, _USUAL / laws[3:5].min(axis=0))

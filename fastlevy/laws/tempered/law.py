@@ -64,7 +64,7 @@ class TemperedStable(Univariate, Noise):
     >>> law.rvs(1000, rng=1).shape
     (1000,)
     >>> print(f"{law.var():.4f} {law.expected_shortfall(0.01):.4f}")
-    1.2375 2.6
+    1.2375 2.6356
     """
 
     alpha: Any
@@ -165,7 +165,9 @@ class TemperedStable(Univariate, Noise):
 
     def score(self, x: ArrayLike) -> Any:
         """Return d/dx ln pdf. Outside the support it is NaN."""
-        return self._at(Reduced.score, check.reals("x", x), np.divide, np.nan, np.nan)[()]
+        points, (low, high) = check.reals("x", x), self.support()
+        values = self._at(Reduced.score, points, np.divide, np.nan, np.nan)
+        return np.where((low < points) & (points < high), values, np.nan)[()]
 
     def entropy(self) -> Any:
         """Return the differential entropy in nats, for alpha of at least 0.05."""

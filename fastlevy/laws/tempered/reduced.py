@@ -1,6 +1,7 @@
 """The distribution functions of tempered stable laws, in the coordinate of `exponent`."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,11 @@ def _write_exponents(sides: Any, which: Any, t: Any, out: Any) -> None:
         out[i] = complex(work[0], math.copysign(1.0, t[i]) * work[1])
 
 
+def felt_temperings(beta: Floats, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """Give a side without jumps the other's tempering, so that its own has no say in units and limits."""
+    return np.where(beta == 1, right, left), np.where(beta == -1, left, right)
+
+
 class Reduced(NamedTuple):
     """Some laws. Each method takes flat arrays: the number of each point's law, and the points."""
 
@@ -50,10 +56,7 @@ class Reduced(NamedTuple):
     def of(cls, laws: Floats, duration: float = 1.0) -> "Reduced":
         """Digest rows (α, β, scale, λ₋, λ₊) with a positive scale, for increments over `duration`."""
         laws = np.array(laws, order="C")
-        # A side without jumps has no say, so its tempering must not reach the unit or the limit.
-        laws[:, 3:] = np.where(
-            np.abs(laws[:, 1:2]) == 1, np.where(laws[:, 1:2] > 0, laws[:, 4:], laws[:, 3:4]), laws[:, 3:]
-        )
+        laws[:, 3], laws[:, 4] = felt_temperings(laws[:, 1], laws[:, 3], laws[:, 4])
         with np.errstate(over="ignore"):
             strongest = (duration * laws[:, 2] ** laws[:, 0] * laws[:, 3:].max(axis=1) ** laws[:, 0]).max(
                 initial=0
@@ -68,10 +71,10 @@ class Reduced(NamedTuple):
         write_laws(laws, duration, *reduced)
         return reduced
 
-    def direct(self, which: Indices | int, x: Floats, is_odds: bool = False) -> Floats:
+    def direct(self, which: Indices, x: Floats, is_odds: bool = False) -> Floats:
         """Return the log density or the log odds, and its derivative, with an integral for each point."""
-        out, which = np.empty((2, x.size)), np.array(np.broadcast_to(which, x.shape), np.intp)
-        run_tasks(_evaluate, -(-x.size // _TASK), *self, which, np.array(x, float), is_odds, out)
+        out = np.empty((2, x.size))
+        run_tasks(_evaluate, -(-x.size // _TASK), *self, which, x, is_odds, out)
         return out
 
     def exponent(self, which: Indices, t: Floats) -> Any:
@@ -90,50 +93,51 @@ class Reduced(NamedTuple):
 
     def score(self, which: Indices, x: Floats) -> Floats:
         """Return d/dx ln f(x)."""
-        value, slope = self.direct(which, x)
-        return np.where(
-            np.isinf(value) & np.isinf(slope) & (self.sides["alpha"][which, 0] < 1), np.nan, slope
-        )
+        return self.direct(which, x)[1]
 
     def quantile(self, which: Indices, odds: Floats, steady: bool = False) -> Floats:
         """Return the points with the given finite log odds; if `steady`, each as it would be alone."""
-        y = np.empty(odds.size)
-        for law, places in self._groups(
-            which, 1 if steady and len(self.frames) == 1 else SMALL_ARRAY, steady
-        ):
-            if law is None:
-                y[places] = self._solve(which[places], odds[places])
-            else:
-                y[places] = tabulated(
-                    lambda t, law=law: self._solve(np.full(t.size, law), t), odds[places], 1.0, steady=steady
-                )
-        return self._unwarped(which, y)[0]
+        flat = np.zeros(len(self.frames))
+        return self._unwarped(which, self._tabled(self._solve, which, odds, flat, flat + 1, steady))[0]
 
     def _values(self, which: Indices, x: Floats, is_odds: bool) -> Floats:
-        out = np.empty(x.size)
-        for law, places in self._groups(which, SMALL_ARRAY):
-            if law is None:
-                out[places] = self.direct(which[places], x[places], is_odds)[0]
-            else:
-                origin, width = self.frames["origin"][law], self.frames["width"][law]
-                out[places] = tabulated(
-                    lambda at, law=law, origin=origin: self.direct(law, at + origin, is_odds)[0],
-                    x[places] - origin,
-                    width,
-                )
-        return out
+        def direct(laws: Indices, points: Floats) -> Floats:
+            return self.direct(laws, points, is_odds)[0]
 
-    def _groups(self, which: Indices, least: int, steady: bool = False) -> list[tuple[int | None, Any]]:
-        """Return the places of each law that has `least` points, and under None all the others."""
-        if len(self.frames) == 1:
-            return [(0 if which.size >= least else None, slice(None))]
-        counts = np.bincount(which)
-        is_many = (counts >= least) & (not steady)
-        ends, order = counts.cumsum(), np.argsort(which, kind="stable")
-        groups = [
-            (law, order[ends[law] - counts[law] : ends[law]]) for law in np.flatnonzero(is_many).tolist()
-        ]
-        return [*groups, (None, ~is_many[which])]
+        return self._tabled(direct, which, x, self.frames["origin"], self.frames["width"])
+
+    def _tabled(
+        self,
+        function: Callable[[Indices, Floats], Floats],
+        which: Indices,
+        x: Floats,
+        origins: Floats,
+        widths: Floats,
+        steady: bool = False,
+    ) -> Floats:
+        """Return `function(which, x)`, through a table for each law that has many points.
+
+        If `steady`, the count must not decide, so a single law always has a table and several never do.
+        """
+
+        def through_table(law: int, points: Floats) -> Floats:
+            return tabulated(
+                lambda at: function(np.full(at.size, law), at + origins[law]),
+                points - origins[law],
+                widths[law],
+                steady=steady,
+            )
+
+        if len(self.frames) == 1 and (steady or x.size >= SMALL_ARRAY):
+            return through_table(0, x)
+        counts, order, out = np.bincount(which), np.argsort(which, kind="stable"), np.empty(x.size)
+        is_many, ends = (counts >= SMALL_ARRAY) & (not steady), counts.cumsum()
+        for law in np.flatnonzero(is_many):
+            places = order[ends[law] - counts[law] : ends[law]]
+            out[places] = through_table(int(law), x[places])
+        is_rest = ~is_many[which]
+        out[is_rest] = function(which[is_rest], x[is_rest])
+        return out
 
     def _unwarped(self, which: Indices, y: Floats) -> tuple[Floats, Floats]:
         """Return x and dx/dy, where y is the logarithm of a one-sided x, and otherwise its arsinh."""
@@ -146,7 +150,7 @@ class Reduced(NamedTuple):
         return x, pace
 
     def _solve(self, which: Indices, odds: Floats) -> Floats:
-        """Return the y of `_unwarped` at some log odds. Newton's method takes their arsinh, within a bracket."""
+        """Return the y of `_unwarped` at some log odds, by a bracketed Newton's method on their arsinh."""
         y, target, left = np.zeros(odds.size), np.arcsinh(odds), np.arange(odds.size)
         low, high = np.full((2, odds.size), [[-_FARTHEST], [_FARTHEST]])
         for _ in range(_MOST_STEPS):
