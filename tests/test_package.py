@@ -4,6 +4,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fastlevy as fl
@@ -53,6 +54,9 @@ def test_the_command_examples_run(cli, page):
     shutil.copytree(ROOT / "data", "data")
     prices = fl.simulate(fl.OrnsteinUhlenbeck(fl.Stable(1.7), mean=500, x0=500), t_end=200, rng=1).paths[0]
     Path("prices.csv").write_text("Price\n" + "\n".join(map(str, prices)))
+    np.savetxt(
+        "returns.csv", fl.TemperedStable(1.2, tempering=0.3).rvs(3000, rng=1), header="Return", comments=""
+    )
     for line in "".join(blocks(page, "console")).splitlines():
         if line.startswith("$ fastlevy ") and line != f"$ fastlevy {PAPER}":
             assert cli("", *shlex.split(line, comments=True)[2:])[0] == 0, line

@@ -20,7 +20,8 @@ from fastlevy.laws.truncation import log_probability
 _NUDGE = 1e-5  # of a parameter, to see how the law moves with it
 _TAIL = 0.01
 _EDGES = 2 * np.sinh(np.linspace(-2.5, 2.5, 101))  # log odds, out to ±12
-_INDEPENDENT = 1e-4  # the least part of a score that the others must leave unexplained
+_NO_EFFECT = 1e-9  # of a nudge, such as that of β on a normal law
+_INDEPENDENT = 1e-8  # the least part of a score's variance that the others must leave unexplained
 
 
 class Tail(NamedTuple):
@@ -78,21 +79,26 @@ class Fit(Value):
                 )
 
 
-def _null_weights(law: Any, neighbours: Iterable[Any]) -> Floats:
-    """Return the weights of the χ² variates, given the law with each free parameter nudged."""
+def _null_weights(law: Any, neighbours: Iterable[Any], mixing: Floats | None = None) -> Floats:
+    """Return the weights of the χ² variates; the arguments are those of `judge`."""
     x = law._quantile(_EDGES)
     u = law.cdf(x)
     is_apart = np.r_[True, np.diff(u) > 0] & (u > 0) & (u < 1)  # floats may not resolve a narrow peak
     x, u = x[is_apart], u[is_apart]
     roots = np.sqrt(np.diff(np.r_[0, u, 1]))
-    moves = np.array([roots, *(np.diff(np.r_[0, other.cdf(x) - u, 0]) / roots for other in neighbours)])
-    sizes = np.linalg.norm(moves, axis=1)
-    _, spans, basis = np.linalg.svd(moves[sizes > 1e-9] / sizes[sizes > 1e-9, None], full_matrices=False)
-    basis = basis[spans > _INDEPENDENT]
-    bridge = np.tril(np.tile(roots, (u.size, 1)))
-    bridge -= bridge @ basis.T @ basis
-    bridge *= np.sqrt((roots[1:] ** 2 + roots[:-1] ** 2) / (2 * u * (1 - u)))[:, None]
-    return np.linalg.eigvalsh(bridge @ bridge.T).clip(0)
+    scores = np.reshape(
+        [np.diff(np.r_[0, other.cdf(x) - u, 0]) / roots for other in neighbours], (-1, roots.size)
+    )
+    mixing = np.eye(len(scores))[None] if mixing is None else mixing
+    information = np.einsum("nik,kl,njl->ij", mixing, scores @ scores.T, mixing, optimize=True) / len(mixing)
+    sizes = np.sqrt(information.diagonal())
+    unit = np.where(sizes > _NO_EFFECT, 1 / np.maximum(sizes, _NO_EFFECT), 0.0)
+    values, vectors = np.linalg.eigh(information * unit * unit[:, None])
+    whiten = vectors[:, values > _INDEPENDENT].T * unit / np.sqrt(values[values > _INDEPENDENT, None])
+    fitted = np.vstack([roots, whiten @ mixing.mean(axis=0) @ scores])
+    weights = np.sqrt((roots[1:] ** 2 + roots[:-1] ** 2) / (2 * u * (1 - u)))
+    sums = np.tril(np.outer(weights, roots))
+    return np.linalg.eigvalsh(sums @ (np.eye(roots.size) - fitted.T @ fitted) @ sums.T).clip(0)
 
 
 def chi_square_tail(weights: Floats, value: float) -> float:
@@ -120,8 +126,12 @@ def _observed(ordered: Floats, sign: int) -> Tail:
     return Tail(float(outer[-1]), float(outer @ shares / shares.sum()))
 
 
-def judge(values: Floats, law: Any, neighbours: Iterable[Any]) -> GoodnessOfFit:
-    """Test a sample against the law that is likeliest for it."""
+def judge(values: Floats, law: Any, neighbours: Iterable[Any], mixing: Floats | None = None) -> GoodnessOfFit:
+    """Test a sample against the law that is likeliest for it, given that law with each free parameter nudged.
+
+    Where a parameter acts differently on each value, `mixing[value, parameter]` says how much of
+    each neighbour it amounts to.
+    """
     ordered, n = np.sort(values), values.size
     odds, ranks = law._log_odds(ordered), np.arange(1, 2 * n, 2)
     statistic = -n - float(ranks @ (log_probability(odds) + log_probability(-odds[::-1]))) / n
@@ -131,7 +141,7 @@ def judge(values: Floats, law: Any, neighbours: Iterable[Any]) -> GoodnessOfFit:
     }
     observed = {"lower": _observed(ordered, 1), "upper": _observed(ordered, -1)}
     return GoodnessOfFit(
-        statistic, chi_square_tail(_null_weights(law, neighbours), statistic), fitted, observed
+        statistic, chi_square_tail(_null_weights(law, neighbours, mixing), statistic), fitted, observed
     )
 
 

@@ -7,7 +7,7 @@ With uneven gaps, the step over a usual gap is fitted, through the exact law of 
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,7 @@ _NAMES = ("alpha", "beta", "scale", "mean", "rate")
 _UNIT_ROOT = 2.86  # standard errors of the rate: the 5% point of Dickey and Fuller's test
 _CLEAR_OF_ONE = 5  # standard errors of α
 _EVEN = 1e-6  # the relative spread of gaps that differ only by rounding
+_ENOUGH = 5000  # transitions, to average a parameter's effect over
 _FORGOTTEN = 1e-4  # a slope over the shortest gap that stands for none
 
 
@@ -91,8 +92,27 @@ class OUFit(Fit):
         """
         residuals, scales, law = standard_residuals(self.process, series, dt, times)
         self._check_data(residuals.size, (law.logpdf(residuals) - np.log(scales)).sum())
-        free = [name for name in ("alpha", "beta") if self.stderr[name] != 0]
-        return judge(residuals, law, [nudged(law, name) for name in (*free, "scale", "loc")])
+        shapes = [name for name in ("alpha", "beta") if self.stderr[name] != 0]
+        neighbours = [nudged(law, name) for name in (*shapes, "scale", "loc")]
+        _, past, _, gaps = transitions_of(series, dt, times)
+        some = slice(None, None, -(-past.size // _ENOUGH))
+        effects = _effects(self.process, shapes, past[some], np.broadcast_to(gaps, past.shape)[some])
+        effects[..., -2:] /= neighbours[-2].scale - 1, neighbours[-1].loc
+        return judge(residuals, law, neighbours, effects)
+
+
+def _effects(process: OrnsteinUhlenbeck, shapes: list[str], past: Floats, gaps: Floats) -> Floats:
+    """Return, by transition and nudged parameter, the change in the `shapes`, ln scale and location."""
+    noise = process.noise.convert("S0")
+    others = [replace(process, noise=nudged(noise, name)) for name in (*shapes, "scale", "loc")]
+    slope, loc, scale = _transition(process, gaps)
+    effects = np.zeros((past.size, len(others) + 1, len(others)))
+    effects[:, : len(shapes), : len(shapes)] = np.eye(len(shapes))
+    for k, other in enumerate([*others, nudged(replace(process, noise=noise), "rate")]):
+        new_slope, new_loc, new_scale = _transition(other, gaps)
+        effects[:, k, -2] = new_scale / scale - 1
+        effects[:, k, -1] = ((new_slope - slope) * past + (new_loc - loc)) / scale
+    return effects
 
 
 def _transition(process: OrnsteinUhlenbeck, gaps: Any) -> tuple[Any, Any, Any]:

@@ -87,11 +87,11 @@ def test_the_level_is_right_only_if_the_fit_is_allowed_for(law, n, held):
 @pytest.mark.long
 @pytest.mark.parametrize("is_even", [True, False])
 def test_the_level_and_the_power_hold_for_ou(is_even):
-    seen = np.arange(1001) if is_even else np.flatnonzero(np.random.default_rng(1).random(1001) < 0.6)
+    seen = np.arange(1001) if is_even else np.r_[0, np.random.default_rng(1).choice([1, 1, 10], 1200).cumsum()]
 
     def p_values(noise, count):
         paths = fl.simulate(
-            fl.OrnsteinUhlenbeck(noise, rate=0.3), t_end=1000, n_steps=1000, n_paths=count, rng=1
+            fl.OrnsteinUhlenbeck(noise, rate=0.1), t_end=seen[-1], dt=1, n_paths=count, rng=1
         ).paths
         return [
             fl.fit_ou(path, times=seen).goodness_of_fit(path, times=seen).p_value for path in paths[:, seen]

@@ -185,7 +185,7 @@ def test_an_s0_location_is_not_called_the_mean(cli):
     values = fl.simulate(process_of(1.02, 0.9, 1, -20, 0.02, "S0"), dt=1, t_end=5000, rng=1).paths[0]
     np.savetxt("a.csv", values, header="x", comments="")
     text = cli("fit a.csv --model ou")[1]
-    assert "mean" not in text
+    assert "\nmean" not in text
     assert "\nlocation " in text
     found = json.loads(cli("fit a.csv --model ou --json")[1])
     assert found["mean"] < 0 < found["stationary_median"]

@@ -69,9 +69,12 @@ def value_by_the_specification(value, file):
     if value["class"] == "number":
         return float(value["value"])
     if value["class"] != "array":
-        kind = {"noise.stable": fl.Stable, "noise.isotropic": fl.IsotropicStable, "box": fl.Box}[
-            value.pop("class")
-        ]
+        laws = {
+            "noise.stable": fl.Stable,
+            "noise.isotropic": fl.IsotropicStable,
+            "noise.tempered": fl.TemperedStable,
+        }
+        kind = (laws | {"box": fl.Box})[value.pop("class")]
         return kind(**{name: value_by_the_specification(item, file) for name, item in value.items()})
     if "values" in value:
         return np.array(list(map(float, value["values"]))).reshape(value["shape"])
