@@ -21,6 +21,7 @@ STREAM_VERSION = 1  # of the draws; a run whose scheme has since been corrected 
 NOISE, BROWNIAN, PARAMETERS, KICK_TIME, LANDING, JUMPS = 0, 1, 2, 3, 4, 16
 _STEP_BITS = 40
 MAX_STEPS = 1 << _STEP_BITS
+NEXT_EVENT = 2 << _STEP_BITS  # added to a step, it moves the purposes on to the next jump
 MAX_PATHS = 1 << 62
 
 _MULTIPLIER_0, _MULTIPLIER_1 = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)

@@ -64,10 +64,10 @@ class JumpSource(NamedTuple):
     The table's first rows, one for each component, hold the drift of the rest of L, and the next
     hold the variance of its small jumps. The other rows are the law's own.
 
-        draw(source, table, key, streams, step, event, gap, size, normal)
+        draw(source, table, key, streams, counters, gap, size, normal)
 
     gives each lane the wait for its next jump, that jump, and normals of unit variance for the
-    small jumps until then.
+    small jumps until then. Its counter takes the place of the step in `uniform_pair`.
 
         recut(source, table, n_lanes, room, share)
 
@@ -83,7 +83,7 @@ class JumpSource(NamedTuple):
 
 NO_JUMPS = JumpSource(0, 0, 0, NOTHING)
 JUMP_SOURCE_TYPE = numba.typeof(NO_JUMPS)
-EVENT_SIGNATURE = (JUMP_SOURCE_TYPE, _FLOATS, _KEY, _INTS, _INT, _INT, _FLOATS, _FLOATS, _FLOATS)
+EVENT_SIGNATURE = (JUMP_SOURCE_TYPE, _FLOATS, _KEY, _INTS, _INTS, _FLOATS, _FLOATS, _FLOATS)
 RECUT_SIGNATURE = (JUMP_SOURCE_TYPE, _FLOATS, _INT, _FLOATS, _FLOATS)
 
 

@@ -232,7 +232,9 @@ class Continuous(Jump):
                 if not look(plan, tile, watch, width, number):
                     return
                 call(plan.jumps.recut, (plan.jumps, tile.jumps, width, watch.jump_room, watch.share))
-                draw(plan, tile, event, width, number, 0)
+                for lane in range(width):
+                    event.counter[lane] = number
+                draw(plan, tile, event, width)
                 time(plan, tile, watch, event, width)
                 move(plan, tile, event, width)
                 if settle(plan, tile, watch, event, width):

@@ -32,6 +32,7 @@ class Event(NamedTuple):
     gap: Any
     start: Any
     span: Any  # 0 for a lane that is through
+    counter: Any  # of its random numbers
 
 
 @functools.cache
@@ -46,7 +47,10 @@ def event_maker(form: Sizes) -> Any:
             stack_array(LANES, np.float64),
             stack_array(LANES, np.float64),
         )
-        return Event(states(work, 0), levies(work, 1), levies(work, 2), brownians(work, 3), gap, start, span)
+        counter = stack_array(LANES, np.int64)
+        return Event(
+            states(work, 0), levies(work, 1), levies(work, 2), brownians(work, 3), gap, start, span, counter
+        )
 
     return new_event
 
@@ -63,7 +67,7 @@ class Jitter(NamedTuple):
 class Pieces(NamedTuple):
     """A model's inline functions for one event."""
 
-    draw: Function  # (plan, tile, event, width, step, the event's number in the step) fills its draws
+    draw: Function  # (plan, tile, event, width) fills its draws
     gather: Function  # (plan, tile, event, lane) gives a `Jitter`
     move: Function  # (plan, tile, event, width) fills `moved`
     leap: Function  # (x, t, size, args) gives the state after a jump
@@ -71,25 +75,25 @@ class Pieces(NamedTuple):
 
 
 @routine
-def _draw_brownians(plan: Plan, streams: Any, step: int, event: int, out: Any) -> None:
+def _draw_brownians(plan: Plan, streams: Any, counters: Any, out: Any) -> None:
     for component in range(plan.sizes.brownian):
         key, own = component_key(plan.key, -1 - component), view(out, component * LANES, streams.size)
         interleave(2)
         for lane in range(own.size):
-            own[lane] = unit_normal(*uniform_pair(key, streams[lane], step, JUMPS + 2 * event + 1))
+            own[lane] = unit_normal(*uniform_pair(key, streams[lane], counters[lane], JUMPS + 1))
 
 
 @pasted
-def _draw_scalar(plan: Plan, tile: Tile, event: Event, width: int, step: int, number: int) -> None:
+def _draw_scalar(plan: Plan, tile: Tile, event: Event, width: int) -> None:
     streams, draws = view(tile.streams, 0, width), (event.gap, event.size, event.normal)
-    call(plan.jumps.draw, (plan.jumps, tile.jumps, plan.key, streams, step, np.int64(number), *draws))
+    call(plan.jumps.draw, (plan.jumps, tile.jumps, plan.key, streams, event.counter, *draws))
 
 
 @pasted
-def _draw_vector(plan: Plan, tile: Tile, event: Event, width: int, step: int, number: int) -> None:
+def _draw_vector(plan: Plan, tile: Tile, event: Event, width: int) -> None:
     """Draw for B too. A scalar lets one normal serve both B and the small jumps."""
-    _draw_scalar(plan, tile, event, width, step, number)
-    _draw_brownians(plan, view(tile.streams, 0, width), step, number, event.brownian)
+    _draw_scalar(plan, tile, event, width)
+    _draw_brownians(plan, view(tile.streams, 0, width), event.counter, event.brownian)
 
 
 @inline

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fastlevy._kernel.intrinsics import interleave, select, stack_array
-from fastlevy._kernel.jit import pasted
+from fastlevy._kernel.intrinsics import interleave, select, stack_array, view
+from fastlevy._kernel.jit import pasted, routine
+from fastlevy._kernel.philox import MAX_STEPS, NEXT_EVENT
 from fastlevy._kernel.states import choose, length, loader, store
 from fastlevy._model import Parameters
 from fastlevy.engine.arguments import argument_reader
@@ -38,6 +39,22 @@ def jumps_of(run: Run, parameters: Parameters) -> Jumps:
     return run.process.noise._jumps(
         parameters, Cut(run.step_size, run.cutoff, ceiling, run.threshold, run.tolerance)
     )
+
+
+@routine
+def _move_clocks(counter: Any, step: Any, spent: Any, hit: Any, h: float, last_step: int) -> int:
+    """Go on to each lane's next event or its next step, and count the lanes that have one."""
+    busy = 0
+    interleave(4)
+    for lane in range(step.size):
+        now = counter[lane] & (MAX_STEPS - 1)
+        has_jumped = spent[lane] < h
+        starts_step = (not has_jumped) & (now < last_step)
+        counter[lane] = counter[lane] + NEXT_EVENT if has_jumped else now + starts_step
+        step[lane] += select(starts_step, 1.0, 0.0)
+        spent[lane] = select(starts_step & math.isnan(hit[lane]), 0.0, spent[lane])
+        busy += has_jumped | starts_step
+    return busy
 
 
 class Jump(Scheme):
@@ -70,55 +87,49 @@ class Jump(Scheme):
         return dynamics.flow is None
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
-        """Return the kernel. In each round, every lane that has time left takes one event."""
+        """Return the kernel. In each round every lane takes one event, and none waits for another's step."""
         form, reset = dynamics.form, dynamics.reset or unchanged
         read, (draw, _, move, leap, wall) = argument_reader(dynamics.kinds, form), pieces(dynamics)
         state, levy = loader(form.state), loader(form.noise)
         new_event = event_maker(form)
 
         @pasted
-        def take_jumps(plan: Plan, tile: Tile, event: Event, width: int, t: float, spent: Any) -> int:
-            h, threshold, (d, m, _), busy = plan.step_size, tile.constants[0], plan.sizes, 0
+        def settle(plan: Plan, tile: Tile, event: Event, width: int, step: Any, spent: Any) -> None:
+            """End each lane's event: with a jump, or else with its step, which leaves `spent` at h."""
+            h, threshold, (d, m, _) = plan.step_size, tile.constants[0], plan.sizes
             interleave(1)
             for lane in range(width):
                 args, arrival = read(tile.arguments, lane, plan), spent[lane] + event.gap[lane]
-                before, size = (
-                    wall(state(event.moved, lane, LANES, d), t, args),
-                    levy(event.size, lane, LANES, m),
-                )
+                t, size = step[lane] * h, levy(event.size, lane, LANES, m)
+                before = wall(state(event.moved, lane, LANES, d), t, args)
                 jumped, after = arrival < h, leap(before, t + min(arrival, h), size, args)
                 stopped = jumped & (length(size) > threshold)
-                kept = choose(spent[lane] < h, before, state(tile.x, lane, LANES, d))
+                ended = reset(before, (step[lane] + 1) * h, args)
+                kept = choose(spent[lane] < h, ended, state(tile.x, lane, LANES, d))
                 store(tile.x, lane, LANES, choose(jumped, after, kept))
                 tile.hit[lane] = select(stopped, t + arrival, tile.hit[lane])
                 spent[lane] = select(jumped & ~stopped, arrival, h)
-                busy += jumped & ~stopped
-            return busy
 
         def advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -> None:
-            h, d, spent = (
-                plan.step_size,
-                plan.sizes.state,
-                stack_array(LANES, np.float64),
-            )  # h once a lane is through
-            event = new_event(tile.work)
-            for step in range(first_step, first_step + n_rows):
-                t, number, busy = step * h, 0, width
+            h, d, event = plan.step_size, plan.sizes.state, new_event(tile.work)
+            step, spent = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
+            for lane in range(width):
+                step[lane], event.counter[lane] = first_step, first_step
+                spent[lane] = select(math.isnan(tile.hit[lane]), 0.0, h)
+            last_step, busy = first_step + n_rows - 1, n_rows
+            while busy:
+                draw(plan, tile, event, width)
+                interleave(4)
                 for lane in range(width):
-                    spent[lane] = select(math.isnan(tile.hit[lane]), 0.0, h)
-                while busy:
-                    draw(plan, tile, event, width, step, number)
-                    for lane in range(width):
-                        event.start[lane], event.span[lane] = (
-                            t + spent[lane],
-                            min(event.gap[lane], h - spent[lane]),
-                        )
-                    move(plan, tile, event, width)
-                    number, busy = number + 1, take_jumps(plan, tile, event, width, t, spent)
-                for lane in range(width):
-                    x, args = state(tile.x, lane, LANES, d), read(tile.arguments, lane, plan)
-                    x = choose(math.isnan(tile.hit[lane]), reset(x, (step + 1) * h, args), x)
-                    store(tile.x, lane, LANES, x)
-                    store(tile.trail, (step - first_step) * d * pitch(width) + lane, pitch(width), x)
+                    event.start[lane] = step[lane] * h + spent[lane]
+                    event.span[lane] = min(event.gap[lane], h - spent[lane])
+                move(plan, tile, event, width)
+                settle(plan, tile, event, width, step, spent)
+                for lane in range(width):  # a later event of the step overwrites this
+                    row = (event.counter[lane] & (MAX_STEPS - 1)) - first_step
+                    store(
+                        tile.trail, row * d * pitch(width) + lane, pitch(width), state(tile.x, lane, LANES, d)
+                    )
+                busy = _move_clocks(event.counter, view(step, 0, width), spent, tile.hit, h, last_step)
 
         return named_kernel(advance, dynamics.name and f"jump_{dynamics.name}", form)

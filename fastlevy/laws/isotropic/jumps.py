@@ -57,15 +57,14 @@ def _draw_events(
     table: Any,
     key: Any,
     streams: Any,
-    step: int,
-    event: int,
+    counters: Any,
     gap: Any,
     size: Any,
     normal: Any,
 ) -> None:
     dim, width = source.size, streams.size
     length, square = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
-    draw_pareto(source, table, 0, key, streams, step, event, gap, length)
+    draw_pareto(source, table, 0, key, streams, counters, gap, length)
     for lane in range(width):
         square[lane] = 0.0
     for component in range(dim):
@@ -73,7 +72,7 @@ def _draw_events(
         direction, small = view(size, component * LANES, width), view(normal, component * LANES, width)
         interleave(2)
         for lane in range(width):
-            u, w = uniform_pair(own_key, streams[lane], step, JUMPS + 2 * event + 1)
+            u, w = uniform_pair(own_key, streams[lane], counters[lane], JUMPS + 1)
             direction[lane], small[lane] = normal_pair(u, w)
             square[lane] = fma(direction[lane], direction[lane], square[lane])
     for lane in range(width):

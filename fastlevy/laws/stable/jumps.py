@@ -97,8 +97,7 @@ def draw_pareto(
     component: int,
     key: Any,
     streams: Any,
-    step: int,
-    event: int,
+    counters: Any,
     gap: Any,
     size: Any,
 ) -> None:
@@ -110,7 +109,7 @@ def draw_pareto(
     alpha, up_share = row(table, source.size, ALPHA, component), row(table, source.size, UP_SHARE, component)
     interleave(2)
     for lane in range(streams.size):
-        u, w = uniform_pair(key, streams[lane], step, JUMPS + 2 * event)
+        u, w = uniform_pair(key, streams[lane], counters[lane], JUMPS)
         up = w < up_share[lane]
         rank = select(up, w, 1.0 - w) / select(up, up_share[lane], 1.0 - up_share[lane])
         log_size = log_cutoff[lane] - log(rank) / alpha[lane]
@@ -118,11 +117,11 @@ def draw_pareto(
 
 
 @inline
-def draw_normals(key: Any, streams: Any, step: int, event: int, normal: Any) -> None:
+def draw_normals(key: Any, streams: Any, counters: Any, normal: Any) -> None:
     """Draw each lane's normal for the motion before an event."""
     interleave(2)
     for lane in range(streams.size):
-        normal[lane] = unit_normal(*uniform_pair(key, streams[lane], step, JUMPS + 2 * event + 1))
+        normal[lane] = unit_normal(*uniform_pair(key, streams[lane], counters[lane], JUMPS + 1))
 
 
 def _race(
@@ -130,8 +129,7 @@ def _race(
     table: Any,
     key: Any,
     streams: Any,
-    step: int,
-    event: int,
+    counters: Any,
     gap: Any,
     size: Any,
     normal: Any,
@@ -146,12 +144,11 @@ def _race(
             component,
             own_key,
             streams,
-            step,
-            event,
+            counters,
             wait if component else gap,
             view(size, start, LANES),
         )
-        draw_normals(own_key, streams, step, event, view(normal, start, LANES))
+        draw_normals(own_key, streams, counters, view(normal, start, LANES))
         for lane in range(streams.size if source.size > 1 else 0):
             wins = component == 0 or wait[lane] < gap[lane]
             gap[lane], winner[lane] = (

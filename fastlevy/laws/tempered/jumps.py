@@ -95,9 +95,7 @@ def _write_pushes(laws: Any, log_gammas: Any, table: Any) -> None:
 
 
 @routine
-def _thin(
-    source: Any, table: Any, component: int, key: Any, streams: Any, step: int, event: int, size: Any
-) -> None:
+def _thin(source: Any, table: Any, component: int, key: Any, streams: Any, counters: Any, size: Any) -> None:
     n, own = source.size, int(source.shared[0])
     left, right = row(table, n, own + _LEFT, component), row(table, n, own + _RIGHT, component)
     small_share, log_cutoff = (
@@ -107,7 +105,7 @@ def _thin(
     alpha, own_key = row(table, n, ALPHA, component), component_key(key, component + _THINNING)
     interleave(2)
     for lane in range(streams.size):
-        u, w = uniform_pair(own_key, streams[lane], step, JUMPS + 2 * event)
+        u, w = uniform_pair(own_key, streams[lane], counters[lane], JUMPS)
         z = size[lane]
         kept = select(u < exp(-abs(z) * select(z > 0, right[lane], left[lane])), z, 0.0)
         small = math.copysign(_small_size(alpha[lane], exp(log_cutoff[lane])), z)
@@ -120,15 +118,14 @@ def _draw_events(
     table: Any,
     key: Any,
     streams: Any,
-    step: int,
-    event: int,
+    counters: Any,
     gap: Any,
     size: Any,
     normal: Any,
 ) -> None:
-    stable.race(source, table, key, streams, step, event, gap, size, normal)
+    stable.race(source, table, key, streams, counters, gap, size, normal)
     for component in range(source.size):
-        _thin(source, table, component, key, streams, step, event, view(size, component * LANES, LANES))
+        _thin(source, table, component, key, streams, counters, view(size, component * LANES, LANES))
 
 
 @callee
