@@ -107,19 +107,27 @@ def draw_pareto(
         row(table, source.size, LOG_CUTOFF, component),
     )
     alpha, up_share = row(table, source.size, ALPHA, component), row(table, source.size, UP_SHARE, component)
-    interleave(2)
+    # Three short loops, each with its share of the divisions, which take longer than all else.
+    sign, rank = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
+    logs = stack_array(LANES, np.float64)
+    interleave(4)
     for lane in range(streams.size):
-        u, w = uniform_pair(key, streams[lane], counters[lane], JUMPS)
+        logs[lane], w = uniform_pair(key, streams[lane], counters[lane], JUMPS)
         up = w < up_share[lane]
-        rank = select(up, w, 1.0 - w) / select(up, up_share[lane], 1.0 - up_share[lane])
-        log_size = log_cutoff[lane] - log(rank) / alpha[lane]
-        gap[lane], size[lane] = -log(u) / rate[lane], scaled_exp(select(up, 1.0, -1.0), log_size)
+        sign[lane] = select(up, 1.0, -1.0)
+        rank[lane] = select(up, w, 1.0 - w) / select(up, up_share[lane], 1.0 - up_share[lane])
+    interleave(4)
+    for lane in range(streams.size):
+        rank[lane], logs[lane] = log_cutoff[lane] - log(rank[lane]) / alpha[lane], log(logs[lane])
+    interleave(4)
+    for lane in range(streams.size):
+        gap[lane], size[lane] = -logs[lane] / rate[lane], scaled_exp(sign[lane], rank[lane])
 
 
 @inline
 def draw_normals(key: Any, streams: Any, counters: Any, normal: Any) -> None:
     """Draw each lane's normal for the motion before an event."""
-    interleave(2)
+    interleave(4)
     for lane in range(streams.size):
         normal[lane] = unit_normal(*uniform_pair(key, streams[lane], counters[lane], JUMPS + 1))
 
