@@ -97,8 +97,7 @@ def draw_pareto(
     component: int,
     key: Any,
     streams: Any,
-    step: int,
-    event: int,
+    counters: Any,
     gap: Any,
     size: Any,
 ) -> None:
@@ -108,21 +107,29 @@ def draw_pareto(
         row(table, source.size, LOG_CUTOFF, component),
     )
     alpha, up_share = row(table, source.size, ALPHA, component), row(table, source.size, UP_SHARE, component)
-    interleave(2)
+    # Three short loops, each with its share of the divisions, which take longer than all else.
+    sign, rank = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
+    logs = stack_array(LANES, np.float64)
+    interleave(4)
     for lane in range(streams.size):
-        u, w = uniform_pair(key, streams[lane], step, JUMPS + 2 * event)
+        logs[lane], w = uniform_pair(key, streams[lane], counters[lane], JUMPS)
         up = w < up_share[lane]
-        rank = select(up, w, 1.0 - w) / select(up, up_share[lane], 1.0 - up_share[lane])
-        log_size = log_cutoff[lane] - log(rank) / alpha[lane]
-        gap[lane], size[lane] = -log(u) / rate[lane], scaled_exp(select(up, 1.0, -1.0), log_size)
+        sign[lane] = select(up, 1.0, -1.0)
+        rank[lane] = select(up, w, 1.0 - w) / select(up, up_share[lane], 1.0 - up_share[lane])
+    interleave(4)
+    for lane in range(streams.size):
+        rank[lane], logs[lane] = log_cutoff[lane] - log(rank[lane]) / alpha[lane], log(logs[lane])
+    interleave(4)
+    for lane in range(streams.size):
+        gap[lane], size[lane] = -logs[lane] / rate[lane], scaled_exp(sign[lane], rank[lane])
 
 
 @inline
-def draw_normals(key: Any, streams: Any, step: int, event: int, normal: Any) -> None:
+def draw_normals(key: Any, streams: Any, counters: Any, normal: Any) -> None:
     """Draw each lane's normal for the motion before an event."""
-    interleave(2)
+    interleave(4)
     for lane in range(streams.size):
-        normal[lane] = unit_normal(*uniform_pair(key, streams[lane], step, JUMPS + 2 * event + 1))
+        normal[lane] = unit_normal(*uniform_pair(key, streams[lane], counters[lane], JUMPS + 1))
 
 
 def _race(
@@ -130,8 +137,7 @@ def _race(
     table: Any,
     key: Any,
     streams: Any,
-    step: int,
-    event: int,
+    counters: Any,
     gap: Any,
     size: Any,
     normal: Any,
@@ -146,12 +152,11 @@ def _race(
             component,
             own_key,
             streams,
-            step,
-            event,
+            counters,
             wait if component else gap,
             view(size, start, LANES),
         )
-        draw_normals(own_key, streams, step, event, view(normal, start, LANES))
+        draw_normals(own_key, streams, counters, view(normal, start, LANES))
         for lane in range(streams.size if source.size > 1 else 0):
             wins = component == 0 or wait[lane] < gap[lane]
             gap[lane], winner[lane] = (
