@@ -11,7 +11,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Self
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -41,9 +40,7 @@ class BlockWriter:
             self._states = opened.states.id.get_offset() if self._blocks.keeps_vectors else 0
             if self._table is None or self._states is None or not opened.is_in_place:
                 raise ValueError("another tool has laid the file out")
-            addresses, self._places = read_index(
-                opened.fd, h5py.h5o.get_info(opened.paths.id).addr, self._blocks
-            )
+            addresses, self._places = read_index(opened.fd, opened.paths.id, self._blocks)
             if not ((addresses == self._offsets) | (addresses == self._unwritten)).all():
                 raise ValueError("the index of /paths points astray")
         self._written: collections.deque[tuple[Block, bytes]] = collections.deque()

@@ -9,6 +9,7 @@ version 1 B-tree. `layout` writes no others, and none of these carries a checksu
 import struct
 from collections.abc import Iterator
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -50,9 +51,11 @@ def _leaves(
             yield from _leaves(fd, child, rank, level)
 
 
-def read_index(fd: int, header: int, blocks: Blocks) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Return each block's address and the place where that is written, from /paths' object header."""
-    rank = len(blocks.chunk_shape)
+def read_index(
+    fd: int, paths: h5py.h5d.DatasetID, blocks: Blocks
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return each block's address and the place where that is written."""
+    header, rank = h5py.h5o.get_info(paths).addr, len(blocks.chunk_shape)
     children, places = map(np.concatenate, zip(*_leaves(fd, _tree_root(fd, header, rank), rank), strict=True))
     starts = np.indices(blocks.counts).reshape(2, -1).T * blocks.block_shape
     if not np.array_equal(children["start"][:, :2], starts) or (children["size"] != blocks.block_bytes).any():

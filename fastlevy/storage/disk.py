@@ -72,6 +72,15 @@ def read_into(fd: int, buffer: Any, offset: int) -> int:
     return done
 
 
+def read_pieces(fd: int, buffer: Any, starts: list[int], offsets: list[int]) -> bool:
+    """Fill a buffer that is cut at `starts`, each piece from its offset; return whether all was there."""
+    view = memoryview(buffer).cast("B")
+    cuts = list(zip(starts, [*starts[1:], len(view)], offsets, strict=True))
+    if not reads_move_position():  # one bare call nearly always fills a piece, in half the time
+        cuts = [(a, b, offset) for a, b, offset in cuts if os.preadv(fd, [view[a:b]], offset) < b - a]
+    return all(read_into(fd, view[a:b], offset) == b - a for a, b, offset in cuts)
+
+
 def read_at(fd: int, size: int, offset: int) -> bytes:
     """Return the `size` bytes at `offset`, or as many as there are."""
     data = bytearray(max(min(size, os.fstat(fd).st_size - offset), 0))

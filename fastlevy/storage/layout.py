@@ -106,7 +106,7 @@ def lay_out(
             if shard is None:
                 _label(paths, run)
             file.flush()
-            addresses, places = read_index(fd, h5py.h5o.get_info(paths.id).addr, blocks)
+            addresses, places = read_index(fd, paths.id, blocks)
             offsets[...], offsets.attrs["checksum"] = addresses, checksum(addresses)
             pointer = np.int64(unwritten.id.get_offset()).tobytes()
         disk.reserve(fd)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from fastlevy._ranges import as_slice, pieces
 from fastlevy.engine.run import Run
 from fastlevy.storage.blocks import ENTRY, Block, Blocks, block_checksum, each
+from fastlevy.storage.chunk_index import read_index
 from fastlevy.storage.description import Description
 from fastlevy.storage.header import Header, read_header, scalar_attribute, summary
 from fastlevy.storage.json_values import UnknownModelError
@@ -34,7 +35,7 @@ class OpenedFile:
         self.path = path
         handles = contextlib.ExitStack()
         self.close = weakref.finalize(self, handles.close)
-        source = self._source = handles.enter_context(Source(path))
+        source = self.source = handles.enter_context(Source(path))
         self.fd, self.missing_bytes = source.fileno(), max(source.full_size - source.size, 0)
         try:
             if not source.is_hdf5:
@@ -66,11 +67,11 @@ class OpenedFile:
     @contextlib.contextmanager
     def unforgiving(self) -> Iterator[None]:
         """Raise on reading the lost end of a truncated file, for data that has no checksum."""
-        self._source.forgiving = False
+        self.source.forgiving = False
         try:
             yield
         finally:
-            self._source.forgiving = True
+            self.source.forgiving = True
 
     @functools.cached_property
     def description(self) -> Description:
@@ -165,6 +166,16 @@ class OpenedFile:
             ours = self.file["blocks/offset"][0, 0], self.file["blocks/unwritten"].id.get_offset()
             return self.paths.id.get_chunk_info(0).byte_offset in ours
         return False
+
+    @functools.cached_property
+    def addresses(self) -> NDArray[np.int64] | None:
+        """Where HDF5 would read each block, or None for a copy or a damaged index, which are left to it."""
+        with contextlib.suppress(*DAMAGE):
+            if self.is_in_place:
+                found, _ = read_index(self.source.fileno(), self.paths.id, self.blocks)
+                if 0 < found.min() <= found.max() <= self.source.size - self.blocks.block_bytes:
+                    return found
+        return None
 
     @property
     def done(self) -> NDArray[np.bool_]:

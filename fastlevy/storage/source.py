@@ -70,6 +70,13 @@ class Source(io.RawIOBase):
             view[count:] = bytes(len(view) - count)  # let HDF5 get as far as it can
         return len(view)
 
+    def read_pieces(self, buffer: Any, starts: list[int], offsets: list[int]) -> None:
+        """Do `disk.read_pieces`, for bytes that the file had when it was opened."""
+        if not disk.read_pieces(self.fileno(), buffer, starts, offsets):
+            raise OSError(f"{self._path} has shrunk since it was opened")
+        if self._file.closed:  # by another thread, so the descriptor may have passed to another file
+            raise ValueError(f"{self._path} has been closed")
+
     def close(self) -> None:
         """Close the file."""
         with contextlib.suppress(AttributeError):

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy import _checks as check
-from fastlevy._ranges import as_slice, pieces, runs, runs_text
+from fastlevy._ranges import as_slice, pieces, runs_text
 from fastlevy.storage import indexing
 from fastlevy.storage.indexing import Positions
 from fastlevy.storage.opened_file import OpenedFile, open_part
+from fastlevy.storage.rows import read_rows
 
 _OPEN_SHARDS = 64  # well below the usual limit on open files
 _SHORT_ROW = 1 << 12  # values; reading such a row whole is faster than seeking within it
@@ -130,27 +131,23 @@ class StoredPaths:
         shape = tuple(map(len, others))
         if 0 in (len(rows), *shape):
             return np.empty((len(rows), *shape), self.dtype)
-        if isinstance(rows, range) and rows.step == 1:
-            spans, order = [rows], None
-        else:
-            wanted, order = np.unique(rows, return_inverse=True)
-            spans = runs(wanted)
-        out, done = np.empty((sum(map(len, spans)), *shape), self.dtype), 0
-        for span in spans:
-            self._check_complete(span)
-            self._read(span, others, out[done : done + len(span)])
-            done += len(span)
+        order = None
+        if not (isinstance(rows, range) and rows.step == 1):
+            rows, order = np.unique(rows, return_inverse=True)
+        self._check_complete(rows)
+        out = np.empty((len(rows), *shape), self.dtype)
+        self._read(rows, others, out)
         return out if order is None else out[order]
 
-    def _check_complete(self, rows: range) -> None:
-        if not self.complete[as_slice(rows)].all():
+    def _check_complete(self, rows: Positions) -> None:
+        if not self.complete[_within(rows, range(len(self)))].all():
             raise ValueError(
                 f"paths {runs_text(np.flatnonzero(~self.complete))} of {self.path} are unwritten or in a "
                 "missing shard; resume the run, or read only the paths marked in .complete"
             )
 
-    def _read(self, rows: range, picks: tuple[Positions, ...], out: NDArray[Any]) -> None:
-        """Fill `out` from consecutive rows, a bounded piece at a time."""
+    def _read(self, rows: Positions, picks: tuple[Positions, ...], out: NDArray[Any]) -> None:
+        """Fill `out` from increasing rows, a bounded piece at a time."""
         windows = [
             range(self.shape[axis]) if math.prod(self.shape[axis:]) <= _SHORT_ROW else _extent(pick)
             for axis, pick in enumerate(picks, 1)
@@ -160,17 +157,17 @@ class StoredPaths:
             for half in (np.s_[: len(columns) // 2], np.s_[len(columns) // 2 :]):
                 self._read(rows, (columns[half], *components), out[:, half])
             return
-        row = rows.start
-        while row < rows.stop:
-            part = bisect.bisect_right(self._parts, row, key=lambda part: part[1].start) - 1
+        done = 0
+        while done < len(rows):
+            part = bisect.bisect_right(self._parts, rows[done], key=lambda part: part[1].start) - 1
             held, opened = self._parts[part][1], self._opened(part)
-            stop = min(rows.stop, held.stop, row + max(_READ_VALUES // size, 1))
+            stop = min(bisect.bisect_left(rows, held.stop), done + max(_READ_VALUES // size, 1))
             with opened.reading():
-                values = opened.paths[row - held.start : stop - held.start, *map(as_slice, windows)]
+                values = read_rows(opened, _within(rows[done:stop], held), windows)
                 for axis, (pick, window) in enumerate(zip(picks, windows, strict=True), 1):
                     values = values[*[slice(None)] * axis, _within(pick, window)]
-                out[row - rows.start : stop - rows.start] = values
-            row = stop
+                out[done:stop] = values
+            done = stop
 
 
 def _extent(pick: Positions) -> range:

@@ -46,6 +46,7 @@ def assert_holds(path, expected=None):
     assert fl.verify(path).problems == ()
     with fl.open_ensemble(path) as ensemble, h5py.File(path) as file:
         np.testing.assert_array_equal(ensemble.paths, expected)
+        np.testing.assert_array_equal(ensemble.paths[::-3], expected[::-3])  # scattered rows go another way
         np.testing.assert_array_equal(file["paths"], expected)
 
 

@@ -75,6 +75,7 @@ def test_unwritten_paths_are_never_served_and_are_nan_to_h5py(unfinished):
         np.testing.assert_array_equal(plain["paths"], np.where(ensemble.complete[:, None], expected, np.nan))
         for use in (
             lambda: ensemble.paths[200],
+            lambda: ensemble.paths[[3, 250, 1]],
             lambda: ensemble.quantiles(0.5),
             lambda: ensemble.to_xarray().paths.values,
         ):

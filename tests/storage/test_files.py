@@ -121,6 +121,7 @@ import multiprocessing, fastlevy as fl
 def check(ensemble, expected):
     for k in list(range(203)) * 5:
         assert (ensemble.paths[k] == expected[k]).all()
+        assert (ensemble.paths[[k, 7, 100]] == expected[[k, 7, 100]]).all()
 if __name__ == "__main__":
     ensemble = fl.open_ensemble({str(stored.paths.path)!r})
     arguments = ensemble, ensemble.paths[:]

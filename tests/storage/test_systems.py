@@ -68,6 +68,7 @@ assert names(pathlib.Path()) == ["a.h5", "b.h5", "script.py"]
 def read(seed):
     for k in np.random.default_rng(seed).permutation(317):
         assert (stored.paths[k] == memory.paths[k]).all()
+        assert (stored.paths[[k, 7, 100]] == memory.paths[[k, 7, 100]]).all()
 
 memory = fl.simulate(OU, **RUN)
 with fl.open_ensemble(path) as stored:
