@@ -5,8 +5,11 @@ BIN := $(VENV)/bin
 # Each worker takes neighbouring tests, which share their kernels. More workers would mostly
 # compile the same ones at once.
 PARALLEL ?= --numprocesses=logical --maxprocesses=4 --dist=worksteal
+# The benchmarks to run, as pytest's arguments, and how often make bench runs them.
+BENCH ?= bench
+RUNS ?= 1
 
-.PHONY: demo test test-long lint bench bench-check bench-baseline bench-smoke clean
+.PHONY: demo test test-long lint bench bench-check bench-smoke clean
 
 demo: $(VENV)/.with-plot
 	mkdir -p demo
@@ -26,14 +29,11 @@ lint: $(VENV)/.with-test
 	$(BIN)/mypy
 
 bench: $(VENV)/.with-test peers
-	-$(BIN)/pip install --quiet diffrax
-	$(BIN)/pytest bench -q
+	-$(BIN)/pip install --quiet jax diffrax
+	$(BIN)/python -m bench.repeat $(RUNS) $(BENCH)
 
 bench-check: $(VENV)/.with-test
-	$(BIN)/pytest bench -q --baseline=check
-
-bench-baseline: $(VENV)/.with-test
-	$(BIN)/pytest bench -q --baseline=save
+	$(BIN)/python -m bench.compare --against='$(AGAINST)' $(BENCH)
 
 bench-smoke: $(VENV)/.with-test peers
 	$(BIN)/pytest bench -q --benchmark-disable
@@ -42,6 +42,7 @@ bench-smoke: $(VENV)/.with-test peers
 .PHONY: peers
 peers: $(VENV)/.with-test
 	-$(BIN)/pip install --quiet --only-binary=:all: diffusionx
+	-$(BIN)/pip install --quiet --only-binary=:all: stochastic-rs
 	-$(BIN)/pip install --quiet levy-stable
 
 clean:

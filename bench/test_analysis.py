@@ -7,8 +7,6 @@ from scipy.stats import levy_stable
 import fastlevy as fl
 from bench.harness import Peer
 
-pytestmark = pytest.mark.guarded
-
 LAW = fl.Stable(1.5, 0.5, parameterization="S0")
 COUNTER = itertools.count()
 

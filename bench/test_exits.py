@@ -8,15 +8,12 @@ import pytest
 import fastlevy as fl
 from bench.harness import Peer
 
-guarded = pytest.mark.guarded
-
 # The grid's bias is 29% at a step of 0.02 and falls as h^(1/α), so at this step it is just under 1%.
 FINE = 3e-5
 N = 100_000
 OWN = np.random.default_rng(0).uniform([[-1], [1.1]], [[1], [1.9]], (2, N))
 
 
-@guarded
 def test_mean_exit_time(race):
     def exits(n_paths, **options):
         process = fl.LevyMotion(fl.Stable(1.9), x0=0.5)
@@ -27,7 +24,6 @@ def test_mean_exit_time(race):
     race("exit time, α=1.9", lambda: exits(20_000, monitor="continuous"), grid, units=20_000, unit="path")
 
 
-@guarded
 @pytest.mark.filterwarnings("ignore:steps of .* probably miss")
 @pytest.mark.parametrize("kind", ["paths", "grid", "continuous"])
 def test_values_by_path(race, kind):

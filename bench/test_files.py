@@ -1,4 +1,4 @@
-"""Files, memory and start-up. They depend on the disk, so no baseline guards them."""
+"""Files, memory and start-up."""
 
 import os
 import shutil
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import distributed
 import h5py
+import numpy as np
 import pytest
 
 import fastlevy as fl
@@ -68,6 +69,29 @@ def test_two_gigabytes(race, path, shrink):
     race("2 GB file", generator(path, n_paths=n_paths), *peers, rounds=6, unit="file", before=emptied(path))
 
 
+def test_shuffled_batches(race, path, shrink):
+    """The file is in the page cache, as it is after an epoch. Each batch is new."""
+    n_paths, shuffler = 200_000 // shrink, np.random.default_rng(0)
+    generator(path, n_paths=n_paths, n_steps=256, dtype="float32")()
+    copy = shutil.copy(path, path.with_name("b.h5"))  # handles on one file would share a chunk cache
+
+    def batches(read):
+        return lambda: [read(rows) for rows in shuffler.integers(n_paths, size=(4, 256))]
+
+    def row_by_row(paths):
+        return batches(lambda rows: np.stack([paths[row] for row in rows]))
+
+    with fl.open_ensemble(path) as stored, h5py.File(path) as usual, h5py.File(copy, rdcc_nbytes=0) as tuned:
+        race(
+            "shuffled batches of 256 rows",
+            batches(lambda rows: stored.paths[rows]),
+            Peer("h5py, row by row", row_by_row(usual["paths"]), faster=30),
+            Peer("the same with rdcc_nbytes=0", row_by_row(tuned["paths"])),
+            units=4,
+            unit="batch",
+        )
+
+
 MEASURE = """
 import re, sys, time, fastlevy as fl
 process, n_paths, n_steps = fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.5)), int(sys.argv[2]), int(sys.argv[3])
@@ -78,6 +102,7 @@ print(time.perf_counter() - start, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/se
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 @pytest.mark.parametrize(
     ("name", "small", "large"),
@@ -104,6 +129,7 @@ def test_ten_times_the_size(record, path, shrink, name, small, large):
     record(f"{name}: peak memory, larger", high / 1000, "MB", at_most=500)
 
 
+@pytest.mark.long
 def test_the_disk_at_ten_times_the_size(record, path, shrink):
     """A control for the test above: a disk may slow down once its own cache is full."""
     if shutil.disk_usage(path.parent).free < 25e9 / shrink:

@@ -3,9 +3,8 @@ import pytest
 
 import fastlevy as fl
 from bench.harness import Peer, clock
-from bench.test_sampling import LAW, N, draws, scipy_draws
-
-guarded = pytest.mark.guarded
+from bench.peers import by_hand, euler_loop, exit_loop, geometric_loop, scipy_draws
+from bench.test_sampling import LAW, N, draws
 
 PATHS, STEPS = 4096, 1024
 OU = fl.OrnsteinUhlenbeck(LAW)
@@ -27,6 +26,14 @@ def numpy_loop(drift, h):
     return run
 
 
+def ou_by_hand(n_paths=PATHS, n_steps=STEPS):
+    return by_hand(lambda: euler_loop(restoring)(n_paths, n_steps, 1 / n_steps))
+
+
+def restoring(x, t):
+    return -x
+
+
 def well(x, t):
     return x - x * x * x
 
@@ -38,51 +45,56 @@ def diffusionx_well():
     return [process.simulate(STEPS * 0.01, 0.01) for _ in range(PATHS // 16)]
 
 
-@guarded
 def test_ou(race):
-    loop = Peer("SciPy and a NumPy loop", numpy_loop(lambda x, t: -x, 1 / STEPS), faster=40)
+    loop = Peer("SciPy and a NumPy loop", numpy_loop(restoring, 1 / STEPS), faster=40)
     race(
         "OU, 4,096 × 1,024",
         paths_of(OU),
         loop,
+        ou_by_hand(),
         Peer("as many draws", draws, within=1.15),
         **PER_STEP | {"rounds": 200},
     )
 
 
-@guarded
 def test_geometric(race):
     race(
         "geometric, 4,096 × 1,024",
         paths_of(fl.GeometricLevy(LAW)),
+        by_hand(lambda: geometric_loop(PATHS, STEPS, 1 / STEPS)),
         Peer("as many draws", draws, within=2.2),
         **PER_STEP,
     )
 
 
-@guarded
 @pytest.mark.parametrize(("n_paths", "n_steps"), [(1, N), (N // 16, 16)])
 def test_other_shapes(race, n_paths, n_steps):
     square = Peer("OU, 4,096 × 1,024", paths_of(OU), within=1.6)
-    race(f"OU, {n_paths:,} × {n_steps:,}", paths_of(OU, n_paths=n_paths, n_steps=n_steps), square, **PER_STEP)
+    ours = paths_of(OU, n_paths=n_paths, n_steps=n_steps)
+    race(f"OU, {n_paths:,} × {n_steps:,}", ours, ou_by_hand(n_paths, n_steps), square, **PER_STEP)
 
 
-@guarded
 def test_jump_scheme(race):
-    race("OU, jump scheme", paths_of(OU, scheme="jump"), units=N, unit="step", rounds=10)
+    exact = Peer("the exact scheme", paths_of(OU), within=5, compiles=True)
+    race("OU, jump scheme", paths_of(OU, scheme="jump"), exact, units=N, unit="step")
 
 
-@guarded
 def test_written_ou(race):
     written = fl.SDE(LAW, drift=lambda x, t, rate: -rate * x, args=(1.0,))
-    built_in = Peer("built-in Euler OU", paths_of(OU, scheme="euler"), within=1.3)
-    race("OU as an SDE, Euler", paths_of(written, scheme="euler"), built_in, **PER_STEP)
+    built_in = Peer("built-in Euler OU", paths_of(OU, scheme="euler"), within=1.3, compiles=True)
+    race("OU as an SDE, Euler", paths_of(written, scheme="euler"), ou_by_hand(), built_in, **PER_STEP)
 
 
-@guarded
 def test_double_well(race):
     peers = (
-        Peer("DiffusionX", diffusionx_well, faster=20, units=N / 16, needs="diffusionx"),
+        by_hand(lambda: euler_loop(well)(PATHS, STEPS, 0.01)),
+        Peer(
+            "DiffusionX, calling back into Python",
+            diffusionx_well,
+            faster=20,
+            units=N / 16,
+            needs="diffusionx",
+        ),
         Peer("SciPy and a NumPy loop", numpy_loop(well, 0.01), faster=15),
     )
     race(
@@ -93,7 +105,6 @@ def test_double_well(race):
     )
 
 
-@guarded
 @pytest.mark.parametrize("h", [0.01, 0.001])
 def test_first_passage(race, h):
     def exits():
@@ -105,6 +116,7 @@ def test_first_passage(race, h):
     race(
         f"first passage, h={h}",
         exits,
+        by_hand(lambda: exit_loop(round(N * h), h)),
         Peer("simulate", paths_of(OU), within=1.5, units=N),
         units=taken,
         unit="step",

@@ -3,30 +3,18 @@ import contextlib
 import numba
 import numpy as np
 import pytest
-from scipy.stats import levy_stable
 
 import fastlevy as fl
 from bench.harness import Peer
-
-pytestmark = pytest.mark.guarded
+from bench.peers import ALPHA, BETA, DIFFUSIONX, diffusionx_draws, samplers, scipy_draws, stochastic_rs_draws
 
 N = 1 << 22
-LAW = fl.Stable(1.5, 0.5)
+LAW = fl.Stable(ALPHA, BETA)
 GENERATOR = np.random.default_rng(0)
 
 
 def draws():
     return LAW.rvs(N, rng=1)
-
-
-def scipy_draws(size):
-    return levy_stable.rvs(1.5, 0.5, size=size, random_state=GENERATOR)
-
-
-def diffusionx_draws():
-    import diffusionx
-
-    return diffusionx.random.stable_rand(1.5, 0.5, size=N)
 
 
 @contextlib.contextmanager
@@ -38,11 +26,7 @@ def threads(count):
 
 
 def test_draws(race):
-    peers = (
-        Peer("SciPy", lambda: scipy_draws(N), faster=40),
-        Peer("DiffusionX", diffusionx_draws, faster=10, needs="diffusionx"),
-    )
-    race("2²² draws", draws, *peers, units=N, unit="draw", rounds=60)
+    race("2²² draws", draws, *samplers(N, scipy=60, diffusionx=10), units=N, unit="draw", rounds=60)
 
 
 def test_one_thread(race):
@@ -50,6 +34,7 @@ def test_one_thread(race):
         race(
             "2²² draws, one thread",
             draws,
+            Peer("stochastic-rs", lambda: stochastic_rs_draws(N, in_parallel=False), needs="stochastic_rs"),
             Peer("NumPy's normal", lambda: GENERATOR.standard_normal(N), within=1),
             units=N,
             unit="draw",
@@ -86,5 +71,14 @@ def test_other_laws(race, alpha, beta, form):
 
 
 def test_small_call(race):
-    peer = Peer("SciPy", lambda: [scipy_draws(100) for _ in range(100)], faster=5, units=100)
-    race("100 draws", lambda: [LAW.rvs(100, rng=GENERATOR) for _ in range(1000)], peer, units=1000)
+    def often(call):
+        return lambda: [call() for _ in range(1000)]
+
+    peers = (
+        Peer("SciPy", lambda: [scipy_draws(100) for _ in range(100)], faster=5, units=100),
+        Peer(DIFFUSIONX, often(lambda: diffusionx_draws(100)), needs="diffusionx"),
+        Peer(
+            "stochastic-rs", often(lambda: stochastic_rs_draws(100, in_parallel=False)), needs="stochastic_rs"
+        ),
+    )
+    race("100 draws", often(lambda: LAW.rvs(100, rng=GENERATOR)), *peers, units=1000)

@@ -9,10 +9,9 @@ import pytest
 
 import fastlevy as fl
 from bench.harness import Peer, clock
+from bench.peers import ALPHA, by_hand, euler_loop, jax_in_float64, jax_stable, shock
 
-guarded = pytest.mark.guarded
-
-ALPHA, PATHS, STEPS, H = 1.5, 2048, 1024, 0.01
+PATHS, STEPS, H = 2048, 1024, 0.01
 SCALAR = fl.Stable(ALPHA)
 
 
@@ -22,19 +21,6 @@ def paths_of(process, n_paths=PATHS):
 
 def noise(dim):
     return fl.Stable([ALPHA] * dim)
-
-
-def compiled(function):
-    """Compile a peer before its first turn."""
-    function()
-    return function
-
-
-@numba.njit(fastmath=True, inline="always")
-def shock():
-    v, w = math.pi * (np.random.random() - 0.5), np.random.exponential()
-    size = math.sin(ALPHA * v) / math.cos(v) ** (1 / ALPHA)
-    return H ** (1 / ALPHA) * size * (math.cos((1 - ALPHA) * v) / w) ** ((1 - ALPHA) / ALPHA)
 
 
 def pendulum(x, t, friction):
@@ -49,7 +35,8 @@ def pendulum_by_hand(n_paths):
         angle, speed = 1.0, 0.0
         out[path, 0, 0], out[path, 0, 1] = angle, speed
         for step in range(STEPS):
-            angle, speed = angle + speed * H + shock(), speed - (math.sin(angle) + 0.5 * speed) * H + shock()
+            force = -math.sin(angle) - 0.5 * speed
+            angle, speed = angle + speed * H + shock(H, 0.0), speed + force * H + shock(H, 0.0)
             out[path, step + 1, 0], out[path, step + 1, 1] = angle, speed
     return out
 
@@ -57,19 +44,13 @@ def pendulum_by_hand(n_paths):
 @functools.cache
 def diffrax_solver():
     import diffrax
-    import jax
     import jax.numpy as jnp
 
-    jax.config.update("jax_enable_x64", True)
+    jax = jax_in_float64()
     times = jnp.arange(STEPS + 1) * H
 
     def solve(key):
-        first, second = jax.random.split(key)
-        v = jax.random.uniform(first, (STEPS, 2), minval=-math.pi / 2, maxval=math.pi / 2)
-        w = jax.random.exponential(second, (STEPS, 2))
-        shocks = (
-            jnp.sin(ALPHA * v) / jnp.cos(v) ** (1 / ALPHA) * (jnp.cos((1 - ALPHA) * v) / w) ** (1 / ALPHA - 1)
-        )
+        shocks = jax_stable(key, (STEPS, 2), beta=0.0)
         driver = jnp.concatenate([jnp.zeros((1, 2)), jnp.cumsum(shocks * H ** (1 / ALPHA), axis=0)])
         terms = diffrax.MultiTerm(
             diffrax.ODETerm(lambda t, y, args: jnp.array([y[1], -jnp.sin(y[0]) - 0.5 * y[1]])),
@@ -81,16 +62,14 @@ def diffrax_solver():
         ).ys
 
     batch, keys = jax.jit(jax.vmap(solve)), jax.random.split(jax.random.key(1), PATHS)
-    return compiled(lambda: batch(keys).block_until_ready())
+    return lambda: batch(keys).block_until_ready()
 
 
-@guarded
-def test_pendulum(race, with_peers):
-    peers = [Peer("diffrax", lambda: diffrax_solver()(), faster=15, needs="diffrax", spins=0.2)]
-    if with_peers:
-        peers.insert(0, Peer("a prange loop", compiled(lambda: pendulum_by_hand(PATHS)), faster=6))
-        if not peers[1].missing:
-            diffrax_solver()
+def test_pendulum(race):
+    peers = (
+        by_hand(lambda: pendulum_by_hand(PATHS), faster=6),
+        Peer("diffrax", lambda: diffrax_solver()(), faster=15, needs="diffrax", compiles=True, spins=0.2),
+    )
     process = fl.SDE(noise(2), pendulum, args=(0.5,), x0=(1, 0))
     race("pendulum, 2,048 × 1,024", paths_of(process), *peers, units=PATHS * STEPS, unit="step")
 
@@ -115,11 +94,10 @@ def eight_wells(x, t):
     return *first, e - e**3 + 0.5 * f, f - f**3 + 0.5 * g, g - g**3 + 0.5 * h, h - h**3 + 0.5 * a
 
 
-@guarded
 @pytest.mark.parametrize(("dim", "drift"), [(2, two_wells), (3, three_wells), (8, eight_wells)])
 def test_tuple_style(race, dim, drift):
     n_paths = 4608 // dim
-    scalar = Peer("a scalar well", compiled(paths_of(fl.SDE(SCALAR, well), 4608)), within=1.4)
+    scalar = Peer("a scalar well", paths_of(fl.SDE(SCALAR, well), 4608), within=1.4, compiles=True)
     ours = paths_of(fl.SDE(noise(dim), drift), n_paths)
     race(f"coupled wells, d={dim}", ours, scalar, units=4608 * STEPS, unit="component")
 
@@ -133,7 +111,7 @@ def network(x, t, coupling):
 
 
 @functools.cache
-def by_hand(drift):
+def array_loop(drift):
     inner = numba.njit(fastmath=True)(drift)
 
     @numba.njit(parallel=True, fastmath=True)
@@ -143,44 +121,40 @@ def by_hand(drift):
             for step in range(STEPS):
                 speed = inner(out[path, step], step * H, coupling)
                 for i in range(speed.size):
-                    out[path, step + 1, i] = out[path, step, i] + speed[i] * H + shock()
+                    out[path, step + 1, i] = out[path, step, i] + speed[i] * H + shock(H, 0.0)
         return out
 
     return loop
 
 
-@guarded
 @pytest.mark.parametrize("drift", [mean_field, network])
-def test_numpy_style(race, with_peers, drift):
+def test_numpy_style(race, drift):
     coupling = np.random.default_rng(0).normal(size=(100, 100)) / 10
-    peers = (
-        [Peer("a prange loop", compiled(lambda: by_hand(drift)(64, coupling)), faster=3)]
-        if with_peers
-        else []
-    )
+    loop = by_hand(lambda: array_loop(drift)(64, coupling), faster=3)
     ours = paths_of(fl.SDE(noise(100), drift, args=(coupling,)), 64)
-    race(
-        f"NumPy style, d=100, {drift.__name__}", ours, *peers, units=6400 * STEPS, unit="component", rounds=9
-    )
+    race(f"NumPy style, d=100, {drift.__name__}", ours, loop, units=6400 * STEPS, unit="component", rounds=9)
 
 
-@guarded
 def test_isotropic_draws(race):
     law, n = fl.IsotropicStable(ALPHA, 3), 3 << 20
     stable = Peer("stable draws", lambda: SCALAR.rvs(n, rng=1), within=1.3)
     race("isotropic draws, d=3", lambda: law.rvs(n // 3, rng=1), stable, units=n, unit="component")
 
 
-@guarded
+def wavy(x, t):
+    return math.cos(x) - math.tanh(x)
+
+
 def test_transcendental_drift(race):
-    cubic = Peer("a cubic drift", compiled(paths_of(fl.SDE(SCALAR, well))), within=2)
-    ours = paths_of(fl.SDE(SCALAR, lambda x, t: math.cos(x) - math.tanh(x)))
-    race("drift cos x − tanh x", ours, cubic, units=PATHS * STEPS, unit="step")
+    peers = (
+        by_hand(lambda: euler_loop(wavy, beta=0.0)(PATHS, STEPS, H)),
+        Peer("a cubic drift", paths_of(fl.SDE(SCALAR, well)), within=2, compiles=True),
+    )
+    race("drift cos x − tanh x", paths_of(fl.SDE(SCALAR, wavy)), *peers, units=PATHS * STEPS, unit="step")
 
 
 @pytest.mark.parametrize("dim", [100, 1000])
-def test_compile_time(record, with_peers, dim):
+def test_compile_time(record, dim):
     paths_of(fl.SDE(noise(100), mean_field, args=(np.eye(100),)), 1)()  # what all share is cached on disk
-    if with_peers:
-        process = fl.SDE(noise(dim), lambda x, t: x - x**3 + np.mean(x) / dim)  # a new closure is a new model
-        record(f"compiling a new SDE, d={dim:,}", clock(lambda: fl.simulate(process, n_steps=1)), "s")
+    process = fl.SDE(noise(dim), lambda x, t: x - x**3 + np.mean(x) / dim)  # a new closure is a new model
+    record(f"compiling a new SDE, d={dim:,}", clock(lambda: fl.simulate(process, n_steps=1)), "s")
