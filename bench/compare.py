@@ -21,7 +21,7 @@ ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "build" / "bench"
 SLOWDOWN = 1.3
 _MOST_ROUNDS = 25
-_TRIALS = 3  # a slow result counts only if new processes repeat it this often
+_TRIALS = 3  # a slow result counts only if each of these repeats it
 
 
 class Verdict(NamedTuple):
@@ -134,34 +134,34 @@ def verdicts(ours, theirs, test):
     here, there = ours.state, theirs.state
     if here.error or there.error:
         yield Verdict(test, word=f"FAILED: {here.error}" if here.error else f"skipped: {there.error}")
-    known = {figure.name: figure for figure in there.figures}
+    known = {figure.name: figure for figure in there.figures if figure.value > 0}
     for figure in here.figures:
         if other := known.get(figure.name):
             shown = (f"{side.value:.3g} {side.unit}" for side in (figure, other))
             yield judged(figure.name, *shown, figure.value / other.value)
 
 
+def trial(folder, arguments, only):
+    """Return the verdicts by test and workload, from one pair of processes."""
+    with contextlib.closing(Revision(ROOT, ["-m", "not long", *arguments], WORK / "ours.log")) as ours:
+        found = {(file, file): Verdict(file, word=f"FAILED: {error}") for file, error in ours.errors.items()}
+        tests = [test for test in ours.tests if not only or test in only]
+        files = sorted({test.partition("::")[0] for test in tests}) or ["bench"]
+        with contextlib.closing(Revision(folder, files, WORK / "theirs.log")) as theirs:
+            for test in tests:
+                print(test, file=sys.stderr)
+                rows = list(verdicts(ours, theirs, test)) or [Verdict(test, word="skipped: no time in both")]
+                found |= {(test, row.name): row for row in rows}
+    return found
+
+
 def compare(folder, arguments):
-    """Return the verdict on each workload. The tests of slow ones are tried again, in new processes."""
-    found, suspects = {}, None
-    for _ in range(_TRIALS):
-        with contextlib.closing(Revision(ROOT, ["-m", "not long", *arguments], WORK / "ours.log")) as ours:
-            found |= {file: Verdict(file, word=f"FAILED: {error}") for file, error in ours.errors.items()}
-            tests, suspects = suspects or ours.tests, []
-            files = sorted({test.partition("::")[0] for test in tests}) or ["bench"]
-            with contextlib.closing(Revision(folder, files, WORK / "theirs.log")) as theirs:
-                for test in tests:
-                    print(test, file=sys.stderr)
-                    rows = [
-                        row
-                        for row in verdicts(ours, theirs, test)
-                        if row.name not in found or found[row.name].word == "SLOWER"
-                    ]
-                    found |= {row.name: row for row in rows}
-                    if any(row.word == "SLOWER" for row in rows):
-                        suspects.append(test)
-        if not suspects:
-            break
+    """Return the verdict on each workload. A slow one is judged anew by the next trial."""
+    found = trial(folder, arguments, only=None)
+    for _ in range(_TRIALS - 1):
+        if slow := [key for key, row in found.items() if row.word == "SLOWER"]:
+            again = trial(folder, arguments, only={test for test, _ in slow})
+            found |= {key: again[key] for key in slow if key in again}
     return list(found.values())
 
 

@@ -123,8 +123,9 @@ def test_first_passage(race, h):
     )
 
 
-@pytest.mark.parametrize(("scheme", "depth"), [("euler", 1.1), ("split", 1.2), ("jump", 1.3)])
-def test_compile_time(record, scheme, depth):
+@pytest.mark.parametrize("scheme", ["euler", "split", "jump"])
+def test_compile_time(record, scheme):
     paths_of(OU, n_paths=1, scheme=scheme)()  # what every model shares is cached on disk
-    process = fl.SDE(LAW, drift=lambda x, t: x - depth * x**3)  # a new closure is a new model
+    depth = np.random.default_rng().uniform(1, 2)  # makes a model that no cache has seen
+    process = fl.SDE(LAW, drift=lambda x, t: x - depth * x**3)
     record(f"compiling a new SDE, {scheme}", clock(paths_of(process, scheme=scheme, n_paths=1)), "s")

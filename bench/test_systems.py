@@ -156,5 +156,6 @@ def test_transcendental_drift(race):
 @pytest.mark.parametrize("dim", [100, 1000])
 def test_compile_time(record, dim):
     paths_of(fl.SDE(noise(100), mean_field, args=(np.eye(100),)), 1)()  # what all share is cached on disk
-    process = fl.SDE(noise(dim), lambda x, t: x - x**3 + np.mean(x) / dim)  # a new closure is a new model
+    pull = np.random.default_rng().random()  # makes a model that no cache has seen
+    process = fl.SDE(noise(dim), lambda x, t: x - x**3 + pull * np.mean(x))
     record(f"compiling a new SDE, d={dim:,}", clock(lambda: fl.simulate(process, n_steps=1)), "s")
