@@ -7,7 +7,7 @@ With uneven gaps, the step over a usual gap is fitted, through the exact law of 
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from scipy.special import exprel
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._value import Value
 from fastlevy.fitting import cf_estimate
+from fastlevy.fitting.goodness import Fit, GoodnessOfFit, judge, nudged
 from fastlevy.fitting.likelihood import (
     ALPHA,
     BETA,
@@ -28,9 +28,8 @@ from fastlevy.fitting.likelihood import (
     SLOPE,
     UPPER,
     Likelihood,
-    Optimum,
-    propagate,
 )
+from fastlevy.fitting.newton import Optimum, propagate
 from fastlevy.fitting.samples import Units, units_of
 from fastlevy.fitting.search import climb
 from fastlevy.fitting.transitions import transitions_of
@@ -43,11 +42,12 @@ _NAMES = ("alpha", "beta", "scale", "mean", "rate")
 _UNIT_ROOT = 2.86  # standard errors of the rate: the 5% point of Dickey and Fuller's test
 _CLEAR_OF_ONE = 5  # standard errors of α
 _EVEN = 1e-6  # the relative spread of gaps that differ only by rounding
+_ENOUGH = 5000  # transitions, to average a parameter's effect over
 _FORGOTTEN = 1e-4  # a slope over the shortest gap that stands for none
 
 
 @dataclass(frozen=True, eq=False)
-class OUFit(Value):
+class OUFit(Fit):
     """The result of `fit_ou`.
 
     Attributes
@@ -57,7 +57,7 @@ class OUFit(Value):
         Its `mean` is a true mean only in S1 with alpha above 1; `stationary` says where the values lie.
     stderr : mapping
         Standard errors of "alpha", "beta", "scale", "mean" and "rate", as in `StableFit`.
-    loglik, converged
+    loglik, converged, aic
         As in `StableFit`; the likelihood is conditional on the first value.
     n : int
         The number of transitions.
@@ -83,6 +83,37 @@ class OUFit(Value):
         _, loc, scale = _transition(self.process, 40 / (rate * min(noise.alpha, 1)))  # e⁻⁴⁰ rounds away
         return Stable(noise.alpha, noise.beta, scale=scale, loc=loc, parameterization="S0")
 
+    def goodness_of_fit(
+        self, series: ArrayLike | Sequence[ArrayLike], dt: float = 1.0, *, times: Any = None
+    ) -> GoodnessOfFit:
+        """Test whether the steps of the fit's own series, given as to `fit_ou`, have the fitted law.
+
+        The tails are those of the residuals, each divided by the scale of its step.
+        """
+        residuals, scales, law = standard_residuals(self.process, series, dt, times)
+        self._check_data(residuals.size, (law.logpdf(residuals) - np.log(scales)).sum())
+        shapes = [name for name in ("alpha", "beta") if self.stderr[name] != 0]
+        neighbours = [nudged(law, name) for name in (*shapes, "scale", "loc")]
+        _, past, _, gaps = transitions_of(series, dt, times)
+        some = slice(None, None, -(-past.size // _ENOUGH))
+        effects = _effects(self.process, shapes, past[some], np.broadcast_to(gaps, past.shape)[some])
+        effects[..., -2:] /= neighbours[-2].scale - 1, neighbours[-1].loc
+        return judge(residuals, law, neighbours, effects)
+
+
+def _effects(process: OrnsteinUhlenbeck, shapes: list[str], past: Floats, gaps: Floats) -> Floats:
+    """Return, by transition and nudged parameter, the change in the `shapes`, ln scale and location."""
+    noise = process.noise.convert("S0")
+    others = [replace(process, noise=nudged(noise, name)) for name in (*shapes, "scale", "loc")]
+    slope, loc, scale = _transition(process, gaps)
+    effects = np.zeros((past.size, len(others) + 1, len(others)))
+    effects[:, : len(shapes), : len(shapes)] = np.eye(len(shapes))
+    for k, other in enumerate([*others, nudged(replace(process, noise=noise), "rate")]):
+        new_slope, new_loc, new_scale = _transition(other, gaps)
+        effects[:, k, -2] = new_scale / scale - 1
+        effects[:, k, -1] = ((new_slope - slope) * past + (new_loc - loc)) / scale
+    return effects
+
 
 def _transition(process: OrnsteinUhlenbeck, gaps: Any) -> tuple[Any, Any, Any]:
     """Return the slope, S0 location and scale in X′ = slope·X + location + scale·Z."""
@@ -92,11 +123,14 @@ def _transition(process: OrnsteinUhlenbeck, gaps: Any) -> tuple[Any, Any, Any]:
     return step.slope, drift * step.weight + noise.scale * step.bend, noise.scale * step.scale
 
 
-def standard_residuals(process: OrnsteinUhlenbeck, series: Any, dt: float = 1.0, times: Any = None) -> Floats:
-    """Return each transition's residual: under `process`, independent standard S0 values of its α and β."""
+def standard_residuals(
+    process: OrnsteinUhlenbeck, series: Any, dt: float = 1.0, times: Any = None
+) -> tuple[Floats, Floats, Stable]:
+    """Return each transition's standardised residual, its scale, and the residuals' law under `process`."""
     _, past, present, gaps = transitions_of(series, dt, times)
     slope, loc, scale = _transition(process, gaps)
-    return np.asarray((present - slope * past - loc) / scale)
+    law = Stable(process.noise.alpha, process.noise.beta, parameterization="S0")
+    return (present - slope * past - loc) / scale, scale, law
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:

@@ -59,7 +59,7 @@ def test_uneven_times_give_the_process_and_standard_residuals(alpha, beta, form)
         assert fit.loglik > loglik(values, times, *truth)
     assert (np.abs(parameters(fit) - truth) <= bounds).all()
     standard = fl.Stable(alpha, beta, parameterization="S0")
-    right, wrong = (standard_residuals(fit.process, values, times=t) for t in (times, times * 3))
+    right, wrong = (standard_residuals(fit.process, values, times=t)[0] for t in (times, times * 3))
     assert stats.kstest(right, standard.cdf).pvalue > 0.01
     assert stats.kstest(wrong, standard.cdf).pvalue < 1e-6
 
@@ -185,7 +185,7 @@ def test_an_s0_location_is_not_called_the_mean(cli):
     values = fl.simulate(process_of(1.02, 0.9, 1, -20, 0.02, "S0"), dt=1, t_end=5000, rng=1).paths[0]
     np.savetxt("a.csv", values, header="x", comments="")
     text = cli("fit a.csv --model ou")[1]
-    assert "mean" not in text
+    assert "\nmean" not in text
     assert "\nlocation " in text
     found = json.loads(cli("fit a.csv --model ou --json")[1])
     assert found["mean"] < 0 < found["stationary_median"]

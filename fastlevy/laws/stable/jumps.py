@@ -75,11 +75,11 @@ def log_fineness(alpha: float, beta: float, tolerance: float) -> float:
 
 
 @kernel
-def _write_table(laws: Any, gammas: Any, is_s0: bool, cut: Any, table: Any) -> None:
+def _write_table(laws: Any, gammas: Any, is_s0: bool, cut: Any, largest: Any, table: Any) -> None:
     """Fill zeroed columns from those of (α, β, scale, loc). NumPy's loops would differ between CPUs."""
     for i in range(table.shape[1]):
         alpha, beta, scale, loc, gamma = laws[0, i], laws[1, i], laws[2, i], laws[3, i], gammas[i]
-        log_cutoff = table[LOG_CUTOFF, i] = chosen_log_cutoff(alpha, scale, cut)
+        log_cutoff = table[LOG_CUTOFF, i] = min(chosen_log_cutoff(alpha, scale, cut), math.log(largest[i]))
         table[ALPHA, i], table[UP_SHARE, i] = alpha, (1 + beta) / 2
         table[PUSH, i], table[VARIANCE, i] = loc, 2 * scale * scale
         if scale != 0 and alpha != 2:
@@ -97,8 +97,7 @@ def draw_pareto(
     component: int,
     key: Any,
     streams: Any,
-    step: int,
-    event: int,
+    counters: Any,
     gap: Any,
     size: Any,
 ) -> None:
@@ -108,31 +107,37 @@ def draw_pareto(
         row(table, source.size, LOG_CUTOFF, component),
     )
     alpha, up_share = row(table, source.size, ALPHA, component), row(table, source.size, UP_SHARE, component)
-    interleave(2)
+    # Three short loops, each with its share of the divisions, which take longer than all else.
+    sign, rank = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
+    logs = stack_array(LANES, np.float64)
+    interleave(4)
     for lane in range(streams.size):
-        u, w = uniform_pair(key, streams[lane], step, JUMPS + 2 * event)
+        logs[lane], w = uniform_pair(key, streams[lane], counters[lane], JUMPS)
         up = w < up_share[lane]
-        rank = select(up, w, 1.0 - w) / select(up, up_share[lane], 1.0 - up_share[lane])
-        log_size = log_cutoff[lane] - log(rank) / alpha[lane]
-        gap[lane], size[lane] = -log(u) / rate[lane], scaled_exp(select(up, 1.0, -1.0), log_size)
+        sign[lane] = select(up, 1.0, -1.0)
+        rank[lane] = select(up, w, 1.0 - w) / select(up, up_share[lane], 1.0 - up_share[lane])
+    interleave(4)
+    for lane in range(streams.size):
+        rank[lane], logs[lane] = log_cutoff[lane] - log(rank[lane]) / alpha[lane], log(logs[lane])
+    interleave(4)
+    for lane in range(streams.size):
+        gap[lane], size[lane] = -logs[lane] / rate[lane], scaled_exp(sign[lane], rank[lane])
 
 
 @inline
-def draw_normals(key: Any, streams: Any, step: int, event: int, normal: Any) -> None:
+def draw_normals(key: Any, streams: Any, counters: Any, normal: Any) -> None:
     """Draw each lane's normal for the motion before an event."""
-    interleave(2)
+    interleave(4)
     for lane in range(streams.size):
-        normal[lane] = unit_normal(*uniform_pair(key, streams[lane], step, JUMPS + 2 * event + 1))
+        normal[lane] = unit_normal(*uniform_pair(key, streams[lane], counters[lane], JUMPS + 1))
 
 
-@callee
-def _draw_events(
+def _race(
     source: JumpSource,
     table: Any,
     key: Any,
     streams: Any,
-    step: int,
-    event: int,
+    counters: Any,
     gap: Any,
     size: Any,
     normal: Any,
@@ -147,12 +152,11 @@ def _draw_events(
             component,
             own_key,
             streams,
-            step,
-            event,
+            counters,
             wait if component else gap,
             view(size, start, LANES),
         )
-        draw_normals(own_key, streams, step, event, view(normal, start, LANES))
+        draw_normals(own_key, streams, counters, view(normal, start, LANES))
         for lane in range(streams.size if source.size > 1 else 0):
             wins = component == 0 or wait[lane] < gap[lane]
             gap[lane], winner[lane] = (
@@ -163,6 +167,9 @@ def _draw_events(
         own = view(size, component * LANES, LANES)
         for lane in range(streams.size):
             own[lane] = select(winner[lane] == component, own[lane], 0.0)
+
+
+race, _draw_events = routine(_race), callee(_race)
 
 
 @inline
@@ -254,12 +261,19 @@ def _write_landing_powers(alphas: Any, up_shares: Any, rates: Any, powers: Any) 
             powers[0, i], powers[1, i] = max(1 - alpha / 2 + tilt, 0.0), max(1 - alpha / 2 - tilt, 0.0)
 
 
-def stable_jumps(laws: Floats, is_s0: bool, cut: Cut) -> Jumps:
-    """Decompose independent components, given (α, β, scale, loc) by (component, path)."""
-    table = empty_table(*laws.shape[1:])
+def stable_table(laws: Floats, is_s0: bool, cut: Cut, largest: Any = math.inf) -> Floats:
+    """Return the table of (α, β, scale, loc) by (component, path), with cut-offs of at most `largest`."""
+    table, limits = empty_table(*laws.shape[1:]), np.full(laws.shape[1:], largest).ravel()
     gammas = np.array(list(map(math.gamma, (1 + laws[0]).ravel().tolist())))  # Numba's has other last digits
-    _write_table(laws.reshape(len(laws), -1), gammas, is_s0, as_floats(cut), table.reshape(_N_ROWS, -1))
-    return finish(table, cut, _draw_events, _recut, NOTHING, laws.shape[1])
+    _write_table(
+        laws.reshape(len(laws), -1), gammas, is_s0, as_floats(cut), limits, table.reshape(_N_ROWS, -1)
+    )
+    return table
+
+
+def stable_jumps(laws: Floats, is_s0: bool, cut: Cut) -> Jumps:
+    """Decompose independent components."""
+    return finish(stable_table(laws, is_s0, cut), cut, _draw_events, _recut, NOTHING, laws.shape[1])
 
 
 def jump_rate(alpha: float, scale: float, size: float) -> float:
