@@ -125,7 +125,7 @@ def _dates(table: Table, column: int, cells: pl.Series, order: str | None) -> li
 
 def _counts(table: Table, column: int, *, is_ordered: bool) -> tuple[Floats, float | None]:
     """Return a column of numbers so that it rises with time, and the length of a day if they are dates."""
-    keys, name, words = table.numbers(column, is_time=True), table.label(column), _words(table, column)
+    keys, name, words = table.numbers(column, codes_below=-np.inf), table.label(column), _words(table, column)
     if _AGE.search(words) and np.nansum(keys) > 0:
         note(f"column {name!r} holds ages, which run backwards: the largest is the oldest")
         return -keys, None
@@ -147,7 +147,7 @@ def _time_of_day(table: Table, columns: list[int]) -> Floats | None:
             and "" not in table.cells(j)
             and table.cells(columns[0]).is_duplicated().any()
         ):
-            return table.numbers(j, is_time=True) * (dates.DAY / 24)
+            return table.numbers(j, codes_below=-np.inf) * (dates.DAY / 24)
     return None
 
 

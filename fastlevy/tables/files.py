@@ -88,16 +88,22 @@ def _pick(names: list[str], wanted: str) -> str:
     return numbered[fold(wanted)]
 
 
+def _cells_spanned(xml: bytes) -> int:
+    """Return the size of a sheet's rectangle, which is loaded whole however few of its cells are filled."""
+    corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)', xml[:4096])
+    return int(corner[2]) * sum((c - 64) * 26**k for k, c in enumerate(corner[1][::-1])) if corner else 0
+
+
+def _as_text(cell: Any) -> str:
+    return repr(cell).removesuffix(".0") if type(cell) is float else " ".join(str(cell).split())
+
+
 def _from_workbook(data: bytes, sheet: str | None) -> bytes:
     if data.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(data))
         _check_size(sum(part.file_size for part in archive.infolist()))
-        for part in archive.infolist():  # a sheet is loaded as a full rectangle, however few its cells
-            if corner := re.search(
-                rb'<dimension ref="\w+:([A-Z]+)(\d+)', _unpacked(archive.open(part))[:4096]
-            ):
-                width = sum((letter - 64) * 26**k for k, letter in enumerate(corner[1][::-1]))
-                _check_size(8 * width * int(corner[2]))
+        for part in archive.infolist():
+            _check_size(8 * _cells_spanned(_unpacked(archive.open(part))))
     calamine = check.optional("python_calamine", "excel")
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -108,13 +114,7 @@ def _from_workbook(data: bytes, sheet: str | None) -> bytes:
     except calamine.CalamineError as error:
         raise OSError(error) from None
     text = io.TextIOWrapper(_Capped(), "utf-8", newline="")
-    csv.writer(text).writerows(
-        [
-            repr(cell).removesuffix(".0") if type(cell) is float else " ".join(str(cell).split())
-            for cell in row
-        ]
-        for row in rows
-    )
+    csv.writer(text).writerows(map(_as_text, row) for row in rows)
     return text.detach().getvalue()
 
 

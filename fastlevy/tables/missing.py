@@ -9,6 +9,7 @@ from fastlevy._notes import note
 MARKS = r"(?i)^(?:\.{0,3}|-+|[–—?]|\*+|n[/.]?a\.?|n\.?d\.?|na[nt]|null|none|<na>|missing|#(?:n/?a|nv|\S+!))$"
 
 _NINES = [float(f"{'9' * whole}.{'9' * decimals}") for whole in range(2, 10) for decimals in range(6)]
+# The largest 16-bit integer and 32-bit float, and what netCDF and climate models fill with.
 _FILLS = [32767, 1e20, 1e30, 1e34, 1e35, 1e36, 9.96921e36, 9.969209968386869e36, 3.4028235e38]
 _CODES = [
     *_NINES,
@@ -17,9 +18,9 @@ _CODES = [
 ]
 
 
-def coded(values: Floats, label: str) -> list[float]:
+def coded(values: Floats, label: str, below: float) -> list[float]:
     """Return the customary codes that stand far outside the other values. Warn of those in doubt."""
-    is_code = pl.Series(values).is_in(_CODES).to_numpy()
+    is_code = pl.Series(values).is_in(_CODES).to_numpy() & (values < below)
     others = values[~is_code & ~np.isnan(values)]
     if not is_code.any() or others.size < 4:
         return []

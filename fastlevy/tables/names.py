@@ -12,24 +12,24 @@ _FACT = re.compile(r"(?:data )?(?:source|scale|units?|multiplier|frequency|curre
 
 def column_names(headers: list[list[str]]) -> list[str]:
     """Take the row with most distinct words, the nearest of equals; join the rows if it repeats a name."""
-    is_labelled = (
-        len(headers) > 2 and not headers[-1][0] and sum(map(bool, headers[-1])) >= len(headers[0]) - 1
-    )
-    best = max(
-        headers,
-        key=lambda cells: (
-            not _FACT.fullmatch(fold(cells[0])),
-            len({cell for cell in cells if cell[:1].isalpha()}),
-        ),
-    )
-    best = headers[-1] if is_labelled else best
+    top = headers[-1]
+    if len(headers) > 2 and not top[0] and sum(map(bool, top)) >= len(top) - 1:
+        best = top  # a corner left empty, above the labels of the rows that describe the columns
+    else:
+        best = max(
+            headers, key=lambda cells: (not _is_fact(cells), len({c for c in cells if c[:1].isalpha()}))
+        )
     repeated = {name for name in best[1:] if best.count(name) > 1 and len(headers) > 1}
     return [whole if name in repeated else name for name, whole in zip(best, _joined(headers), strict=True)]
 
 
+def _is_fact(cells: list[str]) -> bool:
+    return bool(_FACT.fullmatch(fold(cells[0])))
+
+
 def _joined(headers: list[list[str]]) -> list[str]:
     """Read each column's headers downwards. In an upper row, a name also heads the empty cells after it."""
-    rows = [cells for cells in headers if not _FACT.fullmatch(fold(cells[0]))] or headers
+    rows = [cells for cells in headers if not _is_fact(cells)] or headers
     upper = [list(itertools.accumulate(cells, _filled_in)) for cells in rows[:0:-1]]
     return [" ".join(filter(None, parts)) for parts in zip(*upper, rows[0], strict=False)]
 

@@ -24,7 +24,7 @@ def read_records(path: Path, **dialect: Any) -> Floats:
     by_position = not any(table.names) and table.kinds == [NUMBER] * len(_COLUMNS)
     columns = range(len(_COLUMNS)) if by_position else [*map(table.find, _COLUMNS)]
     # A rate of 999 among rates of 1 and 10 is a choice, not a code.
-    records = np.column_stack([table.numbers(j, may_be_coded=j != columns[0]) for j in columns])
+    records = np.column_stack([table.numbers(j, codes_below=0) for j in columns])
     missing = np.isnan(records.sum(axis=1))
     table.drop(missing, "a missing cell")
     return records[~missing]

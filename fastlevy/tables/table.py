@@ -1,5 +1,6 @@
 """A user's table, with its columns found by name and read as numbers."""
 
+import math
 import re
 import shlex
 from collections.abc import Sequence
@@ -40,12 +41,19 @@ class Table:
         encoding, separator = dialect[:2] if form == "text" else ("utf-8", ",")
         if not (data := as_utf8(data, self.source, encoding, expected)).strip():
             raise ValueError(f"{self.source} is empty")
-        blanks = [code for code in dialect.missing if code.strip() and not numbers.is_number(code)]
-        self._grid, self._columns = Grid(data, separator, blanks), dict[int, pl.Series]()
+        words = [code for code in dialect.missing if code.lower() != "none" and not numbers.is_number(code)]
+        self._grid, self._columns = Grid(data, separator, words), dict[int, pl.Series]()
         top, start, stop = choose_table(self._grid, dialect.table, least)
         self.places = top + np.flatnonzero(self._grid.widths[top:stop])
+        self._find_header(expected, start or int(form == "named"))
+        self._keep_data()
+        if not self.headers and form != "bare":
+            note(f"no header was found, so line {self.line(0)} is read as data")
+        self._ends = self._sample(SAMPLE)
+
+    def _find_header(self, expected: Sequence[str], start: int) -> None:
         rows = self._sample(SAMPLE + int(self.places.searchsorted(start)))
-        if (layout := analyse(rows, start or int(form == "named"))) is None:
+        if (layout := analyse(rows, start)) is None:
             raise ValueError(f"{self.source} holds no column of numbers")
         self.headers, first = layout.headers, layout.first
         # A name that was asked for settles a header that looked like data, such as a row of years.
@@ -56,10 +64,6 @@ class Table:
         self.places = self.places[self.places >= first]
         self.names = names.column_names(self.headers or [[""] * len(layout.kinds)])
         self.kinds = layout.kinds[: len(self.names)]
-        self._keep_data()
-        if not self.headers and form != "bare":
-            note(f"no header was found, so line {self.line(0)} is read as data")
-        self._ends = self._sample(SAMPLE)
 
     def _sample(self, n_first: int) -> list[Row]:
         return self._grid.rows(np.r_[self.places[:n_first], self.places[n_first:][-SAMPLE:]])
@@ -139,9 +143,9 @@ class Table:
             and self.cells(column).str.contains(whole).all()
         )
 
-    def numbers(self, column: int, *, is_time: bool = False, may_be_coded: bool = True) -> Floats:
-        """Return a column's values, with NaN where one is missing. Codes do not apply to times."""
-        label, given = self.label(column), [] if is_time else [*map(str.lower, self._dialect.missing)]
+    def numbers(self, column: int, *, codes_below: float = math.inf) -> Floats:
+        """Return a column's values, with NaN where one is missing or is a code under `codes_below`."""
+        label, given = self.label(column), self._dialect.missing if codes_below > -math.inf else ()
         cells = self.cells(column).replace(given, "") if given else self.cells(column)
         mark = self._mark(column, cells)
         values = numbers.parse(cells, mark)
@@ -155,8 +159,8 @@ class Table:
         if cells.str.ends_with("%").any():
             note(f"the percentages in {label!r} were divided by 100")
         values[np.isin(values, numbers.parse_loosely(given))] = np.nan
-        if may_be_coded and not is_time and "none" not in given:
-            values[np.isin(values, missing.coded(values, label))] = np.nan
+        if "none" not in map(str.lower, given):
+            values[np.isin(values, missing.coded(values, label, codes_below))] = np.nan
         return values
 
     def _mark(self, column: int, cells: pl.Series) -> str:

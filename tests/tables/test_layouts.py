@@ -1,5 +1,8 @@
 """Stacked tables, headers of several rows, codes for no value, and the lines that errors name."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
@@ -160,6 +163,15 @@ def test_other_codes_are_named_by_the_user(series):
         1.5,
         2.5,
     ]
+
+
+def test_link_reads_one_of_two_tables_and_drops_a_coded_record(cli):
+    records = np.r_[fl.paper_records("ou"), [[999, 1, 1.5, 0.1, 0.2]]]
+    lines = ["lambda,mu,alpha,t,X", *(",".join(map(str, record)) for record in records)]
+    Path("a.csv").write_text("\n".join(["One", *lines[:6], "", "Two", *lines, "-9999,1,1,1,1"]))
+    for number, used in ((1, records[:5]), (2, records)):
+        found = json.loads(cli(f"link a.csv --json --table {number}")[1])
+        assert found["coefficients"] == fl.critical_link(used).coefficients.tolist()
 
 
 @pytest.mark.parametrize("remark", ["plain", '"a, b"', '5" pipe', '"two\nlines"', '"one\n\nmore"'])
