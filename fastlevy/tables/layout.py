@@ -124,24 +124,27 @@ def _commented_headers(rows: list[Row], width: int) -> list[list[str]]:
     return [cells[-width:] for cells in bare if len(cells) - (not cells[0]) == width]
 
 
+def _is_default_header(row: Row) -> bool:
+    """Recognise the ',0,1' that pandas writes above columns with no names."""
+    return len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]
+
+
 def _typed(row: Row, kinds: list[str]) -> list[tuple[str, str]]:
-    """Return (found, expected) for the columns of numbers and dates; none for pandas' header ',0,1'."""
-    if len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]:
-        return []
+    """Return (found, expected) for the columns of numbers and dates."""
     return [pair for pair in zip(row.kinds, kinds, strict=False) if pair[1] in (NUMBER, DATE)]
 
 
 def _fits(row: Row, kinds: list[str]) -> bool:
     agrees = [found == expected for found, expected in _typed(row, kinds) if found != MISSING]
-    return len(row.cells) >= len(kinds) and bool(agrees) and all(agrees)
+    return len(row.cells) >= len(kinds) and bool(agrees) and all(agrees) and not _is_default_header(row)
 
 
 def _is_heading(row: Row, kinds: list[str], *, below_words: bool) -> bool:
     """Tell a title or a header from a row of data with a bad cell, which must get its error."""
     pairs = _typed(row, kinds)
-    if not pairs or ((TEXT, DATE) in pairs and not below_words):
+    if _is_default_header(row) or ((TEXT, DATE) in pairs and not below_words):
         return True
     cells = zip(row.cells, row.kinds, kinds, strict=False)
     is_spoilt = any(pair == [TEXT, NUMBER] and re.match(r"\W*\d", cell) for cell, *pair in cells)
-    is_data = (DATE, DATE) in pairs or 2 * pairs.count((NUMBER, NUMBER)) >= len(pairs)
+    is_data = (DATE, DATE) in pairs or 2 * pairs.count((NUMBER, NUMBER)) >= max(len(pairs), 1)
     return TEXT in row.kinds and not is_data and not (is_spoilt and below_words)

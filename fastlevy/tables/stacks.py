@@ -59,10 +59,19 @@ def choose_table(grid: Grid, number: int | None, least: int) -> tuple[int, int, 
     return top, start, below[0].top.place if below else grid.widths.size
 
 
+def _words(grid: Grid) -> list[Row]:
+    """Return the rows of words, and titles such as '2020' that stand between a blank line and a header."""
+    words = [row for row in grid.rows(np.flatnonzero(grid.is_odd & (grid.widths > 0))) if row.is_words]
+    above = {row.place - 1 for row in words if TEXT in row.kinds[1:]} - {row.place for row in words}
+    titles = grid.rows(
+        k for k in above if k >= 0 and grid.widths[k] == 1 and (k == 0 or not grid.widths[k - 1])
+    )
+    return sorted(words + titles, key=lambda row: row.place)
+
+
 def _blocks(grid: Grid) -> Iterator[_Block]:
     """Cut the rows of data at each run of words that heads a new table."""
-    odd = grid.rows(np.flatnonzero(grid.is_odd & (grid.widths > 0)))
-    words = [row for row in odd if row.is_words]
+    words = _words(grid)
     data = np.setdiff1d(np.flatnonzero(grid.widths), [row.place for row in words], assume_unique=True)
     runs: dict[int, list[Row]] = {}  # by the number of rows of data above
     for row in words:

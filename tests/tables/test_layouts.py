@@ -32,6 +32,15 @@ STACKS = {
         *rows(DAYS[24:], SECOND, "{};{}"),
     ],
     "years below months": [",A", *rows(MONTHS, FIRST), "", "Annual", ",A", *rows(range(1990, 2020), SECOND)],
+    "years for titles": [
+        "2019",
+        "t,A",
+        *rows(range(24), FIRST),
+        "",
+        "2020",
+        "t,A",
+        *rows(range(24, 48), SECOND),
+    ],
     "the header again": ["Date,A", *rows(DAYS, FIRST), "Date,A", *rows(DAYS, SECOND)],
     "a wider one": [
         "t\tA",
