@@ -6,8 +6,6 @@ import pytest
 import fastlevy as fl
 from bench.harness import Peer
 
-pytestmark = pytest.mark.guarded
-
 PATHS, STEPS = 4096, 1024
 FEW = 64  # paths for the slow peer
 

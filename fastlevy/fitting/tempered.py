@@ -161,6 +161,10 @@ def _warn_of_little_evidence(
             f"the data show no tempering on the {' or the '.join(bare)}: it would set in only beyond the "
             "outermost value, so the law's moments mean little"
         )
+    elif math.isnan(fit.stderr["alpha"]):
+        check.warn(
+            f"alpha ran to its limit, {law.alpha:g}; the other errors take it as known, so they are rough"
+        )
     elif fit.stderr["alpha"] > _VAGUE:
         check.warn(
             f"alpha is only known to ±{fit.stderr['alpha']:.2g}, so all the standard errors are rough; "

@@ -87,7 +87,7 @@ def test_the_level_is_right_only_if_the_fit_is_allowed_for(law, n, held):
 @pytest.mark.long
 @pytest.mark.parametrize("is_even", [True, False])
 def test_the_level_and_the_power_hold_for_ou(is_even):
-    seen = np.arange(1001) if is_even else np.r_[0, np.random.default_rng(1).choice([1, 1, 10], 1200).cumsum()]
+    seen = np.r_[0, np.random.default_rng(1).choice([1] if is_even else [1, 1, 10], 1200).cumsum()]
 
     def p_values(noise, count):
         paths = fl.simulate(

@@ -84,9 +84,10 @@ def test_bad_input_is_named(data, options, message):
         fl.fit_tempered(data, **options)
 
 
-def test_it_says_when_the_data_are_too_few_for_the_errors():
-    with pytest.warns(RuntimeWarning, match="errors are rough"):
-        fl.fit_tempered(fl.TemperedStable(0.6, 0, 1.0, scale=2).rvs(500, rng=1))
+@pytest.mark.parametrize(("seed", "message"), [(4, "alpha is only known to"), (2, "alpha ran to its limit")])
+def test_it_says_when_the_data_are_too_few_for_the_errors(seed, message):
+    with pytest.warns(RuntimeWarning, match=message):
+        fl.fit_tempered(fl.TemperedStable(0.8, 0, 0.5).rvs(400, rng=seed))
 
 
 def test_a_summary_keeps_the_sums_of_smooth_functions():

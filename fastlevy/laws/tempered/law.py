@@ -16,6 +16,7 @@ from fastlevy._kernel.seeds import key_from
 from fastlevy._model import Parameters, column, grid
 from fastlevy.laws import draws, quadrature
 from fastlevy.laws.noise import Cut, Increments, Jumps, Noise
+from fastlevy.laws.tempered.measure import jump_moment, strength
 from fastlevy.laws.tempered.reduced import Reduced
 from fastlevy.laws.tempered.sampling import make_recipes
 from fastlevy.laws.univariate import Univariate
@@ -24,15 +25,6 @@ _SIDES = ("left", "right")
 _LEAST_ALPHA = 1e-3
 _LEAST_TEMPERED = 1e-200  # (scale·tempering)^alpha
 _LEAST_FOR_ENTROPY = 0.05  # below this α, some of the mass lies in too narrow a peak
-
-
-def _gamma(x: Any) -> Any:
-    return np.vectorize(math.gamma, otypes=[float])(x)
-
-
-def _strength(alpha: Any) -> Any:
-    """Return K at scale 1."""
-    return _gamma(1 + alpha) * np.sin(np.pi * np.minimum(alpha, 2 - alpha) / 2) / np.pi
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +102,7 @@ class TemperedStable(Univariate, Noise):
         )
         alpha = _checked_alpha("Y", Y)
         with np.errstate(over="ignore"):
-            scale = (c / _strength(alpha)) ** (1 / alpha)
+            scale = (c / strength(alpha)) ** (1 / alpha)
         if not np.all((scale > 1e-300) & (scale < 1e300)):
             raise ValueError("with this C and so small a Y, the scale is beyond the range of floats")
         return cls(alpha, 0.0, (g, m), scale=scale, loc=loc)
@@ -130,12 +122,14 @@ class TemperedStable(Univariate, Noise):
         order = check.whole("order", order, 1, 170)
         if order == 1:
             return self.mean()
-        return self._each(self._jump_moment(order, self.alpha))
+        return self._each(jump_moment(order, *self._values()))
 
     def mean(self) -> Any:
         """Return the mean."""
         alpha = np.where(self.alpha < 1, self.alpha, 0.5)
-        return self._each(self.loc + np.where(self.alpha < 1, self._jump_moment(1, alpha), 0.0))
+        return self._each(
+            self.loc + np.where(self.alpha < 1, jump_moment(1, alpha, *self._values()[1:]), 0.0)
+        )
 
     def var(self) -> Any:
         """Return the variance."""
@@ -175,9 +169,7 @@ class TemperedStable(Univariate, Noise):
             raise ValueError(
                 f"the entropy needs alpha of at least {_LEAST_FOR_ENTROPY}, got {np.min(self.alpha):g}"
             )
-        values = self._apply(
-            lambda laws, which, _: quadrature.entropy(_integrable(laws, which)), np.zeros(())
-        )
+        values = self._apply(lambda laws, which, _: quadrature.entropy(laws.integrable(which)), np.zeros(()))
         return self._each(np.where(self.scale, values + np.log(self._frame[0]), -np.inf))
 
     def _values(self) -> tuple[Any, ...]:
@@ -188,20 +180,6 @@ class TemperedStable(Univariate, Noise):
 
     def _mirrored(self) -> Self:
         return dataclasses.replace(self, beta=-self.beta, tempering=(self.right, self.left), loc=-self.loc)
-
-    def _jump_moment(self, order: int, alpha: Any) -> Any:
-        """Return ∫ zⁿ over the Lévy measure. For an odd n, sides that nearly cancel keep their digits."""
-        scale = np.where(self.scale, self.scale, 1.0)
-        with np.errstate(over="ignore", invalid="ignore"):
-            up, down = (scale**alpha * np.power(side, alpha - order) for side in (self.right, self.left))
-            gap = np.where(
-                up < 2 * down, down * np.expm1((alpha - order) * np.log(self.right / self.left)), up - down
-            )
-            total = gap + self.beta * (up + down) if order % 2 else up + down + self.beta * gap
-            total = np.where(
-                np.abs(self.beta) == 1, 2 * np.where(self.beta > 0, up, (-1) ** order * down), total
-            )
-            return np.where(self.scale, _strength(alpha) * _gamma(order - alpha) * total, 0.0)
 
     def _skew_and_kurtosis(self) -> tuple[Any, Any]:
         with np.errstate(all="ignore"):
@@ -257,7 +235,7 @@ class TemperedStable(Univariate, Noise):
 
     def _lower_mean(self, odds: Floats) -> Floats:
         return self._placed(
-            self._apply(lambda laws, which, at: quadrature.lower_mean(_integrable(laws, which), at), odds)
+            self._apply(lambda laws, which, at: quadrature.lower_mean(laws.integrable(which), at), odds)
         )
 
     @functools.cached_property
@@ -331,13 +309,3 @@ def _checked_side(name: str, value: Any) -> Any:
     if not np.all(side):
         raise ValueError(f"{name} must be above 0; for no tempering use Stable, or a tiny one such as 1e-30")
     return side
-
-
-def _integrable(laws: Reduced, which: Any) -> quadrature.Laws:
-    """Return some of the laws as `quadrature` takes them."""
-
-    def by_law(function: Callable[..., Floats]) -> quadrature.ByLaw:
-        return lambda law, x: function(np.repeat(which[law], x.shape[1]), x.ravel()).reshape(x.shape)
-
-    width = np.where(laws.frames["heading"], 1e-300, laws.frames["width"])[which]
-    return quadrature.Laws(by_law(laws.log_density), by_law(laws.quantile), width)

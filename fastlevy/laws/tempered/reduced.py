@@ -11,9 +11,10 @@ from fastlevy._checks import Floats
 from fastlevy._kernel.intrinsics import stack_array, view
 from fastlevy._kernel.jit import kernel
 from fastlevy._kernel.threads import run_tasks
+from fastlevy.laws import quadrature
 from fastlevy.laws.stable.density.tabulation import SMALL_ARRAY, tabulated
 from fastlevy.laws.tempered.contour import log_value
-from fastlevy.laws.tempered.exponent import FRAME, SIDE, add_side, write_laws
+from fastlevy.laws.tempered.exponent import FRAME, SIDE, TINY, add_side, write_laws
 
 MOST_TEMPERED = 1e8  # h·(σλ)^α; rounding grows as its square root
 
@@ -99,6 +100,15 @@ class Reduced(NamedTuple):
         """Return the points with the given finite log odds; if `steady`, each as it would be alone."""
         flat = np.zeros(len(self.frames))
         return self._unwarped(which, self._tabled(self._solve, which, odds, flat, flat + 1, steady))[0]
+
+    def integrable(self, which: Indices) -> quadrature.Laws:
+        """Return some of the laws as `quadrature` takes them."""
+
+        def by_law(function: Callable[..., Floats]) -> quadrature.ByLaw:
+            return lambda law, x: function(np.repeat(which[law], x.shape[1]), x.ravel()).reshape(x.shape)
+
+        width = np.where(self.frames["heading"], TINY, self.frames["width"])[which]
+        return quadrature.Laws(by_law(self.log_density), by_law(self.quantile), width)
 
     def _values(self, which: Indices, x: Floats, is_odds: bool) -> Floats:
         def direct(laws: Indices, points: Floats) -> Floats:
