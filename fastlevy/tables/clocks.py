@@ -111,6 +111,8 @@ def _with_parts(table: Table, column: int) -> pl.Series | None:
 
 def _dates(table: Table, column: int, cells: pl.Series, order: str | None) -> list[Floats]:
     is_dated = ~cells.str.contains(missing.MARKS).to_numpy()
+    if not is_dated.any():
+        raise ValueError(f"column {table.label(column)!r} holds no times; {ORDER_REMEDY}")
     found = dates.readings(cells.filter(is_dated), (order,) if order else dates.ORDERS)
     if np.isnan(found[0]).any():
         k = int(np.flatnonzero(is_dated)[np.isnan(found[0]).argmax()])
@@ -118,6 +120,8 @@ def _dates(table: Table, column: int, cells: pl.Series, order: str | None) -> li
             f"line {table.line(k)}: {cells[k]!r} in column {table.label(column)!r} does not read as a date "
             f"like the others; {ORDER_REMEDY}"
         )
+    if is_dated.all():
+        return found
     ways = np.full((len(found), len(cells)), np.nan)
     ways[:, is_dated] = found
     return list(ways)
@@ -154,8 +158,6 @@ def _time_of_day(table: Table, columns: list[int]) -> Floats | None:
 def read_clock(table: Table, columns: list[int], date_order: str | None, *, is_ordered: bool) -> Clock:
     """Read the first column, with any time of day. `is_ordered` if --order was given."""
     column, cells = columns[0], table.cells(columns[0])
-    if cells.str.contains(missing.MARKS).all():
-        raise ValueError(f"column {table.label(column)!r} holds no times; {ORDER_REMEDY}")
     day: float | None = dates.DAY
     if (joined := _with_parts(table, column)) is not None:
         readings = _dates(table, column, joined, "ymd")

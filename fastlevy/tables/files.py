@@ -42,10 +42,13 @@ class _Capped(io.BytesIO):
 
 def load(path: Path, sheet: str | None) -> tuple[bytes, str]:
     """Return a file's table and its format: "text" as it is, or "workbook", "named" or "bare" as CSV."""
-    with sys.stdin.buffer if str(path) == "-" else path.open("rb") as file:
-        _check_size(path.stat().st_size if path.is_file() else 0)
-        shutil.copyfileobj(file, copy := _Capped(), 1 << 24)
-    data = copy.getvalue()
+    if str(path) != "-" and path.is_file():
+        _check_size(path.stat().st_size)
+        data = path.read_bytes()
+    else:
+        with sys.stdin.buffer if str(path) == "-" else path.open("rb") as pipe:
+            shutil.copyfileobj(pipe, copy := _Capped(), 1 << 24)
+        data = copy.getvalue()
     try:
         for opener in (opener for start, opener in _PACKED.items() if data.startswith(start)):
             data = _unpacked(opener(io.BytesIO(data)))

@@ -69,7 +69,7 @@ class Grid:
         if b'"' in self._data:
             empty_end = rf'(?:(?:^|{mark})(?:"\s*")?)+$' if self._mark != " " else r'^(?:"" ?)+$'
             filled = filled.str.replace(empty_end, "").str.replace_all('"[^"]*"', "x")
-        filled = filled.str.strip_chars_end(f"{self._mark} \t\v\f\xa0\u3000\u200b")
+        filled = filled.str.strip_chars_end(f"{self._mark} \t\v\f\xa0\u3000")
         value = rf"(?:^|{mark})[^\w{mark}]*\d[^\pL{mark}]*(?:[eET][^\pL{mark}]*Z?\W?)?(?:{mark}|$)"
         aside = rf'^(?:{COMMENT}|\s*"?{SUMMARY}(?:{mark}|$))'
         survey = self._over_lines(
@@ -101,5 +101,5 @@ class Grid:
             missing_columns="insert",
             extra_columns="ignore",
         )
-        trimmed = pl.nth(column).fill_null("").str.strip_chars().str.strip_chars("\u200b")
+        trimmed = pl.nth(column).fill_null("").str.strip_chars()
         return cells.select(trimmed).collect().to_series()

@@ -80,7 +80,7 @@ def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            if any(cells := [cell.strip().strip("\u200b") for cell in cells]):
+            if any(cells := [cell.strip() for cell in cells]):
                 yield Row(reader.line_num - 1, cells)
     except csv.Error as error:
         raise ValueError(f"line {reader.line_num}: {error}; is a quote left open?") from None

@@ -24,12 +24,17 @@ def _grammar(mark: str, other: str) -> str:
     return rf"^=?{pad}(?:{signed}){pad}(?:%{pad})?$".replace(r"\d", "[0-9]")
 
 
-_NUMBER = {".": re.compile(_grammar(".", ",")), ",": re.compile(_grammar(",", "."))}
+_NUMBER = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+def marks_of(cell: str) -> list[str]:
+    """Return the decimal marks under which a cell is a number."""
+    return [mark for mark, pattern in _NUMBER.items() if re.match(pattern, cell.translate(_PLAINER))]
 
 
 def is_number(cell: str) -> bool:
     """Say whether a cell is a number under either mark."""
-    return any(pattern.match(cell.translate(_PLAINER)) for pattern in _NUMBER.values())
+    return bool(re.fullmatch(r"-?[0-9]+(?:\.[0-9]+)?", cell) or marks_of(cell))
 
 
 def parse(cells: pl.Series, mark: str) -> Floats:
@@ -47,7 +52,7 @@ def _parse_dressed(text: pl.Series, mark: str) -> Floats:
     digits = bare.str.strip_chars("(+-").str.replace_many([",", "d", "D"], [".", "e", "e"])
     sizes = digits.cast(pl.Float64, strict=False).to_numpy() / np.where(text.str.contains("%"), 100, 1)
     values = np.where(bare.str.contains("^[(-]|-$"), -sizes, sizes)
-    return np.where(text.str.contains(_NUMBER[mark].pattern), values, np.nan)
+    return np.where(text.str.contains(_NUMBER[mark]), values, np.nan)
 
 
 def parse_loosely(cells: Sequence[str]) -> Floats:
@@ -58,8 +63,11 @@ def parse_loosely(cells: Sequence[str]) -> Floats:
 
 def first_mark(cells: pl.Series) -> str | None:
     """Return the decimal mark of the first cell that is a number under one mark alone."""
-    for part in (cells.head(100), cells):
-        by_point, by_comma = (~np.isnan(parse(part, mark)) for mark in ".,")
-        if (telling := by_point != by_comma).any():
-            return "." if by_point[telling.argmax()] else ","
-    return None
+    for marks in map(marks_of, cells.head(100)):
+        if len(marks) == 1:
+            return marks[0]
+    if not cells.str.contains("[.,．，]").any():
+        return None
+    by_point, by_comma = (~np.isnan(parse(cells, mark)) for mark in ".,")
+    telling = by_point[by_point != by_comma]
+    return None if not telling.size else "." if telling[0] else ","

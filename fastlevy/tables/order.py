@@ -15,15 +15,17 @@ _SEVERAL = "if they are several series, give --by"
 
 def _steps(keys: Floats, rows: Integers, tracks: Integers) -> tuple[Integers, Floats]:
     """Return the rows that follow another dated row of their track, and the time from that one."""
-    rows = rows[~np.isnan(keys[rows])]
-    within = np.diff(tracks[rows]) == 0
-    return rows[1:][within], np.diff(keys[rows])[within]
+    keys = keys[rows]
+    if (is_undated := np.isnan(keys)).any():
+        keys, rows = keys[~is_undated], rows[~is_undated]
+    within = np.diff(tracks[rows]) == 0 if tracks.any() else slice(None)
+    return rows[1:][within], np.diff(keys)[within]
 
 
 def file_order(tracks: Integers, *, is_reversed: bool = False) -> Integers:
     """Return the rows' positions, track by track, from the top down or from the bottom up."""
     rows = np.arange(tracks.size)[:: -1 if is_reversed else 1]
-    return rows[np.argsort(tracks[rows], kind="stable")]
+    return rows[np.argsort(tracks[rows], kind="stable")] if tracks.any() else rows
 
 
 def time_order(table: Table, clock: Clock, tracks: Integers, *, is_trusted: bool) -> Integers:

@@ -7,7 +7,7 @@ from fastlevy.tables.layout import SAMPLE, Layout, analyse, split
 ONE_COLUMN = "\x1f"
 _SEPARATORS = "\t;|, "  # of two that both fit, the first is the likelier
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "none": ONE_COLUMN}
-_REACH = 1 << 22  # bytes from each end
+_REACH = 1 << 20  # bytes from each end
 
 
 def find_separator(data: bytes, given: str | None) -> str:

@@ -39,7 +39,8 @@ class Table:
         self.source, self._dialect = "the input" if str(path) == "-" else str(path), dialect
         data, form = load(path, dialect.sheet)
         encoding, separator = dialect[:2] if form == "text" else ("utf-8", ",")
-        if not (data := as_utf8(data, self.source, encoding, expected)).strip():
+        data = as_utf8(data, self.source, encoding, expected)
+        if not data or data.isspace():
             raise ValueError(f"{self.source} is empty")
         words = [code for code in dialect.missing if code.lower() != "none" and not numbers.is_number(code)]
         self._grid, self._columns = Grid(data, separator, words), dict[int, pl.Series]()
@@ -153,24 +154,25 @@ class Table:
         if (bad := gaps[~cells.gather(gaps).str.contains(missing.MARKS).to_numpy()]).size:
             k = int(bad[0])
             why = f"is not a finite number; if it stands for no value, give --missing {cells[k]!r}"
-            if numbers.first_mark(cells[k : k + 1]):
+            if numbers.is_number(cells[k]) and mark not in numbers.marks_of(cells[k]):
                 why = f"does not fit the decimal {'point' if mark == '.' else 'comma'} of the others"
             raise ValueError(f"line {self.line(k)}: {cells[k]!r} in {label!r} {why}")
         if cells.str.ends_with("%").any():
             note(f"the percentages in {label!r} were divided by 100")
-        values[np.isin(values, numbers.parse_loosely(given))] = np.nan
+        if given:
+            values[np.isin(values, numbers.parse_loosely(given))] = np.nan
         if "none" not in map(str.lower, given):
             values[np.isin(values, missing.coded(values, label, codes_below))] = np.nan
         return values
 
     def _mark(self, column: int, cells: pl.Series) -> str:
         """Take the decimal mark from the column, else from the other columns, else from a comma separator."""
-        if self._dialect.decimal or not cells.str.contains("[.,．，]").any():
-            return self._dialect.decimal or "."
-        if mark := numbers.first_mark(cells):
+        if mark := self._dialect.decimal or numbers.first_mark(cells):
             return mark
         by_point, by_comma = (numbers.parse(cells, mark) for mark in ".,")
         doubtful = np.flatnonzero(np.abs(by_point - by_comma) > 0).tolist()
+        if not doubtful:
+            return "."
         marks = {
             numbers.first_mark(self.cells(j).head(10 * SAMPLE))
             for j, kind in enumerate(self.kinds)
@@ -178,7 +180,7 @@ class Table:
         } - {None}
         if len(marks) == 1:
             return marks.pop() or "."
-        if not doubtful or (self._grid.separator == "," and not cells.str.contains(",").any()):
+        if self._grid.separator == "," and not cells.str.contains(",").any():
             return "."
         k = doubtful[0]
         raise ValueError(

@@ -41,7 +41,9 @@ def as_utf8(data: bytes, source: str, encoding: str | None, expected: Sequence[s
         page = max(heads, key=lambda page: sum(fold(name) in heads[page] for name in expected))
         note(f"{source} is not UTF-8; reading it as {page}")
         text = data.decode(page, "replace")
-    data = (data if text is None else text.replace("\ufeff", "").encode()).rstrip(b"\x1a\0")
+    data = (data if text is None else text.replace("\ufeff", "").replace("\u200b", "").encode()).rstrip(
+        b"\x1a\0"
+    )
     if b"\0" in data:
         raise ValueError(f"{source} is not a text file")
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
