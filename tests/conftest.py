@@ -55,7 +55,6 @@ def cli(capsys, tmp_path, monkeypatch):
         with pytest.raises(SystemExit) as stop:
             main([*line.split(), *map(str, more)])
         out, err = capsys.readouterr()
-        notes = [text for text in err.splitlines(keepends=True) if "compiling" not in text]
-        return stop.value.code, out, "".join(notes)
+        return stop.value.code, out, err
 
     return run

@@ -11,7 +11,6 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.np.arrayobj import _empty_nd_impl
 
 from fastlevy._kernel.intrinsics import emit_view, intrinsic
 
@@ -56,6 +55,8 @@ def within(typing: Any, array: Any, arena: Any) -> Any:
 
 def new_array(context: Any, builder: Any, kind: Any, shape: list[Any], relatives: list[Any]) -> Any:
     """Make an uninitialised float64 array: in the arena of one of its `relatives`, if that has room."""
+    from numba.np.arrayobj import _empty_nd_impl  # slow to import, and needless for a cached kernel
+
     mark, slot = _LONG(0), cgutils.alloca_once(builder, context.get_value_type(kind))
     for other in (builder.ptrtoint(relative.parent, _LONG) for relative in relatives):
         mark = builder.select(builder.trunc(other, ir.IntType(1)), other, mark)

@@ -3,8 +3,8 @@
 import contextlib
 import functools
 import hashlib
-import logging
 import pickle
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,16 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from llvmlite.binding import address_of_symbol
+from numba.core.caching import (
+    IndexDataCacheFile,
+    InTreeCacheLocator,
+    NullCache,
+    UserProvidedCacheLocator,
+    UserWideCacheLocator,
+)
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 _PACKAGE = Path(__file__).parents[1]
 # No compiled module imports from these, so an edit there need not cost a compilation.
@@ -32,9 +41,8 @@ _SETTINGS = (
     "LOOP_VECTORIZE",
     "OPT",
     "SLP_VECTORIZE",
+    "USING_SVML",
 )
-
-_log = logging.getLogger("fastlevy.compile")
 
 
 def sources() -> list[Path]:
@@ -43,17 +51,52 @@ def sources() -> list[Path]:
     return sorted([*_PACKAGE.glob("*.py"), *(path for folder in folders for path in folder.rglob("*.py"))])
 
 
-@functools.cache
-def _origin() -> str:
+def _hash_source() -> str:
     """Hash the source, and the versions of what compiles it."""
     paths = sources()
     if not paths:
         raise FileNotFoundError("without its source, a kernel cannot be told from another release's")
-    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__} {np.__version__}".encode())
+    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    digest = hashlib.sha256(repr(versions).encode())
     for path in paths:
         with contextlib.suppress(FileNotFoundError):  # an editor's lock is a link to nowhere
             digest.update(path.read_bytes() + b"\0")
     return digest.hexdigest()
+
+
+_origin = functools.cache(_hash_source)
+
+
+def circumstances(signature: Any, codegen: Any) -> tuple[Any, ...]:
+    """Return all that decides a function's machine code, other than the function."""
+    settings = repr([getattr(numba.config, name, None) for name in _SETTINGS])
+    return _origin(), signature, codegen.magic_tuple(), settings
+
+
+def is_worth_saving(result: Any) -> bool:
+    """Return whether code holds no address, and our source is still what this process first read."""
+    names = (variable.name for variable in result.library._final_module.global_variables)
+    if result.library.has_dynamic_globals or any(name.startswith(".numba.unresolved") for name in names):
+        return False
+    return _hash_source() == _origin()
+
+
+def reduced(result: Any) -> tuple[list[str], Any]:
+    """Return the symbols that compiled code takes from its process, and the code in a form that pickles."""
+    module = result.library._final_module
+    names = (each.name for each in (*module.functions, *module.global_variables) if each.is_declaration)
+    return [name for name in names if not name.startswith("llvm.")], result._reduce()
+
+
+def rebuilt(context: Any, symbols: list[str], code: Any) -> Any:
+    """Undo `reduced`, or return None if a symbol is missing, for which LLVM would abort.
+
+    Numba would first set up its whole compiler, which takes longer than all the rest of a short run.
+    """
+    rtsys.initialize(context)
+    if not all(map(address_of_symbol, symbols)):
+        context.refresh()
+    return CompileResult._rebuild(context, *code) if all(map(address_of_symbol, symbols)) else None
 
 
 class _ProvenEntries(IndexDataCacheFile):
@@ -72,33 +115,53 @@ class _ProvenEntries(IndexDataCacheFile):
         return pickle.loads(entry[1]) if proven else None
 
 
-class KernelCache(FunctionCache):
+class KernelCache(NullCache):
     """A cache that an edit to any of `sources` makes stale, and that is never a cause of failure.
 
     Numba alone watches only the kernel's own file, and would miss an edit to an inlined helper.
+    It would also pass over a folder that it cannot write, such as the one in a container's image.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file = _ProvenEntries(self.cache_path, self._impl.filename_base, _origin())
+        self._function, self._stamp = function, _origin()
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        settings = repr([getattr(numba.config, name, None) for name in _SETTINGS])
-        return sig, codegen.magic_tuple(), settings
+    @functools.cached_property
+    def _folders(self) -> list[str]:
+        """Numba's usual folders, as far as the first that can be written."""
+        kinds = [UserProvidedCacheLocator] * bool(numba.config.CACHE_DIR)
+        folders = []
+        for kind in (*kinds, InTreeCacheLocator, UserWideCacheLocator):
+            locator = kind(self._function, self._function.__code__.co_filename)
+            folders.append(locator.get_cache_path())
+            with contextlib.suppress(OSError):
+                locator.ensure_cache_path()
+                break
+        return folders
+
+    @property
+    def cache_path(self) -> str:
+        """The folder that is written, if any can be."""
+        return self._folders[-1]
+
+    def _entries(self, folder: str) -> _ProvenEntries:
+        code, name = self._function.__code__, self._function.__qualname__.replace("<", "").replace(">", "")
+        stem = f"{Path(code.co_filename).stem}.{name}-{code.co_firstlineno}.{sys.implementation.cache_tag}"
+        return _ProvenEntries(folder, stem, self._stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Return the compiled kernel, or None if it must be compiled."""
-        try:
-            compiled = super().load_overload(sig, target_context)
-        except Exception:  # unpickling a damaged entry can raise anything
-            compiled = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if compiled is None:
-            _log.info("compiling %s", self._py_func.__qualname__)
-        return compiled
+        key = circumstances(sig, target_context.codegen())
+        for entries in map(self._entries, self._folders):
+            try:
+                if (entry := entries.load(key)) is not None:
+                    return rebuilt(target_context, *entry)
+            except Exception:  # unpickling a damaged entry can raise anything
+                with contextlib.suppress(OSError):
+                    entries.flush()
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         """Store a compiled kernel, if the disk allows."""
         with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
+            if is_worth_saving(data):
+                self._entries(self.cache_path).save(circumstances(sig, data.codegen), reduced(data))

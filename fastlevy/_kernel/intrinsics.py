@@ -1,12 +1,15 @@
 """Single LLVM operations that Numba has no words for."""
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import from_dtype, types
-from numba.core import cgutils, imputils
+from numba.core import cgutils
 from numba.extending import intrinsic as _numba_intrinsic
+
+from fastlevy._kernel.linking import WIDE_VECTORS
 
 intrinsic: Callable[[Callable[..., Any]], Any] = _numba_intrinsic(prefer_literal=True)
 
@@ -57,6 +60,30 @@ def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
         return builder.select(*args)
 
     return types.float64(types.boolean, types.float64, types.float64), emit
+
+
+def _extreme(beats: Callable[[Any, Any], bool]) -> Any:
+    """Return Python's `min` or `max` of several numbers: the first that no later one beats."""
+
+    @intrinsic
+    def extreme(typing: Any, *numbers: Any) -> Any:
+        packed = types.StarArgTuple.from_types([types.unliteral(number) for number in numbers])
+        kind = typing.unify_types(*packed)
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            given = zip(cgutils.unpack_tuple(builder, args[0]), packed, strict=True)
+            best, *others = (context.cast(builder, value, own, kind) for value, own in given)
+            compare = context.get_function(beats, types.boolean(kind, kind))
+            for other in others:
+                best = builder.select(compare(builder, (other, best)), other, best)
+            return best
+
+        return (kind(packed), emit) if isinstance(kind, types.Number | types.Boolean) else None
+
+    return extreme
+
+
+minimum, maximum = _extreme(operator.lt), _extreme(operator.gt)
 
 
 def emit_view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
@@ -156,7 +183,7 @@ def interleave(typing: Any, count: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         # llvmlite's own `add` knows no attributes with values.
-        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        set.add(builder.function.attributes, WIDE_VECTORS)
         plain_branch, loop = builder.branch, loop_hints(builder.module, count.literal_value)
 
         # The hint belongs on the loop's backward branch, which Numba has yet to emit.
@@ -218,26 +245,3 @@ def call_fails(typing: Any, address: Any, arguments: Any) -> Any:
         return _emit_call(context, builder, signature, args).is_error
 
     return types.boolean(types.intp, arguments), emit
-
-
-@intrinsic
-def pin(typing: Any, value: Any) -> Any:
-    """Copy `value` to the caller's stack and point to it; `prange` cannot capture nested tuples."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        slot = cgutils.alloca_once(builder, context.get_data_type(value))
-        context.pack_value(builder, value, args[0], slot)
-        return slot
-
-    return types.CPointer(value)(value), emit
-
-
-@intrinsic
-def unpin(typing: Any, pointer: Any) -> Any:
-    """Read back what `pin` copied."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = context.unpack_value(builder, pointer.dtype, args[0])
-        return imputils.impl_ret_borrowed(context, builder, pointer.dtype, value)
-
-    return pointer.dtype(pointer), emit

@@ -1,14 +1,16 @@
 """The one place that holds Numba's options."""
 
 import contextlib
-import os
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import is_jitted
 
+from fastlevy._kernel import helpers
 from fastlevy._kernel.cache import KernelCache
+from fastlevy._kernel.digest_cache import DigestCache
+from fastlevy._kernel.pipeline import KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,7 +22,7 @@ _JIT_OFF = "this needs Numba's compiler, which is turned off; unset NUMBA_DISABL
 
 def inline(function: F) -> F:
     """Mark a scalar helper that is pasted into the loops that call it, so that they vectorise."""
-    return register_jitable(forceinline=True, error_model="numpy")(_uniquely_named(function))
+    return _helper(function, forceinline=True)
 
 
 def pasted(function: F) -> F:
@@ -33,38 +35,45 @@ def pasted(function: F) -> F:
 
 
 def inline_counted(function: F) -> F:
-    """Do `inline` for a helper that returns an array or must free one, even within a serial kernel."""
-    return register_jitable(forceinline=True, error_model="numpy", _nrt=True)(_uniquely_named(function))
+    """Do `inline` for a helper that returns an array or must free one, even where the kernel does not."""
+    return _helper(function, forceinline=True, _nrt=True)
 
 
 def routine(function: F) -> F:
     """Mark a helper that only compiled code calls, and that is too long or rare to inline."""
-    return register_jitable(error_model="numpy")(_uniquely_named(function))
+    return _helper(function)
 
 
 def routine_counted(function: F) -> F:
-    """Do `routine` for a helper that must free arrays, even within a serial kernel."""
-    return register_jitable(error_model="numpy", _nrt=True)(_uniquely_named(function))
+    """Do `routine` for a helper that must free arrays, even where the kernel does not."""
+    return _helper(function, _nrt=True)
 
 
-def _uniquely_named(function: F) -> F:
-    """Keep apart closures of one definition, whose symbols could clash once loaded from the cache."""
-    if function.__closure__:
-        function.__qualname__ += f"_{os.urandom(8).hex()}"
+def inline_by_type(function: Callable[..., Any]) -> Callable[[F], F]:
+    """Mark what takes the types of the arguments of `function`, and returns the code to inline for them."""
+
+    def decorate(choose: F) -> F:
+        helpers.register(function, choose, forceinline=True, error_model="numpy")
+        return choose
+
+    return decorate
+
+
+def _helper(function: F, **options: bool) -> F:
+    helpers.register(function, lambda *kinds: function, error_model="numpy", **options)
     return function
 
 
 def kernel(
     function: Callable[..., Any],
     *,
-    parallel: bool = False,
     cache: bool = True,
     allocates: bool = False,
     by_address: bool = False,
 ) -> Any:
     """Make a function that compiles on first use, releases the GIL and is cached on disk.
 
-    A serial kernel allocates only if it says so. That frees the others from reference counts, which
+    A kernel allocates only if it says so. That frees the others from reference counts, which
     are atomic and would have the threads fight over every slice of a shared array.
 
     One that is only called `by_address` gets no wrapper for Python, which is slow to compile.
@@ -74,11 +83,10 @@ def kernel(
     if numba.config.DISABLE_JIT:
         return _Uncompiled(function)
     dispatcher = numba.njit(
-        parallel=parallel, _nrt=parallel or allocates, no_cpython_wrapper=by_address, **_OPTIONS
+        _nrt=allocates, no_cpython_wrapper=by_address, pipeline_class=KernelCompiler, **_OPTIONS
     )(function)
     if cache:
-        # Numba raises RuntimeError when it finds no writable folder; we then compile each time.
-        with contextlib.suppress(RuntimeError, OSError):
+        with contextlib.suppress(OSError):  # without our source, we compile each time
             dispatcher._cache = KernelCache(function)
     return dispatcher
 
@@ -86,6 +94,26 @@ def kernel(
 def callee(function: Callable[..., Any]) -> Any:
     """Make a kernel that only other kernels call, by its address."""
     return kernel(function, by_address=True)
+
+
+def keep_by_digest(dispatcher: Any, digest: str | None) -> Any:
+    """Have a function cached in the user's folder, if it has a digest of all that decides its code."""
+    if digest and is_jitted(dispatcher) and not dispatcher.signatures:
+        dispatcher.py_func.__qualname__ += f"_{digest}"  # or two that are loaded could share a symbol
+        dispatcher._cache = DigestCache(digest)
+    return dispatcher
+
+
+def digest_of(dispatcher: Any) -> str | None:
+    """Return the digest that `keep_by_digest` was given."""
+    return getattr(dispatcher._cache, "digest", None)
+
+
+def similar_kernel(function: Callable[..., Any], model: Any) -> Any:
+    """Make a kernel that allocates, and is cached, if `model` is."""
+    return kernel(
+        function, cache=isinstance(model._cache, KernelCache), allocates=model.targetoptions["_nrt"]
+    )
 
 
 def require_jit() -> None:

@@ -8,10 +8,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import overload
 
 from fastlevy._kernel.intrinsics import fma, intrinsic, unowned
-from fastlevy._kernel.jit import inline, routine
+from fastlevy._kernel.jit import inline, inline_by_type, routine
 from fastlevy._kernel.states import ARRAY, each, emit_each, first_array, part, state_type, widest
 
 NO_BASE = -0.0  # adding this changes no bit, and costs nothing
@@ -179,8 +178,8 @@ def transposed(coefficient: Any) -> Any:
     raise NotImplementedError
 
 
-@overload(transposed, jit_options={"forceinline": True})
-def _transposed(coefficient):  # type: ignore[no-untyped-def]  # Numba compares the signatures
+@inline_by_type(transposed)
+def _transposed(coefficient: Any) -> Any:
     if not _is_matrix(coefficient):
         return lambda coefficient: coefficient
     if isinstance(coefficient, types.Array):

@@ -15,11 +15,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import overload
 
 from fastlevy._kernel.arena import new_array
 from fastlevy._kernel.intrinsics import intrinsic, loop_hints, select
-from fastlevy._kernel.jit import inline
+from fastlevy._kernel.jit import inline, inline_by_type
 
 # A size as compiled code knows it: the length of a tuple, or one of these.
 NUMBER, ARRAY = 0, -1
@@ -234,8 +233,8 @@ def choose(condition: bool, if_true: Any, if_false: Any) -> Any:
     raise NotImplementedError
 
 
-@overload(choose, jit_options={"forceinline": True})
-def _choose(condition, if_true, if_false):  # type: ignore[no-untyped-def]
+@inline_by_type(choose)
+def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:
     if isinstance(if_true, types.Array) and if_true == if_false:
         return lambda condition, if_true, if_false: if_true if condition else if_false
     return lambda condition, if_true, if_false: each(select, condition, if_true, if_false)
@@ -251,12 +250,12 @@ def length(state: Any) -> float:
     raise NotImplementedError
 
 
-@overload(length, jit_options={"forceinline": True, "error_model": "numpy"})
-def _length(state):  # type: ignore[no-untyped-def]
+@inline_by_type(length)
+def _length(state: Any) -> Any:
     if isinstance(state, types.Float):
         return lambda state: abs(state)
 
-    def scaled(state):  # type: ignore[no-untyped-def]
+    def scaled(state: Any) -> Any:
         unit = highest(abs, state)  # so that no square overflows
         return select(
             (unit > 0) & (unit < math.inf), unit * math.sqrt(total(_squared_ratio, state, unit)), unit
@@ -270,8 +269,8 @@ def as_floats(values: Any) -> Any:
     raise NotImplementedError
 
 
-@overload(as_floats, jit_options={"forceinline": True})
-def _as_floats(values):  # type: ignore[no-untyped-def]
+@inline_by_type(as_floats)
+def _as_floats(values: Any) -> Any:
     if not isinstance(values, types.Array):
         return lambda values: np.array(values, np.float64)
     if values.layout == "C":

@@ -13,17 +13,15 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import overload
 
 from fastlevy._kernel.forks import gnu_openmp_loaded, is_forked
-from fastlevy._kernel.intrinsics import call, call_fails, claim, pin, unpin
-from fastlevy._kernel.jit import kernel, routine
+from fastlevy._kernel.launching import FAILED, SHARING_SIGNATURE, launcher, share_out
 from fastlevy._kernel.memory import aligned_rows
 
 # The workqueue layer aborts the process when two threads enter it, so one caller at a time
 # gets the pool. The others work alone, without the GIL.
 _pool = threading.Lock()
-_FAILED = 1  # the column in which a thread notes a task that raised, counting from 1
+_IN_TURN = 0, np.zeros((0, 0), np.int64), 0  # what a launcher takes in place of the pool
 _FORK_SAFE_LAYERS = ("forksafe", "safe", "tbb", "workqueue")
 _last_scratch, _SMALL_SCRATCH = threading.local(), 1 << 17
 _alone = contextvars.ContextVar("alone", default=False)
@@ -79,23 +77,11 @@ def address_of(compiled: Any, signature: tuple[Any, ...]) -> int:
     return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
 
-def _kind(value: Any) -> Any:
-    """Return a key that decides the Numba type of `value`; `numba.typeof` is slow."""
-    if isinstance(value, tuple):
-        return type(value), *map(_kind, value)
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.ndim, value.flags.num
-    return type(value)
-
-
-_task_addresses: dict[Any, int] = {}
-
-
-def _task_address(task_kernel: Any, args: tuple[Any, ...]) -> int:
-    key = task_kernel, _kind(args)
-    if key not in _task_addresses:
-        _task_addresses[key] = address_of(task_kernel, tuple(numba.typeof(args)))
-    return _task_addresses[key]
+@functools.cache
+def sharing_address() -> int:
+    """Start Numba's pool, and compile the kernel that hands it tasks."""
+    numba.get_num_threads()
+    return address_of(share_out, SHARING_SIGNATURE)
 
 
 def _spaces(n_threads: int, size: int) -> Any:
@@ -117,67 +103,24 @@ def run_tasks(task_kernel: Any, n_tasks: int, *args: Any, scratch: int = 0) -> N
     With `scratch`, the kernel's second argument is that many floats of its thread's own. A
     thread's stack is no place for them: under musl it has 128 kB.
     """
-    if n_tasks <= 1:
-        if n_tasks:
-            task_kernel(0, *((_spaces(1, scratch)[0], *args) if scratch else args))
-        return
-    n_threads = min(thread_count(), n_tasks)
-    spaces = _spaces(n_threads, scratch) if scratch else None
-    own = () if spaces is None else (spaces[0],)
-    address = _task_address(task_kernel, (0, *own, *args))
-    if n_threads == 1 or not _pool.acquire(blocking=False):
-        _run_serial(address, n_tasks, (*own, *args))
-        return
-    shares = np.zeros((n_threads, 8), np.int64)  # a cache line each; column 0 counts the tasks taken
+    if numba.config.DISABLE_JIT:
+        for task in range(n_tasks):
+            task_kernel(task, *(_spaces(1, scratch) if scratch else ()), *args)
+    elif n_tasks:
+        n_threads = min(thread_count(), n_tasks) if n_tasks > 1 else 1
+        launch, spaces = launcher(task_kernel), _spaces(n_threads, scratch) if scratch else None
+        if n_threads == 1 or not _pool.acquire(blocking=False):
+            launch(0, n_tasks, spaces, args, *_IN_TURN)
+        elif (failed := _run_on_pool(launch, n_tasks, n_threads, spaces, args)) >= 0:
+            launch(failed, failed + 1, spaces, args, *_IN_TURN)  # an exception cannot leave the pool
+            raise RuntimeError(f"{task_kernel.__name__} failed in a worker thread; is memory short?")
+
+
+def _run_on_pool(launch: Any, n_tasks: int, n_threads: int, spaces: Any, args: Any) -> int:
+    """Use the pool, which the caller holds, and release it. Return a task that raised, or -1."""
     try:
-        _run_parallel(address, n_tasks, (spaces, args), shares)
+        shares = np.zeros((n_threads, 8), np.int64)  # a cache line each
+        launch(0, n_tasks, spaces, args, sharing_address(), shares, numba.get_num_threads())
     finally:
         _pool.release()
-    failed = int(shares[:, _FAILED].max()) - 1
-    if failed >= 0:
-        task_kernel(failed, *own, *args)  # an exception cannot leave `prange`, so raise it again here
-        raise RuntimeError(f"{task_kernel.__name__} failed in a worker thread; is memory short?")
-
-
-@kernel
-def _run_serial(address: int, n_tasks: int, args: Any) -> None:
-    for task in range(n_tasks):
-        call(address, (task,) + args)  # noqa: RUF005 (Numba cannot unpack here)
-
-
-@functools.partial(kernel, parallel=True)
-def _run_parallel(address: int, n_tasks: int, args: Any, shares: Any) -> None:
-    pinned = pin(args)
-    for thread in numba.prange(len(shares)):
-        _work(address, n_tasks, pinned, shares, np.int64(thread))
-
-
-def _with_scratch(spaces: Any, args: Any, thread: int) -> Any:
-    """Put a thread's scratch memory, if there is any, before the arguments."""
-    raise NotImplementedError
-
-
-@overload(_with_scratch)
-def _with_scratch_compiled(spaces, args, thread):  # type: ignore[no-untyped-def]  # Numba compares signatures
-    if spaces == numba.none:
-        return lambda spaces, args, thread: args
-    return lambda spaces, args, thread: (spaces[thread],) + args  # noqa: RUF005
-
-
-@routine
-def _work(address: int, n_tasks: int, pinned: Any, shares: Any, thread: Any) -> None:
-    """Work through this thread's own share of the tasks, and then help with the others'.
-
-    Shares are contiguous. Threads on neighbouring tasks would fault on the same fresh huge page
-    of the output, and the operating system would clear it once for each.
-    """
-    spaces, shared = unpin(pinned)
-    args, n_shares = _with_scratch(spaces, shared, thread), len(shares)
-    for turn in range(n_shares):
-        owner = (thread + turn) % n_shares
-        first, end = owner * n_tasks // n_shares, (owner + 1) * n_tasks // n_shares
-        task = first + claim(shares[owner])
-        while task < end:
-            if call_fails(address, (task,) + args):  # noqa: RUF005
-                shares[thread, _FAILED] = task + 1
-            task = first + claim(shares[owner])
+    return int(shares[:, FAILED].max()) - 1

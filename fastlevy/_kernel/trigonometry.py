@@ -13,6 +13,7 @@ from numba import types
 from fastlevy._kernel.elementary import ROUNDER, horner, sum_with_error
 from fastlevy._kernel.intrinsics import fma, from_bits, intrinsic, select, to_bits
 from fastlevy._kernel.jit import inline
+from fastlevy._kernel.linking import WIDE_VECTORS
 from fastlevy._kernel.polynomials import TWO_OVER_PI
 
 # π/2 as a sum of three floats.
@@ -83,7 +84,7 @@ def _variant(module: Any, name: str, width: int, mend_lane: Any) -> Any:
     kind = _DOUBLE if width == 1 else ir.VectorType(_DOUBLE, width)
     function = ir.Function(module, ir.FunctionType(kind, [kind, kind]), f"{name}_{width}")
     function.linkage = "linkonce_odr"
-    for attribute in ("noinline", "nounwind", "readnone", "willreturn", '"prefer-vector-width"="512"'):
+    for attribute in ("noinline", "nounwind", "readnone", "willreturn", WIDE_VECTORS):
         set.add(function.attributes, attribute)  # llvmlite's own `add` knows few attributes
     builder, (x, result) = ir.IRBuilder(function.append_basic_block()), function.args
     limit, mask = kind(_FAR if width == 1 else [_FAR] * width), ir.IntType(width)

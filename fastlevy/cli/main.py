@@ -15,6 +15,7 @@ from fastlevy._notes import NOTES
 from fastlevy.cli import exit_times, files, fit, link, simulate
 from fastlevy.cli.console import note
 from fastlevy.cli.paper import paper
+from fastlevy.cli.warmup import warmup
 
 _INTERRUPTED = 130
 
@@ -39,16 +40,9 @@ for _command in (
     fit.fit,
     link.link,
     paper,
+    warmup,
 ):
     fastlevy.add_command(_command)
-
-
-class _CompileNotice(logging.Handler):
-    """Says once why the first run is slow."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        logging.getLogger(record.name).removeHandler(self)
-        note("compiling the kernels that this run needs; later runs take them from the cache")
 
 
 class _NotePrinter(logging.Handler):
@@ -88,7 +82,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         with (
             warnings.catch_warnings(),
-            _listening(logging.getLogger("fastlevy.compile"), _CompileNotice()),
             _listening(NOTES, _NotePrinter()),
         ):
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlevy._kernel.intrinsics import call, stack_array, unowned, view
+from fastlevy._kernel.intrinsics import call, stack_array, view
 from fastlevy._kernel.jit import inline, kernel, pasted, routine
 from fastlevy._kernel.transpose import prefetch, transpose
 from fastlevy.engine.tile import Plan, advance, draw_noises, load, new_tile, pitch, unload, with_noise
@@ -74,8 +74,8 @@ def record_paths(
 
     `clipped` marks the paths with a value that only float32 could not hold.
     """
-    plan, lanes = unowned(plan), stack_array(LANES, np.int64)
-    tile = new_tile(plan, unowned(scratch), stack_array(LANES, np.int64), stack_array(LANES, np.float64))
+    lanes = stack_array(LANES, np.int64)
+    tile = new_tile(plan, scratch, stack_array(LANES, np.int64), stack_array(LANES, np.float64))
     end = min((task + 1) * leg.paths_per_task, plan.streams.size)
     for first in range(task * leg.paths_per_task, end, LANES):
         width = min(LANES, end - first)
@@ -121,7 +121,7 @@ def relay_paths(
     Both have a row for each path, with the components of L and then of B end to end. Here
     `leg.paths_per_task` counts steps to draw.
     """
-    plan, paths, n_paths = unowned(plan), stack_array(1, np.int64), plan.streams.size
+    paths, n_paths = stack_array(1, np.int64), plan.streams.size
     paths[0], stride = task % n_paths, ready.shape[1] // (plan.sizes.noise + plan.sizes.brownian)
     to_brownian = plan.sizes.noise * stride if plan.sizes.brownian else 0
     if task >= n_paths:
@@ -130,10 +130,10 @@ def relay_paths(
         noise, brownian = row[start:], row[to_brownian + start :]
         draw_noises(plan, streams, paths, step, n_rows, noise, brownian, stride, scratch)
         return
-    own = new_tile(plan, unowned(scratch), stack_array(LANES, np.int64), stack_array(LANES, np.float64))
+    own = new_tile(plan, scratch, stack_array(LANES, np.int64), stack_array(LANES, np.float64))
     load(plan, own, paths, x)
     for step in range(leg.first_step, leg.end_step, plan.n_cells):
-        n_rows, noise = min(plan.n_cells, leg.end_step - step), unowned(ready[task, step - leg.first_step :])
+        n_rows, noise = min(plan.n_cells, leg.end_step - step), ready[task, step - leg.first_step :]
         tile = with_noise(own, noise, noise[to_brownian:], stride)
         call(plan.kernels.advance, (plan, tile, np.int64(1), step, n_rows))
         _keep(plan, own.trail, task, 1, step, n_rows, leg, out, clipped)

@@ -14,10 +14,11 @@ from numba import types
 from numba.core import cgutils
 
 from fastlevy._kernel.intrinsics import call, emit_view, intrinsic, view
-from fastlevy._kernel.jit import inline, kernel, pasted, routine
+from fastlevy._kernel.jit import inline, keep_by_digest, kernel, pasted, routine
 from fastlevy._kernel.philox import BROWNIAN, NOISE
 from fastlevy._kernel.states import ARRAY
 from fastlevy.laws.noise import JUMP_SOURCE_TYPE, LANES, SOURCE_TYPE, JumpSource, Source
+from fastlevy.processes.origin import origin
 from fastlevy.processes.process import Sizes
 
 # A scalar's tile is 128 steps long, so it writes a kilobyte at a time to each path of the output.
@@ -91,11 +92,12 @@ ADVANCE_SIGNATURE = (PLAN_TYPE, TILE_TYPE, _INT, _INT, _INT)
 
 
 def named_kernel(function: Any, name: str | None, form: Sizes) -> Any:
-    """Make a kernel of a closure for one form of state; with a name, it is cached on disk."""
+    """Make a kernel of a closure for one form of state, cached by its name or else by what it holds."""
     function.__qualname__ = "_".join(
         [name or function.__name__, *(str(size) for size in form if size)]
     ).replace("-1", "n")
-    return kernel(function, cache=name is not None, allocates=form.state == ARRAY, by_address=True)
+    made = kernel(function, cache=name is not None, allocates=form.state == ARRAY, by_address=True)
+    return made if name else keep_by_digest(made, origin((function, form)))
 
 
 def cells_for(sizes: Sizes) -> int:

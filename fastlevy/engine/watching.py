@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from fastlevy._kernel.intrinsics import call, stack_array, unowned
+from fastlevy._kernel.intrinsics import call, stack_array
 from fastlevy._kernel.jit import kernel, pasted
 from fastlevy.engine.recording import Leg
 from fastlevy.engine.tile import PLAN_TYPE, TILE_TYPE, Plan, Tile, advance, load, new_tile, pitch, unload
@@ -53,8 +53,8 @@ def watch_paths(
     A path stops where the region's scan finds it outside, or where the scheme says so. After each
     round of tiles the survivors close ranks.
     """
-    plan, queue = unowned(plan), stack_array(MAX_TASK, np.int64)
-    tile = new_tile(plan, unowned(scratch), stack_array(LANES, np.int64), stack_array(LANES, np.float64))
+    queue = stack_array(MAX_TASK, np.int64)
+    tile = new_tile(plan, scratch, stack_array(LANES, np.int64), stack_array(LANES, np.float64))
     exits, evens = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
     share, n_live, step = live[task * leg.paths_per_task : (task + 1) * leg.paths_per_task], 0, leg.first_step
     exits[:] = evens[:] = -1.0

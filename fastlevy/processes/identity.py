@@ -20,7 +20,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.ccallback import CFunc
-from numba.core.registry import cpu_target
+from numba.core.typing.templates import builtin_registry
 from numba.extending import is_jitted
 from numba.np.ufunc.dufunc import DUFunc
 
@@ -49,10 +49,18 @@ def fingerprint(function: Function | Fingerprint) -> Fingerprint:
     """Describe a function as it is now."""
     if isinstance(function, Fingerprint):
         return function
-    source = ""
+    code = plain(function).__code__
+    return Fingerprint(
+        Reach(function).digest, plain(function).__name__, _source(code, code.co_filename), function
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _source(code: types.CodeType, filename: str) -> str:
+    """Return a function's text, which takes longer than a short run. Code compares equal across files."""
     with contextlib.suppress(OSError, SyntaxError):
-        source = textwrap.dedent(inspect.getsource(plain(function)))
-    return Fingerprint(Reach(function).digest, plain(function).__name__, source, function)
+        return textwrap.dedent(inspect.getsource(code))
+    return ""
 
 
 def plain(function: Any) -> Any:
@@ -82,11 +90,19 @@ def is_library(value: Any) -> bool:
     return top in _LIBRARIES and (top not in sys.stdlib_module_names or where.startswith(sys.base_prefix))
 
 
+@functools.lru_cache(maxsize=1)
+def _templates(n_registered: int) -> dict[int, list[Any]]:
+    """Return how Numba types each function, by `id`. Asking it would set up its whole compiler."""
+    found: dict[int, list[Any]] = {}
+    for function, kind in builtin_registry.globals[:n_registered]:
+        found.setdefault(id(function), []).extend(getattr(kind, "templates", ()))
+    return found
+
+
 def extensions(value: Any) -> tuple[Any, ...]:
     """Return the code that Numba runs for an overload, an intrinsic or a jitclass of the user's."""
     if isinstance(value, types.FunctionType) and not is_library(value):
-        cpu_target.typing_context.refresh()
-        templates = getattr(cpu_target.typing_context._get_global_type(value), "templates", ())
+        templates = _templates(len(builtin_registry.globals)).get(id(value), ())
         return tuple(getattr(template, "_overload_func", template) for template in templates)
     if isinstance(value, numba.core.extending._Intrinsic):
         return (value._defn,)
@@ -145,6 +161,8 @@ class Reach:
             for part in self._parts(function):
                 digest.update(b"%d:" % len(part))
                 digest.update(part)
+            if not any(isinstance(value, types.ModuleType) for value in self._seen):
+                break
         self.digest = digest.hexdigest()[:32]
 
     def members(self, module: types.ModuleType) -> dict[str, Any]:
@@ -209,13 +227,12 @@ class Reach:
             return f"namedtuple {value._fields}", (value.__new__.__defaults__,)
         if code := extensions(value):
             return "extension", code
-        return _stranger(value), ()
+        return self._name(value), ()
 
-
-def _stranger(value: Any) -> str:
-    """Name an object that cannot be looked into, and number those that share a name."""
-    name = f"{type(value).__name__} {getattr(value, '__module__', '')}.{getattr(value, '__name__', '')}"
-    namesakes = _strangers.setdefault(name, [])
-    if not any(value is other for other in namesakes):
-        namesakes.append(value)
-    return f"{name} {[value is other for other in namesakes].index(True)}"
+    def _name(self, value: Any) -> str:
+        """Name an object that cannot be looked into, and number those that share a name."""
+        name = f"{type(value).__name__} {getattr(value, '__module__', '')}.{getattr(value, '__name__', '')}"
+        namesakes = _strangers.setdefault(name, [])
+        if not any(value is other for other in namesakes):
+            namesakes.append(value)
+        return f"{name} {[value is other for other in namesakes].index(True)}"

@@ -160,6 +160,11 @@ class Process(Model):
         x0 = self.x0 if np.ndim(self.x0) == 0 or self._dim() is None else np.atleast_2d(self.x0).T
         return self.noise._own_parameters() | self._own_parameters() | {"x0": x0}
 
+    @functools.cached_property
+    def _memo(self) -> dict[Any, Any]:
+        """What the engine has worked out for this process's recent runs."""
+        return {}
+
     def _lengths(self) -> dict[str, int]:
         """Return the parameters that can have a value for each component, with the count of those."""
         dim, n_noises = self._dim(), self.noise._components()

@@ -13,13 +13,11 @@ import numpy as np
 from numba import types
 from numba.core import compiler, ir, ir_utils, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.extending import overload
 
 from fastlevy._kernel import elementary, libm, matrices, trigonometry
-from fastlevy._kernel.jit import inline
+from fastlevy._kernel.jit import inline, inline_by_type
 from fastlevy._kernel.states import as_floats, each
 
-_INLINED: dict[str, Any] = {"jit_options": {"forceinline": True, "error_model": "numpy"}, "strict": False}
 _EXACT_POWERS = (2.0, 1.0, 0.5, -1.0)  # LLVM turns these into single instructions
 
 
@@ -37,7 +35,7 @@ def _unary(original: Any, ours: Any) -> Any:
     def stand_in(x: Any) -> Any:
         raise NotImplementedError
 
-    @overload(stand_in, **_INLINED)
+    @inline_by_type(stand_in)
     def choose(x: Any) -> Any:
         if _is_number(x):
             return lambda x: ours(np.float64(x))
@@ -53,7 +51,7 @@ def _power(original: Any, *, takes_arrays: bool) -> Any:
     def power(x: Any, y: Any) -> Any:
         raise NotImplementedError
 
-    @overload(power, **_INLINED)
+    @inline_by_type(power)
     def choose(x: Any, y: Any) -> Any:
         if _is_number(x) and y == types.float64:
             return lambda x, y: libm.power(np.float64(x), y)
@@ -72,7 +70,7 @@ def _fixed_power(exponent: float) -> Any:
     def power(x: Any, y: Any) -> Any:
         raise NotImplementedError
 
-    @overload(power, **_INLINED)
+    @inline_by_type(power)
     def choose(x: Any, y: Any) -> Any:
         return (lambda x, y: each(raised, as_floats(x))) if _is_vector(x) else lambda x, y: x**exponent
 
@@ -90,7 +88,7 @@ def _product(original: Any) -> Any:
     def product(a: Any, b: Any) -> Any:
         raise NotImplementedError
 
-    @overload(product, **_INLINED)
+    @inline_by_type(product)
     def choose(a: Any, b: Any) -> Any:
         is_real = all(isinstance(k, types.Array) and _is_number(k.dtype) for k in (a, b))
         ranks = (a.ndim, b.ndim) if is_real and (_is_vector(a) or _is_vector(b)) else None

@@ -13,9 +13,10 @@ import numpy as np
 from numba.np.ufunc.dufunc import DUFunc
 
 from fastlevy import _checks as check
-from fastlevy._kernel.jit import require_jit
+from fastlevy._kernel.jit import keep_by_digest, require_jit
 from fastlevy.processes import identity
 from fastlevy.processes.identity import Fingerprint  # released pickles look for it here
+from fastlevy.processes.origin import COPIES, origin
 from fastlevy.processes.process import VECTOR_NOISE
 from fastlevy.processes.substitution import SubstitutingCompiler
 
@@ -60,7 +61,8 @@ class _Copier:
         cells, scope = tuple(types.CellType() for _ in function.__closure__ or ()), dict(function.__globals__)
         copy = types.FunctionType(function.__code__, scope, function.__name__, None, cells)
         jit = numba.vectorize(locals=variables) if isinstance(value, DUFunc) else None
-        copy.__defaults__ = self._copy(function.__defaults__)
+        # Loading code from disk imports its module, and the user's may be a script.
+        copy.__module__, copy.__defaults__ = COPIES, self._copy(function.__defaults__)
         compiled = self._made[id(value)] = (jit or numba.njit(locals=variables, **self._options))(copy)
         scope.update({name: self._copy(read) for name, read in identity.globals_read(function).items()})
         for cell, held in zip(cells, identity.cell_values(function), strict=True):
@@ -119,7 +121,8 @@ def compile_function(role: str, mark: Fingerprint, given: tuple[Any, ...], uses_
         | ({} if uses_libm else {"pipeline_class": SubstitutingCompiler})
     )
     try:
-        compiled = _Copier(mark.function, options).compiled
+        digest = origin((mark.function, given, uses_libm))
+        compiled = keep_by_digest(_Copier(mark.function, options).compiled, digest)
         result = numba.typeof(compiled).get_call_type(compiled.typingctx, given, {}).return_type
     except Exception as error:  # Numba's failures share no base class
         reason = _explain(error, identity.plain(mark.function).__code__)

@@ -110,16 +110,15 @@ print({"numba", "numpy", "h5py"} & set(sys.modules))
     assert python(script).splitlines()[-1] == "set()"
 
 
-def test_the_first_run_says_that_it_compiles_only_what_it_needs_and_a_terminal_gets_a_bar(tmp_path):
+def test_the_first_run_compiles_only_what_it_needs_and_only_a_terminal_gets_a_bar(tmp_path):
     command = [sys.executable, "-m", "fastlevy", *SMALL.split(), "--overwrite"]
     options = {
         "cwd": tmp_path,
         "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
         "check": True,
     }
-    first = subprocess.run(command, capture_output=True, text=True, **options).stderr
-    assert first.count("compiling") == len(first.splitlines()) == 1
-    compiled = {entry.name.split("-")[0].split(".")[1] for entry in tmp_path.rglob("*.nbi")}
+    assert subprocess.run(command, capture_output=True, text=True, **options).stderr == ""
+    compiled = {entry.name.split("-")[0].split(".")[-1] for entry in tmp_path.rglob("*.nbi")}
     assert compiled == {"write_recipes", "_draw_independent", "general_draws", "exact_linear", "record_paths"}
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))

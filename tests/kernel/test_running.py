@@ -125,11 +125,12 @@ def native_bits(capsys):
 
 HOT_LOOPS = r"""
 import math, re, fastlevy as fl
+from fastlevy._kernel.launching import launcher
 from fastlevy.engine import options, planner
 from fastlevy.laws import draws
 from fastlevy.laws.stable import transforms
 noise = fl.Stable(1.5, 0.5)
-kernels = [draws._draw_task, draws._draw_independent, *transforms._TRANSFORMS.values()]
+kernels = [launcher(draws._draw_task), draws._draw_independent, *transforms._TRANSFORMS.values()]
 for alpha, beta in [(1.5, 0.5), (1, 0.5), (2, 0), (1, 0)]:
     fl.Stable(alpha, beta).rvs(1)
 def pendulum(x, t, a):

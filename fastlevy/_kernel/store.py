@@ -1,0 +1,108 @@
+"""A user's own folder of compiled code, from which the least recently used goes when it is full.
+
+An entry is one file, which appears whole or not at all and starts with a hash of its key and
+content. So there is no index and no lock, and a damaged or misplaced entry is just a miss.
+"""
+
+import contextlib
+import hashlib
+import math
+import os
+import re
+import stat
+import tempfile
+from pathlib import Path
+
+import numba
+from numba.misc.appdirs import user_cache_dir
+
+from fastlevy._checks import warn
+
+_DEFAULT_MB = 100.0
+_SEAL = 32  # bytes
+_OURS = re.compile(r"[0-9a-f]{64}\.kernel(\.\w+)?")  # an entry, or one that is being written
+_USER = os.geteuid() if hasattr(os, "geteuid") else None  # Windows guards a user's folders itself
+
+
+def folder() -> Path:
+    """Return where the entries are. Users who share a parent each have their own."""
+    parent = (
+        os.environ.get("FASTLEVY_CACHE_DIR") or numba.config.CACHE_DIR or user_cache_dir("fastlevy", False)
+    )
+    return Path(parent) / ("sde" if _USER is None else f"sde-{_USER}")
+
+
+def _bound() -> float:
+    """Return how many bytes the entries may take."""
+    text = os.environ.get("FASTLEVY_CACHE_MB") or _DEFAULT_MB
+    with contextlib.suppress(ValueError):
+        if 0 <= float(text) < math.inf:
+            return float(text) * 1e6
+    warn(f"FASTLEVY_CACHE_MB must be a number of megabytes, at least 0, got {text!r}; no SDE is cached")
+    return 0.0
+
+
+def _is_private(status: os.stat_result) -> bool:
+    """Return whether only this user can have written something. What is loaded from it will be run."""
+    return _USER is None or (status.st_uid == _USER and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH))
+
+
+def _path(key: str) -> Path:
+    return folder() / f"{hashlib.sha256(key.encode()).hexdigest()}.kernel"
+
+
+def _seal(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + b"\0" + content).digest()
+
+
+def read(key: str) -> bytes | None:
+    """Return what was written under a key, if it is there and sound."""
+    path = _path(key)
+    try:
+        if not _bound() or not _is_private(path.parent.stat()):
+            return None
+        with path.open("rb") as file:
+            seal, content, status = file.read(_SEAL), file.read(), os.fstat(file.fileno())
+    except OSError:
+        return None
+    if not _is_private(status) or seal != _seal(key, content):
+        return None
+    with contextlib.suppress(OSError):  # a read-only folder still serves
+        os.utime(path)
+    return content
+
+
+def write(key: str, content: bytes) -> None:
+    """Store an entry, if the bound and the disk allow."""
+    path, bound = _path(key), _bound()
+    if _SEAL + len(content) > bound:
+        return
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(0o700, parents=True, exist_ok=True)
+        if _is_private(path.parent.stat()):
+            _replace(path, _seal(key, content) + content)
+            _trim(path.parent, bound)
+
+
+def _replace(path: Path, content: bytes) -> None:
+    handle, draft = tempfile.mkstemp(prefix=f"{path.name}.", dir=path.parent)
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(content)
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+
+
+def _trim(place: Path, bound: float) -> None:
+    """Keep the newest entries that fit. What a killed writer left counts as one, and so goes in its turn."""
+    entries = []
+    for path in place.iterdir():
+        if _OURS.fullmatch(path.name):
+            with contextlib.suppress(FileNotFoundError):  # another process is trimming too
+                status = path.stat()
+                entries.append((status.st_mtime_ns, status.st_size, path))
+    for _, size, path in sorted(entries, reverse=True):
+        bound -= size
+        if bound < 0:
+            path.unlink(missing_ok=True)
