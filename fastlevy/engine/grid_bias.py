@@ -9,6 +9,7 @@ could see one at all.
 import contextlib
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _TOO_MUCH = 0.1
 _PILOTS, _FEW_PILOTS = 1024, 512  # paths
 _CHEAP = 1 << 18  # steps, that a run of few paths may spend on more
 _FEW_EXITS = 100
+_SEED = 0
 _TRIALS, _BLIND = 64, 0.8  # steps from each side, and the share that must come back
 
 
@@ -33,23 +35,45 @@ def n_pilots(run: Run) -> int:
     return min(run.n_paths, _PILOTS) if not run.is_continuous else 0
 
 
-def warn_if_large(run: Run, stops: Stops) -> None:
+def warn_if_large(stepper: Stepper, stops: Stops) -> None:
     """Warn if exits come more than a tenth later on the grid, or more rarely, than they really do."""
+    run = stepper.run
     if run.n_steps == 1:
         return
-    if run.n_paths < _FEW_PILOTS and not run.varies:
-        mean_steps = np.fmin(stops.when, run.n_steps).mean() * math.prod(run.state_shape)
-        if mean_steps * _FEW_PILOTS < _CHEAP:
-            run = dataclasses.replace(run, n_paths=_FEW_PILOTS)
-            stops = Stepper(run, quiet=True).stop(_FEW_PILOTS)
-    if _extrapolated_excess(run, stops) > _TOO_MUCH or (
-        np.count_nonzero(stops.when > 0) < _FEW_EXITS and _is_blind(run)
-    ):
+
+    def tried(trial: Callable[[Run], bool]) -> bool:
+        """Judge by paths of our own, which are the same for every seed and so need running only once."""
+        return run.remembered((trial, stepper.code), lambda: trial(dataclasses.replace(run, seed=_SEED)))
+
+    if _can_afford_pilots(run, stops):
+        is_large = tried(_is_large_for_pilots)
+    else:
+        is_large = _is_large(run, stops, lambda: tried(_is_blind))
+    if is_large:
         warn(
             f"steps of {run.step_size:.3g} probably miss more than a tenth of the exits, or see them "
             "that much too late, since a path can leave and come back between two; "
             "pass monitor='continuous'"
         )
+
+
+def _can_afford_pilots(run: Run, stops: Stops) -> bool:
+    """Return whether a run has too few paths to judge by, and more would cost little."""
+    if run.n_paths >= _FEW_PILOTS or run.varies:
+        return False
+    mean_steps = np.fmin(stops.when, run.n_steps).sum() / run.n_paths * math.prod(run.state_shape)
+    return mean_steps * _FEW_PILOTS < _CHEAP
+
+
+def _is_large(run: Run, stops: Stops, is_blind: Callable[[], bool]) -> bool:
+    return _extrapolated_excess(run, stops) > _TOO_MUCH or (
+        int(np.count_nonzero(stops.when > 0)) < _FEW_EXITS and is_blind()
+    )
+
+
+def _is_large_for_pilots(run: Run) -> bool:
+    pilots = dataclasses.replace(run, n_paths=_FEW_PILOTS)
+    return _is_large(pilots, Stepper(pilots, quiet=True).stop(_FEW_PILOTS), lambda: _is_blind(run))
 
 
 def _mean_wait(steps: Floats, last: int) -> tuple[float, Floats]:

@@ -1,6 +1,5 @@
 """The keywords of every function that runs a process: declared, described and checked here alone."""
 
-import dataclasses
 import functools
 import inspect
 import math
@@ -172,7 +171,8 @@ def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
         raise ValueError(f"cutoff belongs to scheme 'jump', but the scheme is {name!r}")
     SCHEMES[name].check(run)
     version = max(SCHEMES[name].stream_version(run), process._stream_version)
-    return dataclasses.replace(run, scheme=name, stream_version=version)
+    vars(run).update(scheme=name, stream_version=version)  # no one else has it yet, and a copy is slow
+    return run
 
 
 def has_seed(options: Mapping[str, Any]) -> bool:

@@ -18,9 +18,7 @@ from fastlevy.engine.tile import ADVANCE_SIGNATURE, Kernels, Plan, cells_for
 from fastlevy.engine.watching import SCAN_SIGNATURE
 from fastlevy.laws.brownian import brownian_increments
 from fastlevy.laws.noise import NO_SOURCE
-from fastlevy.processes.process import SCALAR, Dynamics
-
-_NO_STREAMS = np.zeros(0, np.int64)
+from fastlevy.processes.process import SCALAR, Dynamics, Sizes
 
 
 @functools.lru_cache(maxsize=256)
@@ -37,6 +35,12 @@ def link(
     return kernels._replace(**flow), (advance, field)
 
 
+@functools.lru_cache(maxsize=256)
+def _link_scan(gauge: Gauge, form: Sizes) -> tuple[int, Any]:
+    scan = scan_kernel(gauge, form)
+    return address_of(scan, SCAN_SIGNATURE), scan
+
+
 class Planner:
     """Holds a run's kernels. Making one compiles them, if need be."""
 
@@ -48,20 +52,25 @@ class Planner:
             self.scheme, self._dynamics, self._kinds, self._gauge if run.is_continuous else None
         )
         if self._gauge and not run.is_continuous:
-            self._scan = scan_kernel(self._gauge, self._dynamics.form)
-            self.kernels = self.kernels._replace(scan=address_of(self._scan, SCAN_SIGNATURE))
+            address, self._scan = _link_scan(self._gauge, self._dynamics.form)
+            self.kernels = self.kernels._replace(scan=address)
         self.is_built_in = bool(self._dynamics.name and (self._gauge is None or self._gauge.name))
-        self._last: tuple[range, Plan, float] | None = None
+        self.code = self._dynamics, self._dynamics.sizes, self._gauge  # it follows a user's changed globals
+        self._last: tuple[range, Any, float] | None = None
         self.unresolved = np.zeros(1, np.int64)
 
     def plan(self, rows: range) -> tuple[Plan, float]:
         """Return the plan of some rows, and the cost of one step of one of them."""
-        if self._last is None or (self._last[0] != rows and self._run.varies):
-            self._last = rows, *self._made(rows)
-        _, plan, cost = self._last
-        return plan._replace(streams=self._run.streams(rows)), cost
+        run = self._run
+        if self._last is None or (self._last[0] != rows and run.varies):
+            self._last = rows, *run.remembered(self.code, lambda: self._made(rows))
+        _, common, cost = self._last
+        return Plan._make(
+            (self.kernels, key_from(run.seed), *common, run.streams(rows), self.unresolved)
+        ), cost
 
-    def _made(self, rows: range) -> tuple[Plan, float]:
+    def _made(self, rows: range) -> tuple[Any, float]:
+        """Return the fields of a plan that lie between its key and its streams, and the cost."""
         run, sizes, parameters = self._run, self._dynamics.sizes, self._run.parameters(rows)
         inputs, packer = self.scheme.inputs(run, parameters), Packer(sizes)
         packer.add(run.process._arguments(parameters), self._dynamics.kinds)
@@ -74,9 +83,7 @@ class Planner:
         packer.add_rows(len(inputs.jumps.table), inputs.jumps.table)
         table, pool = packer.packed()
         has_brownian = sizes.brownian and inputs.noise.draw
-        plan = Plan(
-            self.kernels,
-            key_from(run.seed),
+        common = (
             run.step_size,
             sizes,
             self.scheme.n_kept(sizes.state),
@@ -87,7 +94,5 @@ class Planner:
             table,
             starts,
             pool,
-            _NO_STREAMS,
-            self.unresolved,
         )
-        return plan, inputs.cost * max(sizes)
+        return common, inputs.cost * max(sizes)

@@ -41,7 +41,7 @@ class Gauge:
     room: Function
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Region:
     """Either the two sides of a box, each infinite where it is open, or a user's `distance`."""
 
@@ -50,6 +50,21 @@ class Region:
     distance: Function | None = None
     narrowing: float = 1.0  # from its measure of the room to a safe length along one component
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Region) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @functools.cached_property
+    def _key(self) -> tuple[Any, ...]:
+        return (
+            np.asarray(self.lower).tobytes(),
+            np.asarray(self.upper).tobytes(),
+            self.distance,
+            self.narrowing,
+        )
+
     @classmethod
     def of(cls, process: Process, lower: Any, upper: Any, distance: Any, by_path: set[str]) -> "Region":
         """Check the arguments of `first_passage`; `by_path` names what `per_path` gives."""
@@ -57,7 +72,7 @@ class Region:
             _checked_side(name, value, process._dim())
             for name, value in zip(SIDES, (lower, upper), strict=True)
         ]
-        has_sides = np.isfinite(np.hstack(sides)).any() or bool(by_path & SIDES.keys())
+        has_sides = any(np.isfinite(side).any() for side in sides) or bool(by_path & SIDES.keys())
         if distance is not None:
             if has_sides:
                 raise ValueError(
@@ -69,7 +84,7 @@ class Region:
             return cls(distance=distance, narrowing=narrowing / _steepest(process, distance))
         if not has_sides:
             raise ValueError("first_passage needs a finite barrier: give lower, upper or both, or a distance")
-        if np.any(sides[0] >= sides[1]):
+        if np.greater_equal(*sides).any():
             raise ValueError(f"lower must be below upper, got lower={lower} and upper={upper}")
         return cls(*sides)
 
@@ -172,7 +187,6 @@ def is_outside(room: Any) -> bool:
     return highest(operator.neg, room) >= 0
 
 
-@functools.lru_cache(maxsize=256)
 def scan_kernel(gauge: Gauge, form: Sizes) -> Any:
     """Return the kernel that `watching.SCAN_SIGNATURE` describes."""
     read, state, room = argument_reader(gauge.kinds, form), loader(form.state), gauge.room

@@ -3,9 +3,10 @@
 import functools
 import itertools
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +19,9 @@ from fastlevy.engine.regions import Region
 from fastlevy.engine.sweeps import Design
 from fastlevy.processes.process import Process
 
+T = TypeVar("T")
+
+_MOST_REMEMBERED = 16  # results for one process
 _MOST_CORNERS = 8  # parameters whose ends are combined in every way
 
 
@@ -73,6 +77,21 @@ class Run:
         """Whether any parameter is given path by path."""
         return bool(self.design or self.per_path or self.process._starts_by_path())
 
+    def remembered(self, key: Any, work: Callable[[], T]) -> T:
+        """Return `work()`, which only `key` and the run decide, and not its seed.
+
+        A loop of short runs of one process would otherwise spend most of its time on such work.
+        """
+        if self.varies:
+            return work()
+        memo, key = self.process._memo, (key, _settings(self))
+        found = memo.get(key)
+        if found is None:
+            if len(memo) >= _MOST_REMEMBERED:
+                memo.clear()
+            found = memo[key] = work()
+        return found
+
     def times(self, columns: range) -> Floats:
         """Return the saved times of some columns."""
         return time_after(np.arange(columns.start, columns.stop) * self.save_every, self.t_end, self.n_steps)
@@ -118,3 +137,6 @@ class Run:
                 value = whole
             values[stem] = value
         return values
+
+
+_settings = operator.attrgetter(*{each.name for each in fields(Run)} - {"process", "seed", "per_path"})

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastlevy import _checks as check
 from fastlevy._kernel.memory import fresh
+from fastlevy._progress import Progress, checked_progress, reporter
 from fastlevy.engine.ensemble import Ensemble
 from fastlevy.engine.options import SavingOptions, make_run, takes
 from fastlevy.engine.stepper import Stepper, warn_of_overflow
@@ -14,7 +15,7 @@ from fastlevy.processes.process import Process
 
 
 @takes(SavingOptions)
-def simulate(process: Process, **options: Unpack[SavingOptions]) -> Ensemble:
+def simulate(process: Process, *, progress: Progress = False, **options: Unpack[SavingOptions]) -> Ensemble:
     """Simulate paths of a process from time 0 to `t_end`, on all cores.
 
     Path i depends on the seed and on i, and not on the thread count, `n_paths`, `first_path`
@@ -24,6 +25,8 @@ def simulate(process: Process, **options: Unpack[SavingOptions]) -> Ensemble:
     ----------
     process : LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE
         The model.
+    progress : bool or function, optional
+        Whether to show a progress bar; or a function that is called with the paths done and the total.
     **options
 
     Returns
@@ -38,7 +41,7 @@ def simulate(process: Process, **options: Unpack[SavingOptions]) -> Ensemble:
     >>> ensemble.paths.shape, ensemble.scheme
     ((100, 501), 'exact')
     """
-    run = make_run(process, options)
+    progress, run = checked_progress(progress), make_run(process, options)
     of_state = "".join(f" and {d:,} components" for d in run.state_shape)
     check.fits_in_memory(
         f"{run.n_paths:,} paths of {run.n_saved:,} saved times{of_state}",
@@ -47,6 +50,7 @@ def simulate(process: Process, **options: Unpack[SavingOptions]) -> Ensemble:
     )
     stepper, rows = Stepper(run), range(run.n_paths)
     paths = fresh((run.n_paths, run.n_saved, *run.state_shape), np.dtype(run.dtype))
-    lost = stepper.record(rows, range(run.n_saved), stepper.start(rows), paths)
+    with reporter(progress, run.n_paths) as report:
+        lost = stepper.record(rows, range(run.n_saved), stepper.start(rows), paths, report)
     warn_of_overflow(run, int(np.count_nonzero(lost)))
     return Ensemble._of(run, paths, run.varying(rows))

@@ -13,6 +13,7 @@ from fastlevy._checks import Floats, warn
 from fastlevy._kernel.philox import MAX_STEPS
 from fastlevy._kernel.threads import run_tasks, thread_count
 from fastlevy._model import grid
+from fastlevy._progress import Report, ignore
 from fastlevy._ranges import as_slice, pieces
 from fastlevy.engine.planner import Planner
 from fastlevy.engine.recording import Leg, relay_paths
@@ -41,13 +42,20 @@ class Stepper:
         self._leg_work: float = _LEG if self._planner.is_built_in else _LEG / 64
         self._n_taken, self._has_warned = 0.0, quiet
 
+    @property
+    def code(self) -> Any:
+        """A key for the compiled model and region."""
+        return self._planner.code
+
     def start(self, rows: range) -> Floats:
         """Return the states at time 0."""
         x, x0 = np.empty((len(rows), *self.run.state_shape)), self.run.parameters(rows)["x0"]
         x[...] = getattr(x0, "T", x0) if x.ndim == 1 else grid(None, x0)[0].T
         return x
 
-    def record(self, rows: range, columns: range, x: Floats, out: NDArray[Any]) -> NDArray[np.bool_]:
+    def record(
+        self, rows: range, columns: range, x: Floats, out: NDArray[Any], report: Report = ignore
+    ) -> NDArray[np.bool_]:
         """Fill `out` with some rows and columns of the ensemble, and return which rows overflowed.
 
         `x` holds the exact states at the column before these, or at time 0, and is moved on to
@@ -61,7 +69,7 @@ class Stepper:
             arrays = x[part].reshape(-1), out[part].reshape(-1), lost[part]
             whole = Leg(steps.start, steps.stop, 0, every, columns.start, len(columns))
             if n_paths < n_threads and plan.noise.draw and len(steps) * plan.sizes.noise > 2 * _RELAY_PIECE:
-                _relay(plan, whole, *arrays)
+                _relay(plan, whole, report, *arrays)
                 continue
             step = steps.start
             while step < steps.stop:
@@ -71,10 +79,11 @@ class Stepper:
                     given = plan, leg, arrays[0].copy(), *arrays
                     run_tasks(recorder, -(-n_paths // share), *given, scratch=scratch_for(plan))
                 step += n_steps
+                report(n_paths * n_steps / len(steps))
         self._weigh_steps(len(rows) * len(steps))
         return lost | ~np.isfinite(x).reshape(len(rows), -1).all(axis=1)
 
-    def stop(self, n_coarse: int = 0, *, only_look: bool = False) -> Stops:
+    def stop(self, n_coarse: int = 0, *, only_look: bool = False, report: Report = ignore) -> Stops:
         """Run each path until it stops. `where` is the last state of one that never does.
 
         With `only_look` no step is taken, so only a path that starts outside stops.
@@ -90,15 +99,15 @@ class Stepper:
             own = Stops(stops.when[part], where.reshape(-1), stops.coarse[part], stops.is_over[part])
             x = np.zeros((len(where), plan.n_kept))
             x[:, : plan.sizes.state] = where
-            self._watch(plan, cost, n_rounds, x.reshape(-1), own)
+            self._watch(plan, cost, n_rounds, x.reshape(-1), own, report)
             running = np.flatnonzero(np.isnan(own.when))
             where[running] = x[running, : plan.sizes.state]
         steps = stops.when if self._planner.kernels.scan else stops.when / run.step_size
         self._weigh_steps(np.fmin(steps, run.n_steps).sum())
         return stops
 
-    def _watch(self, plan: Plan, cost: float, n_rounds: int, x: Floats, stops: Stops) -> None:
-        step, live = 0, np.arange(plan.streams.size)
+    def _watch(self, plan: Plan, cost: float, n_rounds: int, x: Floats, stops: Stops, report: Report) -> None:
+        step, live, remaining = 0, np.arange(plan.streams.size), float(plan.streams.size)
         while live.size:
             with self._paced(live.size * cost, n_rounds - step) as n_steps:
                 # Lanes idle only when a task has few paths left, so tasks are made large.
@@ -108,6 +117,8 @@ class Stepper:
                 given = plan, leg, live, x.copy(), x, stops
                 run_tasks(watch_paths, -(-live.size // leg.paths_per_task), *given, scratch=scratch_for(plan))
             step, live = leg.end_step, live[~stops.is_over[live]]
+            before, remaining = remaining, live.size * (1 - step / n_rounds) if n_rounds else 0.0
+            report(before - remaining)
             if step >= n_rounds:
                 break
 
@@ -145,7 +156,9 @@ def _share(n_paths: int, work_per_path: float, n_threads: int) -> int:
     return max(worthwhile, -(-n_paths // n_threads))
 
 
-def _relay(plan: Plan, whole: Leg, x: Floats, out: NDArray[Any], lost: NDArray[np.bool_]) -> None:
+def _relay(
+    plan: Plan, whole: Leg, report: Report, x: Floats, out: NDArray[Any], lost: NDArray[np.bool_]
+) -> None:
     """Step through one leg while the noise of the next is drawn; the first leg only draws."""
     n_paths, piece = plan.streams.size, max(_RELAY_PIECE // plan.sizes.noise, LANES)
     length = max(_RELAY_LEG // (n_paths * plan.sizes.noise), piece)
@@ -158,6 +171,7 @@ def _relay(plan: Plan, whole: Leg, x: Floats, out: NDArray[Any], lost: NDArray[n
         leg = whole._replace(first_step=steps.start, end_step=steps.stop, paths_per_task=piece)
         given = plan, leg, x.copy(), x, out, lost, stock[k % 2], stock[1 - k % 2]
         run_tasks(relay_paths, n_paths * (1 + -(-len(coming) // piece)), *given, scratch=scratch_for(plan))
+        report(n_paths * len(steps) / (whole.end_step - whole.first_step))
 
 
 def warn_of_overflow(run: Run, n_lost: int) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._model import grid
+from fastlevy._progress import Progress, checked_progress, reporter
 from fastlevy.engine import grid_bias
 from fastlevy.engine.options import RunOptions, check_process, make_run, takes
 from fastlevy.engine.regions import SIDES, Region
@@ -33,6 +34,7 @@ def first_passage(
     distance: Function | None = None,
     monitor: str = "grid",
     tolerance: float | None = None,
+    progress: Progress = False,
     **options: Unpack[RunOptions],
 ) -> StoppingTimes:
     """Find when each path first leaves a region, and where it lands.
@@ -56,6 +58,8 @@ def first_passage(
         is probably by more than a tenth.
     tolerance : float, optional
         For "continuous", the relative error to aim at, from 1e-8 to 0.1. The default is 0.001.
+    progress : bool or function, optional
+        Whether to show a progress bar; or a function that is called with the paths done and the total.
     **options
 
     Examples
@@ -78,18 +82,21 @@ def first_passage(
         run = make_run(process, options, region=region)
     _check_memory(run)
     sides = None if region.distance else _checked_sides(run)
-    stops = Stepper(run).stop(grid_bias.n_pilots(run))
+    stepper = Stepper(run)
+    stops = _stops(stepper, progress, grid_bias.n_pilots(run))
     time = stops.when if monitor == "continuous" else time_after(stops.when, run.t_end, run.n_steps)
     found = _result(run, stops, time, sides)
     if region.distance and not (stops.when != 0).any():
         check.warn("every path starts outside the region; the distance must be positive inside")
     elif monitor == "grid":
-        grid_bias.warn_if_large(run, stops)
+        grid_bias.warn_if_large(stepper, stops)
     return found
 
 
 @takes(RunOptions)
-def first_jumps(process: Process, *, threshold: float = 1.0, **options: Unpack[RunOptions]) -> StoppingTimes:
+def first_jumps(
+    process: Process, *, threshold: float = 1.0, progress: Progress = False, **options: Unpack[RunOptions]
+) -> StoppingTimes:
     """Find when the noise L first jumps by more than `threshold`, and X just after.
 
     The times are exact, not points of the grid, because the paths follow the jump scheme; its
@@ -101,6 +108,8 @@ def first_jumps(process: Process, *, threshold: float = 1.0, **options: Unpack[R
         The model.
     threshold : float
         The size of the jump; for a vector, its Euclidean length.
+    progress : bool or function, optional
+        Whether to show a progress bar; or a function that is called with the paths done and the total.
     **options
 
     Examples
@@ -113,8 +122,13 @@ def first_jumps(process: Process, *, threshold: float = 1.0, **options: Unpack[R
         process, _by_jumps("first_jumps", options), threshold=check.positive("threshold", threshold)
     )
     _check_memory(run)
-    stops = Stepper(run).stop()
+    stops = _stops(Stepper(run), progress)
     return _result(run, stops, stops.when, None)
+
+
+def _stops(stepper: Stepper, progress: Progress, n_coarse: int = 0) -> Stops:
+    with reporter(checked_progress(progress), stepper.run.n_paths) as report:
+        return stepper.stop(n_coarse, report=report)
 
 
 def _by_jumps(who: str, options: Any) -> dict[str, Any]:

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from fastlevy._checks import brief, optional, warn
+from fastlevy._progress import Report
 from fastlevy._ranges import even_size
 from fastlevy.engine.run import Run
 from fastlevy.storage import worker
 from fastlevy.storage.header import Header
 from fastlevy.storage.layout import Shards
-from fastlevy.storage.missing_blocks import Report
 
 _SHARDS_PER_THREAD = 4  # so that the workers finish together
 _MIN_SHARDS = 8  # a cluster may still be growing when the run starts

@@ -6,11 +6,12 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from fastlevy._progress import Progress
 from fastlevy.engine.options import SavingOptions, check_process, has_seed, make_run, takes
 from fastlevy.engine.sweeps import make_design
 from fastlevy.processes.process import Process
 from fastlevy.storage.disk import StrPath
-from fastlevy.storage.start_or_resume import Progress, write
+from fastlevy.storage.start_or_resume import write
 
 
 @takes(SavingOptions)

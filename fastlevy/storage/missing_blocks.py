@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._kernel.threads import thread_count
+from fastlevy._progress import Report
 from fastlevy._ranges import pieces
 from fastlevy.engine.stepper import Stepper
 from fastlevy.laws.noise import LANES
@@ -21,8 +22,6 @@ from fastlevy.storage.header import Header
 from fastlevy.storage.layout import lay_out
 from fastlevy.storage.opened_file import DAMAGE, OpenedFile, open_part
 from fastlevy.storage.rebuilding import check_writable, rebuild
-
-Report = Callable[[float], object]  # told how many more paths are done
 
 _BATCH_BYTES = 1 << 24
 _BATCH_STEPS = 1 << 28

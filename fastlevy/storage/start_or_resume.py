@@ -2,12 +2,11 @@
 
 import contextlib
 import os
-import sys
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from fastlevy._checks import brief, warn
+from fastlevy._progress import Progress, Report, reporter
 from fastlevy.engine.run import Run
 from fastlevy.engine.stepper import Stepper, warn_of_overflow
 from fastlevy.storage import cluster, disk, leftovers, locking, permissions, scratch
@@ -15,12 +14,10 @@ from fastlevy.storage.additions import has_additions
 from fastlevy.storage.differences import differences
 from fastlevy.storage.header import OF_RUN, Header, make_header
 from fastlevy.storage.layout import coordinate_bytes, data_bytes, lay_out, lay_out_sharded
-from fastlevy.storage.missing_blocks import Report, fill, fill_shard
+from fastlevy.storage.missing_blocks import fill, fill_shard
 from fastlevy.storage.opened_file import OpenedFile
 from fastlevy.storage.rebuilding import rebuild
 from fastlevy.storage.resuming import resumable
-
-Progress = bool | Callable[[int, int], object] | None
 
 
 def write(
@@ -55,7 +52,7 @@ def write(
         with cluster.engaged(_client_for(path, client), run) as crew:
             if path is None:
                 path = _start(target, doomed, header, run, client)
-            with _reporter(progress, run.n_paths) as report:
+            with reporter(progress, run.n_paths) as report:
                 n_lost, n_shards = _complete(path, header, stepper, crew, report)
         if path == partial:
             _put_in_place(partial, target)
@@ -142,26 +139,3 @@ def _put_in_place(partial: Path, target: Path) -> None:
             permissions.inherit(file, target, writable=False)
     with leftovers.superseding(target, target):
         disk.replace(partial, target)
-
-
-@contextlib.contextmanager
-def _reporter(progress: Progress, total: int) -> Iterator[Report]:
-    """Yield a function that takes newly finished paths, in fractions too, and shows their sum."""
-    done = 0.0
-
-    def report(n_paths: float) -> None:
-        nonlocal done
-        done += n_paths
-        show(round(done), total)
-
-    if callable(progress):
-        show = progress
-        yield report
-    elif progress or (progress is None and sys.stderr is not None and sys.stderr.isatty()):
-        from tqdm import tqdm
-
-        with tqdm(total=total, unit=" paths", unit_scale=True, dynamic_ncols=True) as bar:
-            show = lambda count, _: bar.update(count - bar.n)  # noqa: E731
-            yield report
-    else:
-        yield lambda n_paths: None

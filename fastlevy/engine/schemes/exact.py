@@ -129,6 +129,9 @@ class Exact(Scheme):
 
     def kinds(self, run: Run) -> str:
         """Return `_DIAGONAL` or `_COUPLED`, or nothing if the run has no exact step."""
+        return run.remembered(Exact, lambda: self._kinds(run))
+
+    def _kinds(self, run: Run) -> str:
         has_rows = any(values.ndim > 1 for values in run.per_path.values())  # their ends do not tell all
         parameters = run.parameters(range(run.n_paths)) if has_rows else run.extreme_parameters()
         noise, linear = run.process.noise, run.process._linear_drift(parameters)
