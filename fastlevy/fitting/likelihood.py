@@ -11,13 +11,14 @@ fits give the gradient and the whole Hessian.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._checks import Floats
 from fastlevy._ranges import as_slice, pieces
+from fastlevy.fitting.newton import Optimum, projected_step, propagate, stencil
 from fastlevy.laws.stable.density import neighbours
 from fastlevy.laws.stable.density.standard import Standard
 from fastlevy.laws.stable.forms import zeta
@@ -27,7 +28,6 @@ LEAST_ALPHA = 0.1
 LOWER = np.array([LEAST_ALPHA, -1, -np.inf, -np.inf, -np.inf])
 UPPER = np.array([2, 1, np.inf, np.inf, np.inf])
 
-_STEP = 1e-4  # of the differences; the density's 1e-12 then leaves the Hessian four digits
 _CONVERGED = 1e-7  # the gain in log-likelihood that one more step predicts
 _MOST_STEPS = 80
 _LENGTHS = [0.4**k for k in range(25)]
@@ -35,27 +35,6 @@ _LONGEST_STEP = np.array([0.3, 0.5, 1.0, np.inf, np.inf])
 _PEAKED = 0.8  # below this α the density's peak is tied to the S1 location
 _SPIKED, _RIVALS = 0.5, 24
 _CHUNK = 1 << 17
-
-
-class Optimum(NamedTuple):
-    """Where the search ended. `covariance` is 0 for a fixed parameter and NaN for one on a bound."""
-
-    theta: Floats
-    covariance: Floats
-    loglik: float
-    converged: bool
-
-
-def _stencil(value: float, index: int) -> tuple[Floats, Floats, Floats]:
-    """Return two offsets that stay in bounds, and the weights of a first and a second derivative."""
-    below, above = value - LOWER[index], UPPER[index] - value
-    room = min(below, above)
-    if room >= 1e-5:  # next to a bound, a tail's weight and so the likelihood vary on the scale of the room
-        step = min(_STEP, room / 30)
-        a, b = step, -step
-    else:
-        a, b = (1e-5, 2e-5) if below < above else (-1e-5, -2e-5)
-    return np.array([a, b]), np.array([b / a, -a / b]) / (b - a), np.array([-2 / a, 2 / b]) / (b - a)
 
 
 @dataclass(frozen=True)
@@ -66,17 +45,28 @@ class Likelihood:
     x: Floats | None = None
     precise: bool = False
 
-    def _residuals(self, theta: Floats, rows: slice) -> Floats:
+    def _residuals(self, theta: Floats, is_s0: bool, rows: slice) -> tuple[Floats, float]:
+        """Return the standardised residuals, and the sum of the logarithms of their scales."""
         centre = theta[LOC] if self.x is None else theta[LOC] + theta[SLOPE] * self.x[rows]
-        return (self.y[rows] - centre) / np.exp(theta[LOG_SCALE])
+        z = (self.y[rows] - centre) / np.exp(theta[LOG_SCALE])
+        return z, z.size * theta[LOG_SCALE]
+
+    def _leverage(self, theta: Floats) -> Any:
+        """Return how far the residuals fall as the location rises by the scale."""
+        return 1.0
+
+    def shocks(self, theta: Floats) -> Floats:
+        """Return, for each point, the location that would leave it no residual."""
+        return self.y if self.x is None else self.y - theta[SLOPE] * self.x
 
     def value(self, theta: Floats, is_s0: bool) -> float:
         """Return the log-likelihood."""
-        z = np.sort(self._residuals(theta, slice(None)))
+        z, log_scales = self._residuals(theta, is_s0, slice(None))
+        z.sort()
         total = neighbours.expand(
             theta[None, :LOG_SCALE], is_s0, z, precise=self.precise, derivatives=False
         ).sums[0]
-        return float(total - z.size * theta[LOG_SCALE])
+        return float(total - log_scales)
 
     def higher_peak(self, found: Optimum, is_s0: bool) -> Floats | None:
         """Return a better start than `found` with the density's peak on a nearby point, if there is one.
@@ -87,16 +77,17 @@ class Likelihood:
         if found.theta[ALPHA] > _SPIKED:
             return None
         theta = relocated(found.theta, is_s0, False)[0]
-        z, law = self._residuals(theta, slice(None)), Standard(theta[ALPHA], theta[BETA], False)
+        z, log_scales = self._residuals(theta, False, slice(None))
+        law, leverage = Standard(theta[ALPHA], theta[BETA], False), self._leverage(theta)
         if np.count_nonzero(np.abs(z) < law.width) > _RIVALS:
             return None
-        shifts = z[np.argsort(np.abs(z))[:_RIVALS]]
-        values = [law.log_density(z - shift).sum() - z.size * theta[LOG_SCALE] for shift in shifts]
+        shifts = (z / leverage)[np.argsort(np.abs(z))[:_RIVALS]]
+        values = [law.log_density(z - shift * leverage).sum() - log_scales for shift in shifts]
         theta[LOC] += shifts[np.argmax(values)] * math.exp(theta[LOG_SCALE])
         return relocated(theta, False, is_s0)[0] if max(values) > found.loglik + 1e-3 else None
 
     def expand(self, theta: Floats, is_s0: bool, free: NDArray[np.bool_]) -> tuple[float, Floats, Floats]:
-        """Return the log-likelihood, its gradient and its Hessian; entries of a fixed α or β are 0."""
+        """Return the log-likelihood, its gradient and its Hessian; entries of a fixed α or β mean nothing."""
         if self.y.size <= _CHUNK:
             return self._expand_rows(theta, is_s0, free, slice(None))
         parts = [
@@ -109,8 +100,10 @@ class Likelihood:
     def _expand_rows(
         self, theta: Floats, is_s0: bool, free: NDArray[np.bool_], rows: slice
     ) -> tuple[Any, ...]:
-        z, scale = self._residuals(theta, rows), np.exp(theta[LOG_SCALE])
-        stencils = {index: _stencil(theta[index], index) for index in (ALPHA, BETA) if free[index]}
+        z, log_scales = self._residuals(theta, is_s0, rows)
+        stencils = {
+            index: stencil(theta[index], LOWER[index], UPPER[index]) for index in (ALPHA, BETA) if free[index]
+        }
         # The law itself, two on each free axis, and two corners if both are free.
         shifts, order = np.zeros((7 if len(stencils) == 2 else 1 + 2 * len(stencils), 2)), np.argsort(z)
         for k, (index, (offsets, _, _)) in enumerate(stencils.items()):
@@ -120,24 +113,44 @@ class Likelihood:
         sums, slopes, curvature = neighbours.expand(
             theta[:LOG_SCALE] + shifts, is_s0, z, precise=self.precise
         )
+        gradient, hessian, pulled = self._through_residuals(
+            theta, is_s0, rows, order, z, slopes[:5], curvature
+        )
+        for k, (index, (_, first, second)) in enumerate(stencils.items()):
+            pair = slice(1 + 2 * k, 3 + 2 * k)
+            mixed = first @ pulled[pair]
+            gradient[index] += first @ sums[pair]
+            hessian[index, index] += second @ sums[pair]
+            hessian[index] += mixed
+            hessian[:, index] += mixed
+        if len(stencils) == 2:
+            twists = (sums[5:] - sums[1:3] - sums[3:5]) / (shifts[5:, ALPHA] * shifts[5:, BETA])
+            hessian[[ALPHA, BETA], [BETA, ALPHA]] += twists.sum() / 2
+        return float(sums[0] - log_scales), gradient, hessian
+
+    def _through_residuals(
+        self,
+        theta: Floats,
+        is_s0: bool,
+        rows: slice,
+        order: Any,
+        z: Floats,
+        slopes: Floats,
+        curvature: Floats,
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the gradient and Hessian with the density's shape held, and each row of `slopes` · dz/dθ."""
+        scale = np.exp(theta[LOG_SCALE])
         # How fast z falls with ln scale, the location and the slope.
         regressor = [] if self.x is None else [self.x[rows][order] / scale]
         pulls = np.array([z, np.full(z.size, 1 / scale), *regressor])
-        pulled = -np.einsum("kn,in->ki", slopes[:5], pulls)
-        gradient, hessian = np.zeros(theta.size), np.zeros((theta.size, theta.size))
-        gradient[LOG_SCALE:] = pulled[0]
+        pulled, hessian = np.zeros((len(slopes), theta.size)), np.zeros((theta.size, theta.size))
+        pulled[:, LOG_SCALE:] = -np.einsum("kn,in->ki", slopes, pulls)
+        gradient = pulled[0].copy()
         hessian[LOG_SCALE:, LOG_SCALE:] = np.einsum("in,jn->ij", pulls * curvature, pulls)
         hessian[LOG_SCALE, LOG_SCALE:] -= gradient[LOG_SCALE:]
         hessian[LOC:, LOG_SCALE] -= gradient[LOC:]
         gradient[LOG_SCALE] -= z.size
-        for k, (index, (_, first, second)) in enumerate(stencils.items()):
-            pair = slice(1 + 2 * k, 3 + 2 * k)
-            gradient[index], hessian[index, index] = first @ sums[pair], second @ sums[pair]
-            hessian[index, LOG_SCALE:] = hessian[LOG_SCALE:, index] = first @ pulled[pair]
-        if len(stencils) == 2:
-            twists = (sums[5:] - sums[1:3] - sums[3:5]) / (shifts[5:, ALPHA] * shifts[5:, BETA])
-            hessian[ALPHA, BETA] = hessian[BETA, ALPHA] = twists.sum() / 2
-        return float(sums[0] - z.size * theta[LOG_SCALE]), gradient, hessian
+        return gradient, hessian, pulled
 
 
 def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats]:
@@ -151,42 +164,6 @@ def relocated(theta: Floats, from_s0: bool, to_s0: bool) -> tuple[Floats, Floats
             sign * scale * np.array([beta * math.pi / 2 * (1 + tangent**2), tangent, beta * tangent])
         )
     return moved, jacobian
-
-
-def propagate(jacobian: Floats, covariance: Floats) -> Floats:
-    """Return J·C·Jᵀ, taking a parameter on a bound as known; what depends on such alone is NaN."""
-    if np.isfinite(covariance).all():
-        return jacobian @ covariance @ jacobian.T
-    result = jacobian @ np.nan_to_num(covariance) @ jacobian.T
-    unknown = (jacobian[:, np.isnan(covariance.diagonal())] != 0).any(axis=1) & (result.diagonal() == 0)
-    result[unknown, unknown] = np.nan
-    return result
-
-
-def _newton_step(gradient: Floats, hessian: Floats) -> tuple[Floats, Floats | None]:
-    """Return an uphill step, and the inverse of −Hessian if that is positive definite."""
-    unit = 1 / np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-300))
-    values, vectors = np.linalg.eigh(-hessian * unit * unit[:, None])
-    inverse = (vectors / np.maximum(np.abs(values), 1e-9)) @ vectors.T * unit * unit[:, None]
-    return inverse @ gradient, inverse if (values > 0).all() else None
-
-
-def _projected_step(
-    theta: Floats, gradient: Floats, hessian: Floats, free: NDArray[np.bool_]
-) -> tuple[Floats, Floats | None]:
-    """Return a step in the parameters that no bound holds back, and the covariance if there is one."""
-    outward = (theta >= UPPER[: theta.size]).astype(float) - (theta <= LOWER[: theta.size])
-    moving = free & (outward * gradient <= 0)
-    moving[BETA] &= theta[ALPHA] < 2  # a normal law has no skewness
-    if moving.all() and not outward.any():
-        return _newton_step(gradient, hessian)
-    while True:
-        step, covariance = np.zeros(theta.size), np.diag(np.where(free, np.nan, 0.0))
-        step[moving], inverse = _newton_step(gradient[moving], hessian[np.ix_(moving, moving)])
-        if not (outward * step > 0).any():
-            covariance[np.ix_(moving, moving)] = inverse
-            return step, None if inverse is None else covariance
-        moving &= outward * step <= 0
 
 
 def maximise(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: bool) -> Optimum:
@@ -214,7 +191,8 @@ def _newton(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: boo
             value, gradient, hessian = ahead or data.expand(theta, working_s0, free)
             if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
                 break
-            step, covariance = _projected_step(theta, gradient, hessian, free)
+            idle = (np.arange(theta.size) == BETA) & (theta[ALPHA] == 2)  # a normal law has no skewness
+            step, covariance = projected_step(theta, gradient, hessian, free, (lower, upper), idle)
             gain = float(gradient @ step) / 2
             converged = gain <= _CONVERGED * (1 + data.y.size / 1e5)
             if converged:
