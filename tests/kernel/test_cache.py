@@ -7,6 +7,7 @@ import llvmlite
 import numba
 import numpy as np
 import pytest
+from numba.core import caching
 from numba.core.codegen import JITCPUCodegen
 
 import fastlevy
@@ -116,3 +117,17 @@ def test_the_digest_covers_every_module_that_compiles_and_all_that_those_import(
         reached += {files[name] for name in imports[path] & files.keys()} - set(reached)
     assert files["fastlevy._kernel.polynomials"] in reached
     assert set(reached) - set(cache.sources()) == set()
+
+
+def test_a_folder_that_cannot_be_written_is_still_read(folder, monkeypatch):
+    def refuse(locator):
+        raise PermissionError
+
+    assert not is_served()
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
+    assert is_served()
+
+
+def test_a_process_whose_source_was_replaced_under_it_saves_nothing(folder, monkeypatch):
+    monkeypatch.setattr(cache, "_origin", lambda: "as it was first read")
+    assert [is_served(), is_served()] == [False, False]
