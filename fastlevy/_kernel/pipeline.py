@@ -6,14 +6,13 @@ from collections.abc import Iterator
 from types import CodeType
 from typing import Any
 
-from numba.core import compiler, ir, typed_passes, untyped_passes
-from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core import compiler, typed_passes, untyped_passes
 
 from fastlevy._kernel import notice
-from fastlevy._kernel.intrinsics import maximum, minimum
 from fastlevy._kernel.linking import HelperLibrary, KernelLibrary
+from fastlevy._kernel.shortcuts import DirectExtremes, DirectLowering, RememberingTyper
 
-# For `with` blocks, `literally`, `literal_unroll`, `isinstance` and the fusion of array expressions.
+# Our code has no `with` block, `literally`, `literal_unroll`, `isinstance` or array expression to fuse.
 _UNUSED = {
     untyped_passes.WithLifting,
     untyped_passes.FindLiterallyCalls,
@@ -21,26 +20,11 @@ _UNUSED = {
     untyped_passes.LiteralPropagationSubPipelinePass,
     typed_passes.NopythonRewrites,
     typed_passes.AnnotateTypes,
+    typed_passes.NativeLowering,  # `DirectLowering` stands in for it
     typed_passes.DumpParforDiagnostics,
 }
 _FOR_INNER_FUNCTIONS = {untyped_passes.InlineClosureLikes, untyped_passes.MakeFunctionToJitFunction}
-
-
-@register_pass(mutates_CFG=False, analysis_only=False)
-class _DirectExtremes(FunctionPass):
-    """Put intrinsics in place of `min` and `max`, which Numba would compile for each set of types."""
-
-    _name = "fastlevy_direct_extremes"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            for found in (statement.value for statement in block.find_insts(ir.Assign)):
-                if isinstance(found, ir.Global) and (found.value is min or found.value is max):
-                    found.value = minimum if found.value is min else maximum
-        return True
+_FOR_REFERENCES = {typed_passes.IRLegalization}  # it marks the end of each variable, to release it there
 
 
 @contextlib.contextmanager
@@ -60,6 +44,11 @@ class KernelCompiler(compiler.CompilerBase):
 
     _library: type = KernelLibrary
 
+    def __init__(self, *args: Any) -> None:
+        with _uncollected():  # the first imports most of Numba
+            super().__init__(*args)
+        self.state.typingctx = RememberingTyper(self.state.typingctx)
+
     def compile_extra(self, func: Any) -> Any:
         """Compile a function."""
         self.state.library = self._library(self.state.targetctx.codegen(), func.__qualname__)
@@ -71,9 +60,12 @@ class KernelCompiler(compiler.CompilerBase):
         """Return the one pipeline."""
         is_flat = not any(isinstance(item, CodeType) for item in self.state.func_id.code.co_consts)
         unused = _UNUSED | _FOR_INNER_FUNCTIONS if is_flat else _UNUSED
+        if not self.state.flags.nrt:
+            unused = unused | _FOR_REFERENCES
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(DirectLowering, typed_passes.NativeLowering)
+        passes.add_pass_after(DirectExtremes, untyped_passes.InlineInlinables)
         passes.passes = [(kind, text) for kind, text in passes.passes if kind not in unused]
-        passes.add_pass_after(_DirectExtremes, untyped_passes.InlineInlinables)
         passes.finalize()
         return [passes]
 

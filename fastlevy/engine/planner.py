@@ -42,32 +42,39 @@ def _link_scan(gauge: Gauge, form: Sizes) -> tuple[int, Any]:
 
 
 class Planner:
-    """Holds a run's kernels. Making one compiles them, if need be."""
+    """Holds a run's kernels. Making one compiles a user's functions, if need be."""
 
     def __init__(self, run: Run) -> None:
         self._run, self.scheme = run, CONTINUOUS if run.is_continuous else SCHEMES[run.scheme]
         self._dynamics, self._kinds = run.process._dynamics(run.stream_version), self.scheme.kinds(run)
         self._gauge = run.region.gauge(run.process, self._dynamics.form) if run.region else None
-        self.kernels, self._alive = link(
-            self.scheme, self._dynamics, self._kinds, self._gauge if run.is_continuous else None
-        )
-        if self._gauge and not run.is_continuous:
-            address, self._scan = _link_scan(self._gauge, self._dynamics.form)
-            self.kernels = self.kernels._replace(scan=address)
         self.is_built_in = bool(self._dynamics.name and (self._gauge is None or self._gauge.name))
         self.code = self._dynamics, self._dynamics.sizes, self._gauge  # it follows a user's changed globals
         self._last: tuple[range, Any, float] | None = None
         self.unresolved = np.zeros(1, np.int64)
 
-    def plan(self, rows: range) -> tuple[Plan, float]:
+    @functools.cached_property
+    def _linked(self) -> tuple[Kernels, tuple[Any, ...]]:
+        is_continuous = self._run.is_continuous
+        kernels, alive = link(
+            self.scheme, self._dynamics, self._kinds, self._gauge if is_continuous else None
+        )
+        if self._gauge is None or is_continuous:
+            return kernels, alive
+        address, scan = _link_scan(self._gauge, self._dynamics.form)
+        return kernels._replace(scan=address), (*alive, scan)
+
+    def kernels(self) -> Kernels:
+        """Return the addresses of the run's kernels, which are compiled if need be."""
+        return self._linked[0]
+
+    def plan(self, rows: range, kernels: Kernels) -> tuple[Plan, float]:
         """Return the plan of some rows, and the cost of one step of one of them."""
         run = self._run
         if self._last is None or (self._last[0] != rows and run.varies):
             self._last = rows, *run.remembered(self.code, lambda: self._made(rows))
         _, common, cost = self._last
-        return Plan._make(
-            (self.kernels, key_from(run.seed), *common, run.streams(rows), self.unresolved)
-        ), cost
+        return Plan._make((kernels, key_from(run.seed), *common, run.streams(rows), self.unresolved)), cost
 
     def _made(self, rows: range) -> tuple[Any, float]:
         """Return the fields of a plan that lie between its key and its streams, and the cost."""

@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._checks import Floats, warn
+from fastlevy._kernel.jit import require_jit
 from fastlevy._kernel.philox import MAX_STEPS
 from fastlevy._kernel.threads import run_tasks, thread_count
 from fastlevy._model import grid
 from fastlevy._progress import Report, ignore
 from fastlevy._ranges import as_slice, pieces
 from fastlevy.engine.planner import Planner
-from fastlevy.engine.recording import Leg, relay_paths
+from fastlevy.engine.recording import Leg, record_paths, relay_paths
 from fastlevy.engine.run import Run
-from fastlevy.engine.tile import Plan, scratch_for
+from fastlevy.engine.tile import Kernels, Plan, scratch_for
 from fastlevy.engine.watching import MAX_TASK, Stops, watch_paths
 from fastlevy.laws.noise import LANES
 
@@ -37,7 +38,11 @@ class Stepper:
     """Advances any rows of one run. Making one compiles the model, if need be."""
 
     def __init__(self, run: Run, *, quiet: bool = False) -> None:
+        require_jit()
         self.run, self._planner = run, Planner(run)
+        self._recorder = self._planner.scheme.recorder(run)
+        # A scheme's own recorder takes the steps itself, and so need not wait for the scheme's kernel.
+        self._recording = self._planner.kernels() if self._recorder is record_paths else Kernels(0)
         # A user's function may cost anything, so its first leg is short.
         self._leg_work: float = _LEG if self._planner.is_built_in else _LEG / 64
         self._n_taken, self._has_warned = 0.0, quiet
@@ -61,15 +66,15 @@ class Stepper:
         `x` holds the exact states at the column before these, or at time 0, and is moved on to
         the last of them. Both arrays are contiguous.
         """
-        every, recorder = self.run.save_every, self._planner.scheme.recorder(self.run)
+        every = self.run.save_every
         steps = range(max(columns.start - 1, 0) * every, (columns.stop - 1) * every)
         lost = np.zeros(len(rows), bool)
-        for part, plan, cost in self._batches(rows):
+        for part, plan, cost in self._batches(rows, self._recording):
             n_paths, n_threads = plan.streams.size, thread_count()
             arrays = x[part].reshape(-1), out[part].reshape(-1), lost[part]
             whole = Leg(steps.start, steps.stop, 0, every, columns.start, len(columns))
             if n_paths < n_threads and plan.noise.draw and len(steps) * plan.sizes.noise > 2 * _RELAY_PIECE:
-                _relay(plan, whole, report, *arrays)
+                _relay(plan._replace(kernels=self._planner.kernels()), whole, report, *arrays)
                 continue
             step = steps.start
             while step < steps.stop:
@@ -77,7 +82,7 @@ class Stepper:
                     share = _share(n_paths, n_steps * cost, n_threads)
                     leg = whole._replace(first_step=step, end_step=step + n_steps, paths_per_task=share)
                     given = plan, leg, arrays[0].copy(), *arrays
-                    run_tasks(recorder, -(-n_paths // share), *given, scratch=scratch_for(plan))
+                    run_tasks(self._recorder, -(-n_paths // share), *given, scratch=scratch_for(plan))
                 step += n_steps
                 report(n_paths * n_steps / len(steps))
         self._weigh_steps(len(rows) * len(steps))
@@ -88,13 +93,13 @@ class Stepper:
 
         With `only_look` no step is taken, so only a path that starts outside stops.
         """
-        run, rows = self.run, range(self.run.n_paths)
+        run, rows, kernels = self.run, range(self.run.n_paths), self._planner.kernels()
         stops = Stops(
             np.full(len(rows), np.nan), self.start(rows), np.full(n_coarse, np.nan), np.zeros(len(rows), bool)
         )
         # Between the steps, a path takes as many events as it needs.
         n_rounds = 0 if only_look else MAX_STEPS if run.is_continuous else run.n_steps
-        for part, plan, cost in self._batches(rows):
+        for part, plan, cost in self._batches(rows, kernels):
             where = stops.where[part].reshape(plan.streams.size, -1)
             own = Stops(stops.when[part], where.reshape(-1), stops.coarse[part], stops.is_over[part])
             x = np.zeros((len(where), plan.n_kept))
@@ -102,7 +107,7 @@ class Stepper:
             self._watch(plan, cost, n_rounds, x.reshape(-1), own, report)
             running = np.flatnonzero(np.isnan(own.when))
             where[running] = x[running, : plan.sizes.state]
-        steps = stops.when if self._planner.kernels.scan else stops.when / run.step_size
+        steps = stops.when if kernels.scan else stops.when / run.step_size
         self._weigh_steps(np.fmin(steps, run.n_steps).sum())
         return stops
 
@@ -141,11 +146,11 @@ class Stepper:
         speed = n_steps * work_per_step / max(time.perf_counter() - start, 1e-6)
         self._leg_work = min(speed * _LEG_SECONDS, _LEG)
 
-    def _batches(self, rows: range) -> Iterator[tuple[slice, Plan, float]]:
+    def _batches(self, rows: range, kernels: Kernels) -> Iterator[tuple[slice, Plan, float]]:
         """Yield each batch's place among `rows`, its plan, and the cost of one of its steps."""
         size = max(_BATCH // math.prod(self.run.state_shape), min(_BATCH, 2 * LANES * thread_count()))
         for part in pieces(range(len(rows)), size):
-            yield as_slice(part), *self._planner.plan(rows[as_slice(part)])
+            yield as_slice(part), *self._planner.plan(rows[as_slice(part)], kernels)
 
 
 def _share(n_paths: int, work_per_path: float, n_threads: int) -> int:

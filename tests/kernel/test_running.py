@@ -141,8 +141,8 @@ swing = fl.SDE(fl.Stable([1.5] * 2), pendulum, args=(1.0,))
 ou, geometric = fl.OrnsteinUhlenbeck(noise), fl.GeometricLevy(noise)
 for process, scheme in [(ou, "exact"), (geometric, "euler"), (well, "split"), (ou, "jump"), (swing, "euler")]:
     runner = planner.Planner(options.make_run(process, {"scheme": scheme}))
-    runner.plan(range(1))
-    kernels.append(runner._alive[0])
+    runner.plan(range(1), runner.kernels())
+    kernels.append(runner._linked[1][0])
 for kernel in kernels:
     signature = kernel.signatures[0]
     assembly = kernel.inspect_asm(signature)
