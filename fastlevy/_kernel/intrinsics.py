@@ -127,24 +127,15 @@ def view(typing: Any, flat: Any, start: Any, length: Any) -> Any:
 
 
 @intrinsic
-def unowned(typing: Any, value: Any) -> Any:
-    """Return nested tuples whose arrays keep no count of references, for threads not to fight over."""
+def unowned(typing: Any, array: Any) -> Any:
+    """Return an array that keeps no count of references, for threads not to fight over."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def strip(kind: Any, item: Any) -> Any:
-            if isinstance(kind, types.BaseTuple):
-                return context.make_tuple(
-                    builder, kind, list(map(strip, kind, cgutils.unpack_tuple(builder, item)))
-                )
-            if isinstance(kind, types.Array):
-                array = context.make_array(kind)(context, builder, item)
-                array.meminfo = array.meminfo.type(None)
-                return array._getvalue()
-            return item
+        result = context.make_array(array)(context, builder, args[0])
+        result.meminfo = result.meminfo.type(None)
+        return result._getvalue()
 
-        return strip(value, args[0])
-
-    return value(value), emit
+    return array(array), emit
 
 
 def record_reader(dtype: Any) -> Any:

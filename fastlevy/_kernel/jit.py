@@ -98,7 +98,7 @@ def callee(function: Callable[..., Any]) -> Any:
 
 def keep_by_digest(dispatcher: Any, digest: str | None) -> Any:
     """Have a function cached in the user's folder, if it has a digest of all that decides its code."""
-    if digest and is_jitted(dispatcher) and not dispatcher.signatures:
+    if digest and is_jitted(dispatcher):
         dispatcher.py_func.__qualname__ += f"_{digest}"  # or two that are loaded could share a symbol
         dispatcher._cache = DigestCache(digest)
     return dispatcher

@@ -39,15 +39,14 @@ def _uncollected() -> Iterator[None]:
             gc.enable()
 
 
-class KernelCompiler(compiler.CompilerBase):
-    """Compiles a kernel."""
+class WholeCompiler(compiler.Compiler):
+    """Compiles any function, with all of Numba's passes, into a library that keeps its callees to itself."""
 
     _library: type = KernelLibrary
 
     def __init__(self, *args: Any) -> None:
         with _uncollected():  # the first imports most of Numba
             super().__init__(*args)
-        self.state.typingctx = RememberingTyper(self.state.typingctx)
 
     def compile_extra(self, func: Any) -> Any:
         """Compile a function."""
@@ -56,8 +55,13 @@ class KernelCompiler(compiler.CompilerBase):
         with notice.compiling(), _uncollected():
             return super().compile_extra(func)
 
+
+class KernelCompiler(WholeCompiler):
+    """Compiles one of our own kernels."""
+
     def define_pipelines(self) -> list[Any]:
         """Return the one pipeline."""
+        self.state.typingctx = RememberingTyper(self.state.typingctx)
         is_flat = not any(isinstance(item, CodeType) for item in self.state.func_id.code.co_consts)
         unused = _UNUSED | _FOR_INNER_FUNCTIONS if is_flat else _UNUSED
         if not self.state.flags.nrt:

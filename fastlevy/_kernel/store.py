@@ -29,7 +29,7 @@ def folder() -> Path:
     parent = (
         os.environ.get("FASTLEVY_CACHE_DIR") or numba.config.CACHE_DIR or user_cache_dir("fastlevy", False)
     )
-    return Path(parent) / ("sde" if _USER is None else f"sde-{_USER}")
+    return Path(parent).expanduser() / ("sde" if _USER is None else f"sde-{_USER}")
 
 
 def _bound() -> float:

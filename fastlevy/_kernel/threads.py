@@ -21,7 +21,7 @@ from fastlevy._kernel.memory import aligned_rows
 # The workqueue layer aborts the process when two threads enter it, so one caller at a time
 # gets the pool. The others work alone, without the GIL.
 _pool = threading.Lock()
-_IN_TURN = 0, np.zeros((0, 0), np.int64), 0  # what a launcher takes in place of the pool
+_NO_SHARES = np.zeros((0, 0), np.int64)
 _FORK_SAFE_LAYERS = ("forksafe", "safe", "tbb", "workqueue")
 _last_scratch, _SMALL_SCRATCH = threading.local(), 1 << 17
 _alone = contextvars.ContextVar("alone", default=False)
@@ -110,9 +110,9 @@ def run_tasks(task_kernel: Any, n_tasks: int, *args: Any, scratch: int = 0) -> N
         n_threads = min(thread_count(), n_tasks) if n_tasks > 1 else 1
         launch, spaces = launcher(task_kernel), _spaces(n_threads, scratch) if scratch else None
         if n_threads == 1 or not _pool.acquire(blocking=False):
-            launch(0, n_tasks, spaces, args, *_IN_TURN)
+            launch(0, n_tasks, spaces, args, 0, _NO_SHARES, 0)
         elif (failed := _run_on_pool(launch, n_tasks, n_threads, spaces, args)) >= 0:
-            launch(failed, failed + 1, spaces, args, *_IN_TURN)  # an exception cannot leave the pool
+            launch(failed, failed + 1, spaces, args, 0, _NO_SHARES, 0)  # an exception cannot leave the pool
             raise RuntimeError(f"{task_kernel.__name__} failed in a worker thread; is memory short?")
 
 

@@ -41,7 +41,7 @@ def warmup(models: tuple[str, ...]) -> None:
             _timed(reference, _own_paths, process)
     say(f"the kernels are under {_root(Path(folder))}")
     if models:
-        say(f"those of your own functions are in {store.folder()}")
+        say(f"your own functions are cached in {store.folder()}")
 
 
 def _root(folder: Path) -> Path:

@@ -46,27 +46,29 @@ class Planner:
 
     def __init__(self, run: Run) -> None:
         self._run, self.scheme = run, CONTINUOUS if run.is_continuous else SCHEMES[run.scheme]
-        self._dynamics, self._kinds = run.process._dynamics(run.stream_version), self.scheme.kinds(run)
-        self._gauge = run.region.gauge(run.process, self._dynamics.form) if run.region else None
+        has_functions = run.process._has_functions or (run.region and run.region.distance)
+        # A user's function is looked at in every run, since a global that it reads may have changed.
+        self.code = self._code() if has_functions else run.remembered(Planner, self._code)
+        self._dynamics, _, self._kinds, self._gauge = self.code
         self.is_built_in = bool(self._dynamics.name and (self._gauge is None or self._gauge.name))
-        self.code = self._dynamics, self._dynamics.sizes, self._gauge  # it follows a user's changed globals
+        self._alive: tuple[Any, ...] = ()
         self._last: tuple[range, Any, float] | None = None
         self.unresolved = np.zeros(1, np.int64)
 
-    @functools.cached_property
-    def _linked(self) -> tuple[Kernels, tuple[Any, ...]]:
-        is_continuous = self._run.is_continuous
-        kernels, alive = link(
-            self.scheme, self._dynamics, self._kinds, self._gauge if is_continuous else None
-        )
-        if self._gauge is None or is_continuous:
-            return kernels, alive
-        address, scan = _link_scan(self._gauge, self._dynamics.form)
-        return kernels._replace(scan=address), (*alive, scan)
+    def _code(self) -> tuple[Dynamics, Sizes, str, Gauge | None]:
+        run, dynamics = self._run, self._run.process._dynamics(self._run.stream_version)
+        gauge = run.region.gauge(run.process, dynamics.form) if run.region else None
+        return dynamics, dynamics.sizes, self.scheme.kinds(run), gauge
 
     def kernels(self) -> Kernels:
         """Return the addresses of the run's kernels, which are compiled if need be."""
-        return self._linked[0]
+        is_continuous, dynamics, gauge = self._run.is_continuous, self._dynamics, self._gauge
+        kernels, self._alive = link(self.scheme, dynamics, self._kinds, gauge if is_continuous else None)
+        if gauge is None or is_continuous:
+            return kernels
+        address, scan = _link_scan(gauge, dynamics.form)
+        self._alive += (scan,)
+        return kernels._replace(scan=address)
 
     def plan(self, rows: range, kernels: Kernels) -> tuple[Plan, float]:
         """Return the plan of some rows, and the cost of one step of one of them."""

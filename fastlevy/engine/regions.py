@@ -36,7 +36,7 @@ class Gauge:
     outside if any is 0 or less.
     """
 
-    name: str | None  # under which kernels are cached on disk
+    name: str | None  # as for `Dynamics`
     kinds: str
     room: Function
 

@@ -230,7 +230,9 @@ def turns(law: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[list[int], int]
 
 def shape_of(size: int | Sequence[int]) -> tuple[int, ...]:
     """Return the `size` argument of `rvs` as a shape."""
-    if isinstance(size, int) or np.ndim(size) == 0:
+    if type(size) is int and size >= 0:  # the checks would show in a short call
+        return (size,)
+    if np.ndim(size) == 0:
         return (check.whole("size", size),)
     return tuple(check.whole("size", n) for n in size)
 

@@ -14,9 +14,8 @@ import numpy as np
 from numba.extending import is_jitted
 
 from fastlevy._kernel.jit import digest_of
+from fastlevy._kernel.pipeline import WholeCompiler
 from fastlevy.processes import identity
-
-COPIES = __name__  # the module that the private copies of users' functions are said to be from
 
 _EXACT = (bool, int, str, bytes, slice, range, type(None), type(...))
 _SIMPLE_TYPES = (numba.types.Number, numba.types.Boolean, numba.types.NoneType, numba.types.Record)
@@ -41,6 +40,12 @@ def _is_ours(value: Any) -> bool:
     )
 
 
+def _is_compiled_copy(value: Any) -> bool:
+    """Return whether a value is what we made of a user's function."""
+    is_by_us = is_jitted(value) and issubclass(value._compiler.pipeline_class, WholeCompiler)
+    return is_by_us and not _is_ours(value.py_func)
+
+
 class _Origin(identity.Reach):
     def _describe(self, value: Any) -> tuple[str, tuple[Any, ...]]:
         if type(value) in (float, complex):  # a NaN's text hides its sign
@@ -58,7 +63,7 @@ class _Origin(identity.Reach):
         return super()._describe(value)
 
     def _describe_object(self, value: Any) -> tuple[str, tuple[Any, ...]]:
-        if is_jitted(value) and value.py_func.__module__ == COPIES:  # as it was when it was compiled
+        if _is_compiled_copy(value):  # it stays as it was when it was compiled
             if digest_of(value) is None:
                 raise _UnknownError
             return f"compiled {digest_of(value)}", ()
@@ -81,7 +86,7 @@ class _Origin(identity.Reach):
 
     def _name(self, value: Any) -> str:
         """Name what a library exports, which its version decides."""
-        home, name = getattr(value, "__module__", None) or "numpy", getattr(value, "__name__", "")
+        home, name = getattr(value, "__module__", None) or "numpy", str(getattr(value, "__name__", ""))
         module = sys.modules.get(home)
         if getattr(module, name, None) is not value or not identity.is_library(module):
             raise _UnknownError

@@ -49,7 +49,7 @@ class Dynamics:
     Brownian motion of that drift and variance, for the models where that is known.
     """
 
-    name: str | None  # under which kernels are cached on disk; None keeps them in memory
+    name: str | None  # under which kernels are cached; None leaves it to a digest of the functions
     kinds: str  # a letter for each argument; see `engine.arguments`
     form: Sizes
     sizes: Sizes = field(compare=False)
@@ -97,6 +97,7 @@ class Process(Model):
     _room = "fastlevy.processes"
     _schemes: ClassVar[tuple[str, ...]] = ("split",)  # the default is the first that suits the run
     _stream_version: ClassVar[int] = 1  # the least that its runs have
+    _has_functions: ClassVar[bool] = False  # of a user's
     _other_failure: ClassVar[str] = ""  # a sentence on how else than by overflow a path can be lost
 
     def __post_init__(self) -> None:

@@ -34,7 +34,7 @@ _OWN_MATHS = 2  # the stream version from which functions call our sin and exp, 
 class SDE(Process):
     """The general model, dX = b(X, t) dt + s(X, t) dB + c(X₋, t) dL.
 
-    The functions are compiled by Numba on first use, inlined, and vectorised across paths.
+    The functions are compiled by Numba on first use, inlined, vectorised across paths, and cached.
 
     For a vector state, x is an array of d numbers. A function that unpacks or indexes it and
     returns a tuple is the fastest; NumPy's style, such as `-x` or `A @ x`, works too.
@@ -74,6 +74,7 @@ class SDE(Process):
 
     _name = "sde"
     _stream_version = _OWN_MATHS
+    _has_functions = True
     _other_failure = " A coefficient may also have returned NaN, as sqrt and log do below 0."
 
     def __post_init__(self) -> None:

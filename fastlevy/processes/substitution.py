@@ -16,6 +16,7 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 
 from fastlevy._kernel import elementary, libm, matrices, trigonometry
 from fastlevy._kernel.jit import inline, inline_by_type
+from fastlevy._kernel.pipeline import WholeCompiler
 from fastlevy._kernel.states import as_floats, each
 
 _EXACT_POWERS = (2.0, 1.0, 0.5, -1.0)  # LLVM turns these into single instructions
@@ -173,7 +174,7 @@ class _Substitution(FunctionPass):
                             ir.Assign(ir.Global(found.__name__, found, place), name, place),
                         )
                         statement.value = ir.Expr.call(name, operands, (), place)
-        state.typingctx.refresh()  # for an overload made just now
+        state.typingctx.refresh()  # for a stand-in made just now
         state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
         return True
 
@@ -182,7 +183,7 @@ def _position(block: Any, statement: Any) -> int:
     return next(k for k, other in enumerate(block.body) if other is statement)
 
 
-class SubstitutingCompiler(compiler.CompilerBase):
+class SubstitutingCompiler(WholeCompiler):
     """Numba's usual pipeline, with the substitution before the types are inferred."""
 
     def define_pipelines(self) -> list[Any]:

@@ -14,13 +14,14 @@ from numba.np.ufunc.dufunc import DUFunc
 
 from fastlevy import _checks as check
 from fastlevy._kernel.jit import keep_by_digest, require_jit
+from fastlevy._kernel.pipeline import WholeCompiler
 from fastlevy.processes import identity
 from fastlevy.processes.identity import Fingerprint  # released pickles look for it here
-from fastlevy.processes.origin import COPIES, origin
+from fastlevy.processes.origin import origin
 from fastlevy.processes.process import VECTOR_NOISE
 from fastlevy.processes.substitution import SubstitutingCompiler
 
-_OPTIONS = {"forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _REAL = (numba.types.Float, numba.types.Integer, numba.types.Boolean)
 _TIME_NAMES = ("t", "_t", "t_", "time")
 _first_digests: dict[Any, str] = {}
@@ -33,11 +34,11 @@ class _Copier:
     function keeps a mere pointer to a large array.
     """
 
-    def __init__(self, function: Any, options: dict[str, Any]) -> None:
-        self._options = options
+    def __init__(self, function: Any, options: dict[str, Any], digest: str | None) -> None:
+        self._options, self._digest = options, digest
         self._reach = identity.Reach(function)
         self._made: dict[int, Any] = {}
-        self.compiled = self._jitted(function)
+        self.compiled = keep_by_digest(self._jitted(function), digest)
 
     def _copy(self, value: Any) -> Any:
         if id(value) in self._made:
@@ -61,8 +62,9 @@ class _Copier:
         cells, scope = tuple(types.CellType() for _ in function.__closure__ or ()), dict(function.__globals__)
         copy = types.FunctionType(function.__code__, scope, function.__name__, None, cells)
         jit = numba.vectorize(locals=variables) if isinstance(value, DUFunc) else None
-        # Loading code from disk imports its module, and the user's may be a script.
-        copy.__module__, copy.__defaults__ = COPIES, self._copy(function.__defaults__)
+        if self._digest:  # loading code from disk imports its module, and the user's may be a script
+            copy.__module__ = __name__
+        copy.__defaults__ = self._copy(function.__defaults__)
         compiled = self._made[id(value)] = (jit or numba.njit(locals=variables, **self._options))(copy)
         scope.update({name: self._copy(read) for name, read in identity.globals_read(function).items()})
         for cell, held in zip(cells, identity.cell_values(function), strict=True):
@@ -115,14 +117,10 @@ def compile_function(role: str, mark: Fingerprint, given: tuple[Any, ...], uses_
     require_jit()
     name, is_vector = f"the {role} {mark.name!r}", isinstance(given[0], numba.types.Array)
     # An index into a vector state is checked: where it is a constant, that costs nothing.
-    options = (
-        _OPTIONS
-        | {"boundscheck": is_vector}
-        | ({} if uses_libm else {"pipeline_class": SubstitutingCompiler})
-    )
+    options = _OPTIONS | {"boundscheck": is_vector}
+    options["pipeline_class"] = WholeCompiler if uses_libm else SubstitutingCompiler
     try:
-        digest = origin((mark.function, given, uses_libm))
-        compiled = keep_by_digest(_Copier(mark.function, options).compiled, digest)
+        compiled = _Copier(mark.function, options, origin((mark.function, given, uses_libm))).compiled
         result = numba.typeof(compiled).get_call_type(compiled.typingctx, given, {}).return_type
     except Exception as error:  # Numba's failures share no base class
         reason = _explain(error, identity.plain(mark.function).__code__)

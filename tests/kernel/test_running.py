@@ -142,7 +142,7 @@ ou, geometric = fl.OrnsteinUhlenbeck(noise), fl.GeometricLevy(noise)
 for process, scheme in [(ou, "exact"), (geometric, "euler"), (well, "split"), (ou, "jump"), (swing, "euler")]:
     runner = planner.Planner(options.make_run(process, {"scheme": scheme}))
     runner.plan(range(1), runner.kernels())
-    kernels.append(runner._linked[1][0])
+    kernels.append(runner._alive[0])
 for kernel in kernels:
     signature = kernel.signatures[0]
     assembly = kernel.inspect_asm(signature)

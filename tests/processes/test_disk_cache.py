@@ -21,6 +21,7 @@ from fastlevy.engine.schemes import SCHEMES
 from fastlevy.engine.schemes.continuous import CONTINUOUS
 from fastlevy.processes.origin import origin
 from tests.processes.test_identity import CHOICES, POINT, generated, module, neighbours
+from tests.processes.test_identity import speed as simulated_speed
 
 SCRIPT = """
 import sys, numba, numpy as np, fastlevy as fl
@@ -63,6 +64,22 @@ def test_what_numba_was_taught_about_a_librarys_function_is_not_served_stale(spe
     taught = "numba.extending.overload(np.i0)(lambda x: lambda x: {})"
     assert speeds("np.i0(x)", first=taught.format(1.0)) == ["1.0 compiled"]
     assert speeds("np.i0(x)", first=taught.format(2.0)) == ["2.0 compiled"]
+
+
+@pytest.mark.long
+def test_loaded_helpers_of_one_name_that_cannot_be_inlined_stay_apart(python, tmp_path):
+    script = """
+import numba, fastlevy as fl
+@numba.njit
+def deep(n):
+    return K if n < 2 else deep(n - 1) * deep(n - 2)
+for K in {}:
+    process = fl.SDE(fl.Stable(2, scale=0), lambda x, t: deep(int(x) + 4))
+    print(fl.simulate(process, n_steps=1, scheme="euler").paths[0, 1])
+"""
+    runs = [python(script.format(ks), FASTLEVY_CACHE_DIR=str(tmp_path)) for ks in ([2.0], [3.0], [2.0, 3.0])]
+    assert [text.split() for text in runs] == [["32.0"], ["243.0"], ["32.0", "243.0"]]
+    assert len(list(tmp_path.rglob("*.kernel"))) == 4
 
 
 @pytest.mark.long
@@ -148,6 +165,15 @@ class Quiet(float):
 def test_a_function_that_reaches_something_without_a_value_has_no_origin(make):
     value = make()
     assert origin(lambda x, t: value(x)) is None
+
+
+def test_a_function_that_goes_back_to_python_still_finds_its_globals():
+    def drift(x, t):
+        with numba.objmode(speed="float64"):
+            speed = float(special.erf(1.0))
+        return speed
+
+    assert simulated_speed(drift) == pytest.approx(math.erf(1))
 
 
 def test_an_overload_of_a_users_own_stub_leaves_other_functions_cached():
