@@ -49,7 +49,7 @@ class Dynamics:
     Brownian motion of that drift and variance, for the models where that is known.
     """
 
-    name: str | None  # under which kernels are cached on disk; None keeps them in memory
+    name: str | None  # under which kernels are cached; None leaves it to a digest of the functions
     kinds: str  # a letter for each argument; see `engine.arguments`
     form: Sizes
     sizes: Sizes = field(compare=False)
@@ -97,6 +97,7 @@ class Process(Model):
     _room = "fastlevy.processes"
     _schemes: ClassVar[tuple[str, ...]] = ("split",)  # the default is the first that suits the run
     _stream_version: ClassVar[int] = 1  # the least that its runs have
+    _has_functions: ClassVar[bool] = False  # of a user's
     _other_failure: ClassVar[str] = ""  # a sentence on how else than by overflow a path can be lost
 
     def __post_init__(self) -> None:
@@ -159,6 +160,11 @@ class Process(Model):
     def _all_parameters(self) -> Parameters:
         x0 = self.x0 if np.ndim(self.x0) == 0 or self._dim() is None else np.atleast_2d(self.x0).T
         return self.noise._own_parameters() | self._own_parameters() | {"x0": x0}
+
+    @functools.cached_property
+    def _memo(self) -> dict[Any, Any]:
+        """What the engine has worked out for this process's recent runs."""
+        return {}
 
     def _lengths(self) -> dict[str, int]:
         """Return the parameters that can have a value for each component, with the count of those."""
