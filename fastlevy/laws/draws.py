@@ -232,7 +232,7 @@ def shape_of(size: int | Sequence[int]) -> tuple[int, ...]:
     """Return the `size` argument of `rvs` as a shape."""
     if type(size) is int and size >= 0:  # the checks would show in a short call
         return (size,)
-    if np.ndim(size) == 0:
+    if isinstance(size, int) or np.ndim(size) == 0:
         return (check.whole("size", size),)
     return tuple(check.whole("size", n) for n in size)
 

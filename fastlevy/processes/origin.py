@@ -7,7 +7,7 @@ which. Code on disk outlives those objects, and is kept only if all that it reac
 import enum
 import sys
 import types
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -81,7 +81,7 @@ class _Origin(identity.Reach):
             return f"{label} {value.__module__}.{value.__qualname__}", inner
         if isinstance(value, types.FunctionType) and not identity.is_library(value):
             names = sorted(identity.loaded_names(value.__code__, "LOAD_GLOBAL") - value.__globals__.keys())
-            return label, (*inner, *map(value.__builtins__.get, names))  # type: ignore[attr-defined]
+            return label, (*inner, *map(cast(Any, value).__builtins__.get, names))
         return label, inner
 
     def _name(self, value: Any) -> str:
