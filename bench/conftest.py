@@ -50,12 +50,6 @@ def race(benchmark, follower, request):
 
 
 @pytest.fixture
-def with_peers(follower):
-    """Whether the peers will run, which they do not while two revisions are compared."""
-    return not follower
-
-
-@pytest.fixture
 def record(shrink, follower, request):
     """Report a figure that is not the time of one call. It is left out of an untimed run."""
 

@@ -12,7 +12,7 @@ from fastlevy._kernel.intrinsics import stack_array, view
 from fastlevy._kernel.jit import kernel
 from fastlevy._kernel.threads import run_tasks
 from fastlevy.laws import quadrature
-from fastlevy.laws.stable.density.tabulation import SMALL_ARRAY, tabulated
+from fastlevy.laws.tabulation import SMALL_ARRAY, tabulated
 from fastlevy.laws.tempered.contour import log_value
 from fastlevy.laws.tempered.exponent import FRAME, SIDE, TINY, add_side, write_laws
 

@@ -8,7 +8,7 @@ from fastlevy._checks import Floats
 from fastlevy.laws.stable.density import each
 from fastlevy.laws.stable.density.constants import check_alpha
 from fastlevy.laws.stable.density.standard import Standard
-from fastlevy.laws.stable.density.tabulation import SMALL_ARRAY
+from fastlevy.laws.tabulation import SMALL_ARRAY
 
 _FEW_LAWS = 64
 

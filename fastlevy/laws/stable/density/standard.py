@@ -7,7 +7,7 @@ import numpy as np
 from fastlevy._checks import Floats
 from fastlevy.laws.stable.density import each, pointwise
 from fastlevy.laws.stable.density.constants import frame, make_sides
-from fastlevy.laws.stable.density.tabulation import SMALL_ARRAY, tabulated
+from fastlevy.laws.tabulation import SMALL_ARRAY, tabulated
 
 _SCORE_BOUNDS = 2e-10, 2e-10  # a derivative is noisier than the density
 _NEAR_THE_MODE = 2e-3  # of the score times the distance; below it a table has too few of the digits
