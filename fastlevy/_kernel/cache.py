@@ -13,13 +13,8 @@ import llvmlite
 import numba
 import numpy as np
 from llvmlite.binding import address_of_symbol
-from numba.core.caching import (
-    IndexDataCacheFile,
-    InTreeCacheLocator,
-    NullCache,
-    UserProvidedCacheLocator,
-    UserWideCacheLocator,
-)
+from numba.core import caching
+from numba.core.caching import IndexDataCacheFile, NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
@@ -128,9 +123,10 @@ class KernelCache(NullCache):
     @functools.cached_property
     def _folders(self) -> list[str]:
         """Numba's usual folders, as far as the first that can be written."""
-        kinds = [UserProvidedCacheLocator] * bool(numba.config.CACHE_DIR)
         folders = []
-        for kind in (*kinds, InTreeCacheLocator, UserWideCacheLocator):
+        for place in ["UserProvided"] * bool(numba.config.CACHE_DIR) + ["InTree", "UserWide"]:
+            name = f"{place}CacheLocator"
+            kind = getattr(caching, name, None) or getattr(caching, f"_{name}")  # private in Numba 0.61
             locator = kind(self._function, self._function.__code__.co_filename)
             folders.append(locator.get_cache_path())
             with contextlib.suppress(OSError):

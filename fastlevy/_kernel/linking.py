@@ -6,12 +6,14 @@ in each caller. For a kernel with dozens of helpers, that is most of the wait.
 
 from typing import Any
 
+import numba
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 
 WIDE_VECTORS = '"prefer-vector-width"="512"'
 _MANGLED, _ENVIRONMENT = "_ZN", "_ZN08NumbaEnv"  # how the names of Numba's symbols start
 _COUNTS = {"NRT_incref", "NRT_decref"}
+_HAS_NEW_PASSES = numba.version_info.short >= (0, 62)  # LLVM's new pass manager
 
 
 def _compiled_in(module: Any) -> list[Any]:
@@ -49,7 +51,8 @@ class _Library(JITCodeLibrary):
                 reached += [new for new in dict.fromkeys(library._linking_libraries) if new not in reached]
                 module.link_in(library._final_module, preserve=True)
         for library in reached:
-            self._reload_init.update(library._reload_init)
+            if hasattr(library, "_reload_init"):  # older Numbas keep it elsewhere
+                self._reload_init.update(library._reload_init)
             if not isinstance(library, HelperLibrary):
                 module.link_in(library._get_module_for_linking(), preserve=True)
 
@@ -93,7 +96,7 @@ class KernelLibrary(_Library):
         for function in _compiled_in(module):
             if function.name not in own:
                 function.linkage = Linkage.internal
-        if _COUNTS & {function.name for function in module.functions}:
+        if _COUNTS & {function.name for function in module.functions} or not _HAS_NEW_PASSES:
             self._optimize_final_module()
         else:
             passes, builder = self._codegen._module_pass_manager()
