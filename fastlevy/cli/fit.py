@@ -16,7 +16,7 @@ from fastlevy.cli.console import (
 from fastlevy.cli.fit_report import report_fit
 
 
-@click.command(short_help="Fit a stable law or an OU process to a column of a table.")
+@click.command(short_help="Fit a stable or tempered law, or an OU process, to a table.")
 @click.argument("file", type=TABLE_FILE)
 @click.option(
     "--column", help="Its name, in any case, or its number from 1.  [default: the only column of numbers]"
@@ -70,7 +70,7 @@ def fit(
     overwrite: bool,
     **reading: Any,
 ) -> None:
-    """Fit a stable law, or an Ornstein-Uhlenbeck process, to a column of a table.
+    """Fit a stable or a tempered stable law, or an Ornstein-Uhlenbeck process, to a column of a table.
 
     FILE is text, Excel, Parquet or .npy, which may be packed, or - for standard input.
     """

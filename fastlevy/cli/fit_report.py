@@ -122,6 +122,17 @@ def _print_test(test: "fl.GoodnessOfFit", model: str) -> None:
         say("a tail of the data is lighter than the fit's; try --model tempered")
 
 
+def _blame_rounding(values: Any, what: str) -> None:
+    """Point to heavy ties. The test allows only for fine rounding, and only where it leaves a lattice."""
+    import numpy as np
+
+    share = (
+        np.unique(np.diff(values) if what == "steps" else values, return_counts=True)[1].max() / values.size
+    )
+    if share > max(0.02, 5 / values.size):
+        say(f"{share:.0%} of the {what} are equal, so rounding may be the cause")
+
+
 def _test_facts(test: "fl.GoodnessOfFit") -> dict[str, Any]:
     facts = {"statistic": test.statistic, "p_value": test.p_value, "rejected": test.p_value < _LEVEL}
     tails = {"fitted": test.fitted, "observed": test.observed}
@@ -158,5 +169,7 @@ def report_fit(
         fitted, f"{model} fit to {label}" + f" in {len(series.tracks):,} tracks" * (len(series.tracks) > 1)
     )
     _print_test(fitted.test, model)
+    if fitted.test.p_value < _LEVEL:
+        _blame_rounding(series.values, "steps" if model == "ou" else "values")
     if picture is not None:
         say(f"wrote {picture}")

@@ -27,7 +27,7 @@ _FLAGS = {
     "beta": (0.0, "Its skewness, in [-1, 1]."),
     "scale": (1.0, "Its scale at time 1."),
     "loc": (0.0, "Its location at time 1."),
-    "tempering": (None, "Thin the large jumps at this rate, or LEFT,RIGHT: --law tempered."),
+    "tempering": (None, "Thin the large jumps at this rate, or LEFT,RIGHT; by component, 'LEFTS;RIGHTS'."),
     "shape": (None, "isotropic: a matrix that makes the noise elliptical."),
     "rate": (None, "ou: the speed of reversion, or a matrix.  [default: 1]"),
     "mean": (None, "ou: the level reverted to.  [default: 0]"),

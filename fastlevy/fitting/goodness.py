@@ -19,6 +19,7 @@ from fastlevy.laws.truncation import log_probability
 
 _NUDGE = 1e-5  # of a parameter, to see how the law moves with it
 _TAIL = 0.01
+_SAME = 2e-5  # of the sample's spread; differences of rounded prices tie only that nearly
 _EDGES = 2 * np.sinh(np.linspace(-2.5, 2.5, 101))  # log odds, out to ±12
 _NO_EFFECT = 1e-9  # of a nudge, such as that of β on a normal law
 _INDEPENDENT = 1e-8  # the least part of a score's variance that the others must leave unexplained
@@ -126,6 +127,17 @@ def _observed(ordered: Floats, sign: int) -> Tail:
     return Tail(float(outer[-1]), float(outer @ shares / shares.sum()))
 
 
+def _unrounded(ordered: Floats) -> Floats:
+    """Spread the ties of a sample on a lattice evenly over their cells, since its steps are no misfit."""
+    gaps, noise = np.diff(ordered), _SAME * np.ptp(np.quantile(ordered, [0.05, 0.95]))
+    starts = np.flatnonzero(np.r_[True, gaps > noise])
+    counts, cell = np.diff(starts, append=ordered.size), gaps[gaps > noise].min(initial=np.inf)
+    if not 10 * noise < cell < np.inf:
+        return ordered
+    places = (np.arange(ordered.size) - starts.repeat(counts) + 0.5) / counts.repeat(counts)
+    return np.asarray(ordered + cell * (places - 0.5))
+
+
 def judge(values: Floats, law: Any, neighbours: Iterable[Any], mixing: Floats | None = None) -> GoodnessOfFit:
     """Test a sample against the law that is likeliest for it, given that law with each free parameter nudged.
 
@@ -133,7 +145,7 @@ def judge(values: Floats, law: Any, neighbours: Iterable[Any], mixing: Floats | 
     each neighbour it amounts to.
     """
     ordered, n = np.sort(values), values.size
-    odds, ranks = law._log_odds(ordered), np.arange(1, 2 * n, 2)
+    odds, ranks = law._log_odds(_unrounded(ordered)), np.arange(1, 2 * n, 2)
     statistic = -n - float(ranks @ (log_probability(odds) + log_probability(-odds[::-1]))) / n
     fitted = {
         "lower": Tail(float(law.ppf(_TAIL)), -float(law.expected_shortfall(_TAIL))),

@@ -17,12 +17,24 @@ from fastlevy.fitting.samples import checked_sample, units_of
 from fastlevy.fitting.search import warn_of_failure
 from fastlevy.fitting.stable import StableFit, fit_series
 from fastlevy.fitting.summary import Points
-from fastlevy.fitting.tempered_likelihood import DECAY, LOG_SIZE, MOST_ALPHA, bounds_for, laws_of, maximise
+from fastlevy.fitting.tempered_likelihood import (
+    DECAY,
+    LEFT,
+    LOG_SIZE,
+    MOST_ALPHA,
+    RIGHT,
+    bounds_for,
+    laws_of,
+    maximise,
+)
 from fastlevy.laws.tempered.law import TemperedStable
 
 MIN_POINTS = 30
 _NAMES = ("alpha", "beta", "left", "right", "scale", "loc")
 _CLEAR_GAIN = 4.0  # in log-likelihood over the stable fit; about 2% of stable samples give more
+_TIE = 1e-3  # in log-likelihood
+_LOOSE = np.array([0.3, 1.0]) ** 2  # variances of β and of a tempering's logarithm
+_SPIKY = 0.35  # below this α the likelihood peaks at each value near the drift
 _VAGUE = 0.2  # a standard error of α at which the likelihood is far from quadratic
 
 
@@ -103,15 +115,24 @@ def fit_tempered(data: ArrayLike, *, alpha: float | None = None, beta: float | N
     centre, spread = units_of("values", values)
     y, free = (values - centre) / spread, np.array([name not in held for name in _NAMES])
     stable, (distinct, counts) = fit_series(y, {}, "mle", "S0"), np.unique(y, return_counts=True)
-    found = _best(Points(distinct, counts.astype(float)), stable, held, free)
+    sample = Points(distinct, counts.astype(float))
+    found = _best(sample, stable, held, free)
+    edge = _one_sided(sample, found, free)
+    if edge and edge.converged and edge.loglik > found.loglik - _TIE:
+        found, edge = edge, None
     law, errors = _law_and_errors(found, bounds_for(y), centre, spread)
     stderr = dict(zip(_NAMES, np.where(free, errors, 0.0).tolist(), strict=True))
     loglik = found.loglik - y.size * math.log(spread)
     fit = TemperedFit(law, stderr, loglik, found.converged, y.size, found.loglik - stable.loglik)
-    if fit.converged:
-        _warn_of_little_evidence(fit, stable, (centre - values.min(), values.max() - centre), bool(held))
-    else:
+    if not fit.converged:
         warn_of_failure(law.alpha)
+    elif edge and edge.loglik > found.loglik - _CLEAR_GAIN and fit.gain > _CLEAR_GAIN:
+        check.warn(
+            "jumps in one direction alone fit about as well, so beta and the other side's tempering mean "
+            f"little, and all the errors are rough; consider fixing beta={edge.theta[BETA]:g}"
+        )
+    else:
+        _warn_of_little_evidence(fit, stable, (centre - values.min(), values.max() - centre), bool(held))
     return fit
 
 
@@ -124,6 +145,22 @@ def _best(sample: Points, stable: StableFit, held: Mapping[str, float], free: An
     ]
     start[[ALPHA, BETA]] = held.get("alpha", start[ALPHA]), held.get("beta", start[BETA])
     return maximise(sample, np.clip(start, *bounds_for(sample.values)), free)
+
+
+def _one_sided(sample: Points, found: Optimum, free: Any) -> Optimum | None:
+    """Climb again with no jumps on the more tempered side, if the data say little about those."""
+    side = LEFT + int(found.theta[RIGHT] > found.theta[LEFT])
+    if (
+        not free[BETA]
+        or abs(found.theta[BETA]) == 1
+        or (found.covariance.diagonal()[[BETA, side]] < _LOOSE).all()
+    ):
+        return None
+    start = found.theta.copy()
+    start[BETA] = 1 if side == LEFT else -1
+    edge = maximise(sample, start, free & (np.arange(free.size) != BETA))
+    edge.covariance[BETA, BETA] = np.nan
+    return edge
 
 
 def _law_and_errors(
@@ -145,11 +182,13 @@ def _warn_of_little_evidence(
     fit: TemperedFit, stable: StableFit, reaches: tuple[float, float], is_held: bool
 ) -> None:
     law = fit.law
+    weights = {"left": 1 - law.beta, "right": 1 + law.beta}
     bare = [
         name
-        for name, reach, weight in zip(("left", "right"), reaches, (1 - law.beta, 1 + law.beta), strict=True)
-        if weight and getattr(law, name) * reach < 1
+        for name, reach in zip(weights, reaches, strict=True)
+        if weights[name] and getattr(law, name) * reach < 1
     ]
+    limited = [name for name in ("alpha", *weights) if weights.get(name, 1) and math.isnan(fit.stderr[name])]
     if fit.gain < _CLEAR_GAIN and (fit.gain > -_CLEAR_GAIN or not is_held):
         kind = "normal" if stable.law.alpha == 2 else "stable"
         check.warn(
@@ -161,12 +200,18 @@ def _warn_of_little_evidence(
             f"the data show no tempering on the {' or the '.join(bare)}: it would set in only beyond the "
             "outermost value, so the law's moments mean little"
         )
-    elif math.isnan(fit.stderr["alpha"]):
+    elif limited:
         check.warn(
-            f"alpha ran to its limit, {law.alpha:g}; the other errors take it as known, so they are rough"
+            f"{limited[0]} ran to its limit, {getattr(law, limited[0]):.4g}; the other errors take it as "
+            "known, so they are rough"
         )
     elif fit.stderr["alpha"] > _VAGUE:
         check.warn(
             f"alpha is only known to ±{fit.stderr['alpha']:.2g}, so all the standard errors are rough; "
             "it takes more data, or a fixed alpha or beta, to tell the parameters apart"
+        )
+    elif law.alpha < _SPIKY:
+        check.warn(
+            f"at alpha = {law.alpha:.2g} the likelihood peaks at each value near the drift, so the standard "
+            "error of loc may be many times too small; the others hold"
         )

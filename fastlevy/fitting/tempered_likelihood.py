@@ -3,6 +3,8 @@
 Z is scaled and shifted so that ln E e^(iZ) = −0.6. The data then fix the size and the centre
 whatever the shape is, which straightens the likelihood's valleys and carries it through α = 1.
 The vector of parameters is (α, β, ln λ₋, ln λ₊, ln size, centre), with the temperings of Z.
+At a small α the density is a spike on the drift, which no other parameter may move, so there the
+centre is the drift.
 
 The search runs on a summary of the sample, so a step costs the same at any n. It takes scoring
 steps, from the outer product of the scores, and Newton's once those have gained what they can.
@@ -30,6 +32,7 @@ _LONGEST_STEP = np.array([0.4, 0.5, 1.5, 1.5, 1.0, np.inf])
 _LENGTHS = np.array([1.0, 0.4, 0.12, 0.03, 5e-3, 5e-4])
 _NEAR, _CONVERGED, _STALLED = 0.3, 1e-5, 1e-2  # gains in log-likelihood that one more step predicts
 _MOST_STEPS, _MOST_SUMMARIES = 60, 6
+_SPIKED, _ROUNDED = 0.3, 0.5  # α below which the centre is the drift, and above which it is Z's origin
 _SHIFT = 1e-6  # sizes; the step of the difference that gives the curvature in y
 
 
@@ -50,7 +53,9 @@ class Shapes(NamedTuple):
         rows[:, 2] = (-DECAY / plain.exponent(which, plain.frames["unit"].copy()).real) ** (1 / rows[:, 0])
         reduced = Reduced.of(rows)
         unit = reduced.frames["unit"].copy()
-        return cls(rows, reduced, unit, reduced.exponent(which, unit).imag / unit)
+        share = np.clip((rows[:, 0] - _SPIKED) / (_ROUNDED - _SPIKED), 0, 1)
+        share = share**3 * (10 - 15 * share + 6 * share**2)  # a step with two smooth derivatives
+        return cls(rows, reduced, unit, share * reduced.exponent(which, unit).imag / unit)
 
     def standard(self, thetas: Floats, y: Floats) -> Floats:
         """Return the reduced values of y, by law."""

@@ -68,23 +68,29 @@ def entropy(laws: Laws) -> Floats:
         return _integrate(integrand, laws.quantile(np.arange(n), np.tile(odds, (n, 1))), laws.width)
 
 
-def lower_mean(laws: Laws, odds: Floats, index: Floats | float = np.inf) -> Floats:
+def lower_mean(
+    laws: Laws, odds: Floats, index: Floats | float = np.inf, onset: Floats | None = None
+) -> Floats:
     """Return the mean below the point with the given log odds.
 
     A lower tail that falls as |x|^(−index), with 1 < index < ∞, must be that power alone below the
-    log odds −200. What the panels leave of it is added in closed form.
+    log odds −200. What the panels leave of it is added in closed form. One that is cut off
+    near the log odds `onset` may hold much of the mean there, however little of the mass.
     """
 
     def integrand(law: NDArray[np.intp], x: Floats) -> Floats:
-        return (x - pivot[law, None]) * np.exp(laws.log_density(law, x) - log_mass[law, None])
+        root = np.exp((laws.log_density(law, x) - log_mass[law, None]) / 2)  # its square may underflow
+        return (x - pivot[law, None]) * root * root
 
     lower, floor = np.minimum(odds, 0)[:, None], np.where(np.isfinite(index), np.minimum(odds, -200), -np.inf)
-    levels = np.hstack([lower - _DEPTHS, lower + np.maximum(odds, 0)[:, None] * _HEIGHTS])
+    tops = [lower] if onset is None else [lower, np.minimum(lower, onset[:, None])]
+    below = np.sort(np.hstack([top - _DEPTHS for top in tops]))
+    levels = np.hstack([below, lower + np.maximum(odds, 0)[:, None] * _HEIGHTS])
     levels = np.maximum(levels, floor[:, None])
     with np.errstate(all="ignore"):
         edges, log_mass = laws.quantile(np.arange(odds.size), levels), -np.logaddexp(0, -odds)
         # Measured from the quantile itself, the integral barely feels that quantile's error.
-        pivot, share = edges[:, _DEPTHS.size - 1], np.exp(-np.logaddexp(0, -levels[:, 0]) - log_mass)
+        pivot, share = edges[:, below.shape[1] - 1], np.exp(-np.logaddexp(0, -levels[:, 0]) - log_mass)
         beyond = share * (edges[:, 0] - pivot + edges[:, 0] / (index - 1))
         means = pivot + _integrate(integrand, edges, laws.width) + beyond
     return np.where(np.isfinite(edges[:, -1]), means, edges[:, -1])

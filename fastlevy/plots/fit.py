@@ -17,6 +17,7 @@ from fastlevy.plots.style import BLUE, GREY, ORANGE, drawable, fit_scale, new_fi
 Laws = dict[str, tuple[Stable | TemperedStable, str]]
 
 _LETTERS = {"alpha": "α", "beta": "β"}
+_WORDS = {"left": "left tempering", "right": "right tempering"}
 
 
 def plot_fit(
@@ -48,7 +49,7 @@ def plot_fit(
     if parameters is None:
         parameters = {name: value for name, value in law._own_parameters().items() if name != "loc"}
     shown = (
-        f"{_LETTERS[name]} = {value:.3f}" if name in _LETTERS else f"{name} = {value:.3g}"
+        f"{_LETTERS[name]} = {value:.3f}" if name in _LETTERS else f"{_WORDS.get(name, name)} = {value:.3g}"
         for name, value in parameters.items()
     )
     figure, panels = new_figure(f"{title} (n = {ordered.size:,}): {', '.join(shown)}", 1, 3, (13, 4.4))
@@ -116,3 +117,4 @@ def _quantiles(panel: Any, ordered: Floats, laws: Laws) -> None:
         panel.set(**{f"{axis}label": f"{name} − median" + fit_scale(panel, axis, shown, typical)})
     panel.set(title="quantiles", yticks=panel.get_xticks(), box_aspect=1)
     panel.set_ylim(panel.get_xlim())
+    panel.tick_params(labelsize="small")

@@ -64,6 +64,17 @@ def test_other_data_are_refused():
             wrong()
 
 
+def test_rounding_is_no_misfit_but_a_heap_is(cli):
+    data = fl.Stable(1.7).rvs(5000, rng=1)
+    prices = (50 + data.cumsum()).round(1)
+    for rounded in (data.round(1), np.diff(prices), np.diff(prices.astype("f4"))):
+        assert fl.fit_stable(rounded).goodness_of_fit(rounded).p_value > 0.3
+    data[:300] = 0
+    np.savetxt("a.txt", data)
+    assert "REJECTED" in (report := cli("fit a.txt")[1])
+    assert "6% of the values are equal" in report
+
+
 def is_uniform(p_values):
     rejected = int(np.sum(np.less(p_values, 0.05)))
     return (

@@ -44,12 +44,30 @@ def test_the_fit_is_the_maximum_and_its_errors_are_the_curvatures():
     "law",
     [fl.TemperedStable(1, 0.5, 0.3), fl.TemperedStable(0.3, scale=30), fl.TemperedStable(0.5, 1, 0.5)],
 )
+@pytest.mark.filterwarnings("ignore:.*(error of loc|in one direction)")
 def test_hard_laws_are_found(law):
     data = law.rvs(3000, rng=2)
     fit = fl.fit_tempered(data)
     assert fit.converged
     assert 0 < fit.loglik - law.logpdf(data).sum() < 10
     assert fit.loglik == pytest.approx(fit.law.logpdf(data).sum(), abs=1e-6)
+
+
+def test_at_a_small_alpha_only_the_error_of_loc_is_in_doubt():
+    law = fl.TemperedStable(0.2, 0, 0.3)
+    with pytest.warns(RuntimeWarning, match="error of loc may be many times too small"):
+        fits = [fl.fit_tempered(law.rvs(2000, rng=seed)) for seed in range(1, 9)]
+    for name in ("alpha", "beta", "left", "right"):
+        misses = [(getattr(fit.law, name) - getattr(law, name)) / fit.stderr[name] for fit in fits]
+        assert 0.4 < np.sqrt(np.mean(np.square(misses))) < 1.8
+
+
+@pytest.mark.parametrize("seed", [2, 6])
+def test_a_subordinators_data_get_a_one_sided_law_or_a_warning(seed, recwarn):
+    data = fl.TemperedStable(0.5, 1, 2.0).rvs(3000, rng=seed)
+    fit = fl.fit_tempered(data)
+    assert fit.loglik > fl.fit_tempered(data, beta=1).loglik - 1e-2
+    assert fit.law.beta == 1 or "consider fixing beta=1" in str(recwarn.pop().message)
 
 
 def test_held_parameters_stay_and_cost_no_freedom():

@@ -182,6 +182,23 @@ def test_an_array_of_laws_acts_as_each_does_alone():
     )
 
 
+@pytest.mark.parametrize(
+    ("alpha", "left"), [(1, 1e-30), (1, 1e-190), (0.9, 1e-40), (0.3, 1e-100), (1.5, 1e-100)]
+)
+def test_the_shortfall_keeps_a_mean_that_lies_in_a_remote_tail(alpha, left):
+    law = TemperedStable(alpha, 0.2, (left, 1))
+    upper = law._mirrored().expected_shortfall(0.5)
+    assert law.expected_shortfall(0.5) == pytest.approx(upper - 2 * law.mean(), rel=1e-8)
+
+
+def test_the_ends_of_the_range_of_parameters_give_sound_values():
+    spike = TemperedStable(0.005)
+    assert spike.cdf(0) == pytest.approx(0.5)
+    assert spike.ppf(0.6) == pytest.approx(-spike.ppf(0.4), rel=1e-6, abs=0)
+    assert TemperedStable(1.5, [0, -0.1], 1e-30).cumulant(13).tolist() == [0, -np.inf]
+    assert TemperedStable(1.5, 1, (1e-200, 1)).cdf(0) == TemperedStable(1.5, 1).cdf(0)
+
+
 def test_nan_and_the_infinities_pass_through():
     x = [np.nan, -np.inf, np.inf, 1e300]
     np.testing.assert_array_equal([LAW.pdf(x), LAW.cdf(x)], [[np.nan, 0, 0, 0], [np.nan, 0, 1, 1]])
@@ -197,6 +214,7 @@ def test_nan_and_the_infinities_pass_through():
         (lambda: TemperedStable(1.5, 0, 1e-200), "at least 1e-200"),
         (lambda: TemperedStable([1, 1.5], 0, ([1, 2, 3], 1)), "broadcast"),
         (lambda: TemperedStable(1.5, 0, 1e7).rvs(1), "as good as normal"),
+        (lambda: TemperedStable.from_cgmy(1, 5, 5, 0), "Y must be in .*variance gamma"),
         (lambda: TemperedStable.from_cgmy(1, -5, 5, 0.5), "G must be"),
     ],
 )

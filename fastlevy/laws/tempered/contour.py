@@ -291,6 +291,7 @@ def log_value(sides: Any, frame: Any, x: float, is_odds: bool) -> tuple[float, f
     sign, work = 2.0 * index - 1.0, stack_array(WORK, np.float64)
     if not abs(x) < math.inf or (frame.heading and frame.heading * x <= 0):
         return (x if x != x else sign * math.inf if is_odds else -math.inf), math.nan
+    x = x if abs(x) > TINY else math.copysign(TINY, x)  # at 0, a tiny α's integrand outlasts the floats
     value, slope = log_integral(sides[index], sides[1 - index], sign * x, 1.0 * is_odds, frame.width, work)
     if not is_odds:
         return value, sign * slope

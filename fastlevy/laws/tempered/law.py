@@ -17,7 +17,7 @@ from fastlevy._model import Parameters, column, grid
 from fastlevy.laws import draws, quadrature
 from fastlevy.laws.noise import Cut, Increments, Jumps, Noise
 from fastlevy.laws.tempered.measure import jump_moment, strength
-from fastlevy.laws.tempered.reduced import Reduced
+from fastlevy.laws.tempered.reduced import Reduced, felt_temperings
 from fastlevy.laws.tempered.sampling import make_recipes
 from fastlevy.laws.univariate import Univariate
 
@@ -79,7 +79,8 @@ class TemperedStable(Univariate, Noise):
         )
         self._shape()
         with np.errstate(all="ignore"):
-            weakest = np.power(self.scale, self.alpha) * np.minimum(self.left, self.right) ** self.alpha
+            least = np.minimum(*felt_temperings(self.beta, self.left, self.right))
+            weakest = np.power(self.scale, self.alpha) * least**self.alpha
         if np.any((weakest < _LEAST_TEMPERED) & (self.scale > 0)):
             raise ValueError(
                 f"(scale·tempering)^alpha must be at least {_LEAST_TEMPERED:g}; for none, use Stable"
@@ -234,9 +235,7 @@ class TemperedStable(Univariate, Noise):
         return self._placed(self._apply(Reduced.quantile, odds, steady))
 
     def _lower_mean(self, odds: Floats) -> Floats:
-        return self._placed(
-            self._apply(lambda laws, which, at: quadrature.lower_mean(laws.integrable(which), at), odds)
-        )
+        return self._placed(self._apply(Reduced.lower_mean, odds))
 
     @functools.cached_property
     def _recipes(self) -> Floats:
@@ -285,10 +284,13 @@ class TemperedStable(Univariate, Noise):
 
 
 def _checked_alpha(name: str, value: Any) -> Any:
-    alpha = check.real_or_array(name, value, 0, 2, above=True)
+    alpha = check.real_or_array(name, value)
     if np.any(np.equal(alpha, 2)):
         raise ValueError(f"{name} must be below 2, since a normal law has no jumps to temper; use Stable(2)")
-    return check.real_or_array(name, alpha, _LEAST_ALPHA, 2)
+    if np.any(np.less(alpha, _LEAST_ALPHA) | np.greater(alpha, 2)):
+        limit = "; the variance gamma law is only its limit at 0" * bool(np.any(np.equal(alpha, 0)))
+        raise ValueError(f"{name} must be in [{_LEAST_ALPHA}, 2), got {check.brief(value)}{limit}")
+    return alpha
 
 
 def _checked_tempering(value: Any) -> Any:
@@ -297,7 +299,7 @@ def _checked_tempering(value: Any) -> Any:
     if len(value) != 2:
         raise ValueError(
             f"tempering must be one number or (left, right), got {check.brief(value)}; for an array of "
-            "laws write tempering=(values, values)"
+            "laws or components, give a row of values for each side"
         )
     return tuple(
         _checked_side(f"the {name} tempering", side) for name, side in zip(_SIDES, value, strict=True)
@@ -305,7 +307,7 @@ def _checked_tempering(value: Any) -> Any:
 
 
 def _checked_side(name: str, value: Any) -> Any:
-    side = check.real_or_array(name, value, 0)
-    if not np.all(side):
+    side = check.real_or_array(name, value)
+    if np.any(np.less_equal(side, 0)):
         raise ValueError(f"{name} must be above 0; for no tempering use Stable, or a tiny one such as 1e-30")
     return side

@@ -21,6 +21,13 @@ def jump_moment(order: int, alpha: Any, beta: Any, scale: Any, left: Any, right:
         # Each side alone, where the other has no jumps and its tempering must not count.
         alone = 2 * np.where(beta > 0, up, (-1) ** order * down)
         both = gap + beta * (up + down) if order % 2 else up + down + beta * gap
+        both = np.where(np.isnan(both), _overflowed(order, alpha, beta, left, right), both)
         return np.where(
             scale, strength(alpha) * _gamma(order - alpha) * np.where(abs(beta) == 1, alone, both), 0.0
         )
+
+
+def _overflowed(order: int, alpha: Any, beta: Any, left: Any, right: Any) -> Any:
+    """Return the moment where a side's share is beyond the floats: ±inf, or 0 if they cancel."""
+    lead = 1 + beta + (-1) ** order * (1 - beta) * np.power(right / left, order - alpha)
+    return np.where(lead, lead * np.inf, 0.0)

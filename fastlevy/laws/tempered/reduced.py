@@ -66,7 +66,7 @@ class Reduced(NamedTuple):
             step, remedy = ("", "") if duration == 1 else ("step·", "take shorter steps, or ")
             raise ValueError(
                 f"{step}(scale·tempering)^alpha is {strongest:.3g}, and the limit is {MOST_TEMPERED:.0e}; "
-                f"that side is as good as normal, so {remedy}use Stable(2)"
+                f"that side is as good as normal, so {remedy}temper it less, or use Stable(2) if both are"
             )
         reduced = cls(np.zeros((len(laws), 2), SIDE), np.zeros(len(laws), FRAME))
         write_laws(laws, duration, *reduced)
@@ -100,6 +100,13 @@ class Reduced(NamedTuple):
         """Return the points with the given finite log odds; if `steady`, each as it would be alone."""
         flat = np.zeros(len(self.frames))
         return self._unwarped(which, self._tabled(self._solve, which, odds, flat, flat + 1, steady))[0]
+
+    def lower_mean(self, which: Indices, odds: Floats) -> Floats:
+        """Return the mean below the points with the given finite log odds."""
+        left = self.sides[which, 0]
+        with np.errstate(divide="ignore", over="ignore"):  # the share of the mass that the tempering reaches
+            onset = np.log(left["weight"]) + left["alpha"] * np.log(left["tempering"] / left["reach"])
+        return quadrature.lower_mean(self.integrable(which), odds, onset=np.where(left["weight"], onset, 0))
 
     def integrable(self, which: Indices) -> quadrature.Laws:
         """Return some of the laws as `quadrature` takes them."""
