@@ -1,5 +1,6 @@
 """Turn a user's tracks and times into pairs of successive values, with the gap between them."""
 
+import re
 import sys
 import warnings
 from typing import Any, NamedTuple
@@ -91,7 +92,8 @@ def _as_numbers(times: Any) -> Floats:
     times = getattr(times, "array", times)
     times = times.to_timestamp() if hasattr(times, "to_timestamp") else times
     array = np.asarray(times if getattr(times, "tz", None) is None else times.tz_convert(None))
-    if array.dtype.kind == "O" and array.size and hasattr(array.flat[0], "toordinal"):
+    first = array.flat[0] if array.size else None
+    if hasattr(first, "toordinal") or (isinstance(first, str) and re.match(r"\d{4}-\d\d", first)):
         with warnings.catch_warnings(action="ignore"):  # that time zones become UTC
             array = array.astype("datetime64[us]")
     if array.dtype.kind == "M":
@@ -100,8 +102,8 @@ def _as_numbers(times: Any) -> Floats:
 
 
 def _index_dates(track: Any) -> Floats:
-    """Return the dates that label a pandas Series, in days; none if it has no such index."""
-    index = getattr(track, "index", None)
+    """Return the dates that label a Series or a DataArray, in days; none if it has no such index."""
+    index = next(iter(getattr(track, "indexes", {}).values()), getattr(track, "index", None))
     kind = getattr(index, "inferred_type", None)
     if kind == "string":
         with warnings.catch_warnings(action="ignore"):

@@ -21,15 +21,29 @@ _SURE_NAME = re.compile(
     r"\W*(?:dates?|datum|fecha|date.?time|timestamp|t|time|day|year|zeit|frame)\W*(?:[(\[].*)?"
 )
 _LIKELY_NAME = re.compile("date|time|day|week|month|year|period|unix|epoch")
-_CALENDAR_DAY = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
-_CALENDAR_MONTH = r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])"
-_EPOCH = r"(?:1\d|[6-9])\d{8}(?:\d{3})*(?:[.,]\d+)?"
+_MONTH, _DAY = "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
+_CALENDAR_DAY = rf"(?:19|20)\d\d{_MONTH}{_DAY}"
+_CALENDAR_MONTH = rf"(?:1[89]|20)\d\d{_MONTH}"
+# Numbers that are dates, and how to spell them out. Their differences are no lengths of time.
+_PACKED = {
+    f"({_CALENDAR_DAY}|{_CALENDAR_MONTH})": "${1}",
+    rf"({_CALENDAR_DAY})([01]\d|2[0-3])": "${1} ${4}00",
+    rf"({_CALENDAR_DAY}):?((?:[01]\d|2[0-3])(?:[0-5]\d){{1,2}})": "${1} ${4}",
+    r"((?:19|20)\d\d(?:[0-2]\d\d|3[0-6]\d))": "${1}",  # the day of the year
+    rf"(\d\d){_MONTH}{_DAY}": "${1}-${2}-${3}",
+    r"((?:1[89]|20)\d\d)\.(0[1-9]|1[0-2]?)": "${1}-${2}",
+}
+_EPOCH = (
+    r"(?:1\d|[6-9])\d{8}(?:\d{3})*(?:[.,]\d+)?"
+    r"|1\.\d+[eE]\+(?:09|12|15|18)|[6-9]\.\d+[eE]\+(?:08|11|14|17)"  # as numpy.savetxt writes it
+)
 _SERIAL = r"[2-5]\d{4}(?:[.,]\d+)?"  # a spreadsheet's count of days
 _TIME_NUMBER = rf"(?:1[89]|20)\d\d(?:\d\d)*|{_SERIAL}|1\d{{9}}(?:\d{{3}})*(?:[.,]\d+)?"
 _TIME_OF_DAY = r"\d\d?:\d\d[\d:.]* ?(?i:[ap]m)?"
 # These words hint at a time, and count only if the numbers mostly run one way.
 _HINT = re.compile(
-    r"\b(?:t|time(?:step)?|step|frame|slice|tick|iter\w*|sec(?:ond)?s?|y(?:ea)?rs?|zeit|jahr)\b"
+    r"\b(?:ts?|time(?:step)?|date|m?jd|elapsed|step|frame|slice|tick|iter\w*|sec(?:ond)?s?|y(?:ea)?rs?"
+    r"|zeit|jahr|año|année|anno)\b"
 )
 _AGE = re.compile(
     r"\b(?:age|time|years?|[km]?yrs?|[km]?a|cal|days?)\b.*\b(?:b ?p|b k|bce?|ago|before)\b"  # cal yr BP, b2k
@@ -41,6 +55,7 @@ _DATE_PARTS = {
     r"months?|mon?|mm|monat": "-",
     r"days?|dd?|dy|tag": "-",
     r"quarter|qtr": "Q",
+    r"period": "",  # such as M01
 }  # and what joins each
 
 
@@ -75,8 +90,10 @@ def _is_time(table: Table, column: int) -> bool:
     is_hinted = any(pattern.search(words) for pattern in (_HINT, _AGE, _PERHAPS_AGE))
     if not (is_hinted or table.all_match(column, f"{_EPOCH}|{_CALENDAR_MONTH}")):
         return False
-    moves = np.sign(np.nan_to_num(np.diff(parse_loosely(table.sample(column)))))
-    count = np.count_nonzero(moves)
+    steps = np.nan_to_num(np.diff(parse_loosely(table.sample(column))))
+    if column and name and not is_hinted and 2 * np.unique(steps).size > steps.size:
+        return False  # a quantity that merely has the size of a time
+    moves, count = np.sign(steps), np.count_nonzero(steps)
     return bool(count and abs(moves.sum()) >= count * (0.6 if count > 30 else 1))
 
 
@@ -99,7 +116,7 @@ def time_columns(table: Table) -> list[int]:
 
 def _with_parts(table: Table, column: int) -> pl.Series | None:
     """Join a column of years with those of months and days, or of quarters, if they make dates."""
-    if not re.match(r"y(?:ea)?r\b|yyyy|jahr", _words(table, column)):
+    if not re.match(r"y(?:ea)?r\b|yyyy|jahr", _words(table, column)) or "" in table.cells(column):
         return None
     years = cells = table.cells(column)
     for pattern, joint in _DATE_PARTS.items():
@@ -107,6 +124,14 @@ def _with_parts(table: Table, column: int) -> pl.Series | None:
         if parts and (cells is years) != pattern.startswith("day"):  # a day needs its month
             cells = cells + joint + table.cells(parts[0])
     return None if cells is years or np.isnan(dates.readings(cells)[0]).any() else cells
+
+
+def _unpacked(table: Table, column: int) -> pl.Series | None:
+    """Spell out a column of dates that are written as numbers."""
+    for pattern, spelling in _PACKED.items():
+        if table.all_match(column, pattern):  # and 1997.1 is October
+            return table.cells(column).str.replace(f"^{pattern}$", spelling).str.replace("-1$", "-10")
+    return None
 
 
 def _dates(table: Table, column: int, cells: pl.Series, order: str | None) -> list[Floats]:
@@ -159,9 +184,10 @@ def read_clock(table: Table, columns: list[int], date_order: str | None, *, is_o
     """Read the first column, with any time of day. `is_ordered` if --order was given."""
     column, cells = columns[0], table.cells(columns[0])
     day: float | None = dates.DAY
-    if (joined := _with_parts(table, column)) is not None:
-        readings = _dates(table, column, joined, "ymd")
-    elif table.kinds[column] != NUMBER or table.all_match(column, f"{_CALENDAR_DAY}|{_CALENDAR_MONTH}"):
+    joined = _with_parts(table, column)
+    if (spelt := _unpacked(table, column) if joined is None else joined) is not None:
+        readings = _dates(table, column, spelt, "ymd")
+    elif table.kinds[column] != NUMBER:
         readings = _dates(table, column, cells, date_order)
     else:
         keys, day = _counts(table, column, is_ordered=is_ordered)

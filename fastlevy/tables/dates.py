@@ -31,7 +31,7 @@ _TIDYING = {
     r"(\d{4}-\d\d-\d\d[ T]\d\d)$": "${1}:00",
     r"(?:UTC|GMT)([+-])": "${1}",
 }
-_FIELDS = {"y": "%[yY]", "m": "%[mb]", "d": "%d"}
+_FIELDS = {"y": "%[yY]", "m": "%[mbj]", "d": "%[dj]"}
 _MOST_FORMATS = 12  # in one column
 
 
@@ -53,6 +53,7 @@ def _format(cell: str, order: str) -> str:
         clock = f"{'%I' if time[4] else '%H'}{':' * (':' in time[0][:3])}%M{seconds}"
         clock += re.sub(r"\S+", "%p", time[4] or "") + re.sub(r"\S+", "%#z", time[5] or "")
     text = re.sub(_MONTH, "%b", _TIME.sub("\0", cell.replace("%", "%%"), 1))
+    text = re.sub(r"^\d{7}$", "%Y%j", text)
     text = re.sub(r"\d{8}|\d{6}|\d{4}", lambda year: "%Y%m%d"[: len(year[0]) - 2], text)
     order = "ymd" if text.startswith("%Y") else order
     fields = [field for field in order if not re.search(_FIELDS[field], text)]

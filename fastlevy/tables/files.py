@@ -27,10 +27,10 @@ _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DAMAGE = (EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pl.exceptions.PolarsError)
 
 
-def _check_size(n_bytes: int) -> None:
+def _check_size(n_bytes: int, what: str = "the table, unpacked,") -> None:
     """Refuse a table that is past the limit, or that there is no room to work on."""
     if n_bytes > MAX_BYTES:
-        raise ValueError(f"the table, unpacked, is larger than the limit of {check.size_text(MAX_BYTES)}")
+        raise ValueError(f"{what} is larger than the limit of {check.size_text(MAX_BYTES)}")
     check.fits_in_memory("the table", 4 * n_bytes, "fit a part of it")
 
 
@@ -85,7 +85,10 @@ def _member(names: list[str], wanted: str | None) -> str:
 
 
 def _pick(names: list[str], wanted: str) -> str:
-    numbered = {str(k): name for k, name in enumerate(names, 1)} | {fold(name): name for name in names}
+    numbered = {str(k): name for k, name in enumerate(names, 1)}
+    numbered |= {fold(name).removesuffix(".npy"): name for name in names} | {
+        fold(name): name for name in names
+    }
     if fold(wanted) not in numbered:
         raise ValueError(f"there is no sheet {wanted!r}; --sheet takes a number or one of {names}")
     return numbered[fold(wanted)]
@@ -106,7 +109,7 @@ def _from_workbook(data: bytes, sheet: str | None) -> bytes:
         archive = zipfile.ZipFile(io.BytesIO(data))
         _check_size(sum(part.file_size for part in archive.infolist()))
         for part in archive.infolist():
-            _check_size(8 * _cells_spanned(_unpacked(archive.open(part))))
+            _check_size(8 * _cells_spanned(_unpacked(archive.open(part))), "a sheet, to its last used cell,")
     calamine = check.optional("python_calamine", "excel")
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -126,8 +129,8 @@ def _from_array(data: bytes) -> tuple[bytes, str]:
         array = np.load(io.BytesIO(data), allow_pickle=False)
     except ValueError as error:
         raise OSError(error) from None
-    if array.ndim not in (1, 2) or not array.size or (array.dtype.names and array.ndim == 2):
-        raise OSError(f"its array has shape {array.shape}")
+    if array.ndim not in ((1,) if array.dtype.names else (1, 2)) or not array.size or array.dtype.kind == "c":
+        raise OSError(f"its array has shape {array.shape} and type {array.dtype}")
     names = array.dtype.names
     columns = [array[name] for name in names] if names else np.atleast_2d(array.squeeze().T)
     plain = [column.astype({"f": float, "i": int}.get(column.dtype.kind, str)) for column in columns]

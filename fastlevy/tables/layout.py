@@ -15,7 +15,9 @@ from fastlevy.tables.numbers import is_number
 NUMBER, DATE, TEXT, MISSING = "number", "date", "text", "missing"
 SAMPLE = 200  # rows at each end that decide the layout
 COMMENT = r'\s*"?(?:#|%|//)'
-SUMMARY = r"(?i:(?:grand |sub)?(?:totals?|sum|summe|average|avg|mean|median|min|max|count|std))\W*"
+SUMMARY = (
+    r"(?i:(?:grand |sub)?(?:totals?|sum(?:me)?|average|avg|mean|median|min|max|count|st?d)(?: \d{4})?)\W*"
+)
 
 
 @dataclass

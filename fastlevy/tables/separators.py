@@ -22,9 +22,9 @@ def find_separator(data: bytes, given: str | None) -> str:
     text = "".join(lines)
     found = {mark: analyse([*split(lines, mark)]) for mark in _SEPARATORS if mark in text}
     tables = {mark: table for mark, table in found.items() if table and len(table.kinds) > 1}
-    if (single := analyse([*split(lines, ONE_COLUMN)])) and single.support > 0.5:
-        return _among_numbers(single, tables.get(","), text)
     best = max((table.support for table in tables.values()), default=0)
+    if (single := analyse([*split(lines, ONE_COLUMN)])) and single.support > max(0.5, best - 0.15):
+        return _among_numbers(single, tables.get(","), text)
     good = [mark for mark, table in tables.items() if table.support >= best / 2]
     if good == [",", " "] and tables[" "].headers and not tables[","].headers:  # decimal commas
         return " "

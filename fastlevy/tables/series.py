@@ -10,7 +10,7 @@ from fastlevy._checks import Floats
 from fastlevy._notes import note
 from fastlevy.fitting.samples import MIN_POINTS
 from fastlevy.tables.clocks import Clock, read_clock, time_columns
-from fastlevy.tables.layout import NUMBER
+from fastlevy.tables.layout import MISSING, NUMBER
 from fastlevy.tables.order import file_order, time_order, times_of, warn_if_uneven
 from fastlevy.tables.table import Dialect, Table
 from fastlevy.tables.tracks import check_one_track, track_numbers
@@ -44,16 +44,16 @@ def read_series(
     **dialect: Any,
 ) -> Series:
     """Read a column. It is put in time order if it is differenced or `is_process`."""
-    table = Table(path, [name for name in (column, time) if name], MIN_POINTS, Dialect(**dialect))
+    expected = [name for name in (column, time) if name]
+    table = Table(path, expected, MIN_POINTS, Dialect(**dialect), has_tracks=bool(by))
     labels = [table.find([name]) for name in by if name.lower() != "none"]
     timed = [table.find([time])] if time else []
     chosen = table.find([column]) if column else _only_column(table, labels + timed)
     is_differenced = transform in ("diff", "log-return")
     in_order = is_process or is_differenced
     values = _filled_rows(table, chosen, labels, runs_on=in_order and not (time and is_process))
-    clocks = timed + [
-        j for j in time_columns(table) if j not in (chosen, *labels, *timed) and _varies(table, j)
-    ]
+    clocks = [j for j in time_columns(table) if j not in (chosen, *labels, *timed) and _varies(table, j)]
+    clocks = timed + _beside(table, chosen, clocks)
     if transform in ("log", "log-return"):
         values = _logarithms(table, chosen, values, clocks, "diff" if is_differenced else "none")
 
@@ -83,7 +83,7 @@ def read_series(
 def _filled_rows(table: Table, column: int, labels: list[int], *, runs_on: bool) -> Floats:
     """Drop the rows that lack a value or a label, and return the values of the others."""
     values = table.numbers(column)
-    is_gone = np.any([np.isnan(values), *((table.cells(j) == "").to_numpy() for j in labels)], axis=0)
+    is_gone = np.any([np.isnan(values), *map(table.is_unlabelled, labels)], axis=0)
     names = " or ".join(repr(table.label(j)) for j in (column, *labels))
     table.drop(is_gone, f"no value in {names}" + "; the series runs on across the gaps" * runs_on)
     return np.asarray(values[~is_gone])
@@ -99,6 +99,13 @@ def _only_column(table: Table, taken: list[int]) -> int:
             f"{table.source} has several columns of numbers; choose one of {table.listing()} with --column"
         )
     return candidates[0]
+
+
+def _beside(table: Table, column: int, clocks: list[int]) -> list[int]:
+    """Keep a column's own times. A table to the right begins at a blank column, or at a name seen before."""
+    blanks = [j for j, kind in enumerate(table.kinds) if kind == MISSING and not table.names[j]]
+    starts = blanks + [j for j in clocks if table.names[j] and table.names[j] in table.names[:j]]
+    return [j for j in clocks if not any(min(j, column) < k <= max(j, column) for k in starts)] or clocks
 
 
 def _varies(table: Table, column: int) -> bool:

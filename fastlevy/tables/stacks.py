@@ -1,6 +1,7 @@
 """Find where one table ends and the next begins, in a file that holds several."""
 
 import functools
+import math
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -30,12 +31,12 @@ class _Block(NamedTuple):
         return self.first.kinds[0] == TEXT and not any(self.first.cells[2:]) and self.size <= _MOST_FACTS
 
 
-def choose_table(grid: Grid, number: int | None, least: int) -> tuple[int, int, int]:
+def choose_table(grid: Grid, number: int | None, least: int, *, has_tracks: bool) -> tuple[int, int, int]:
     """Return the places at which a table's words, and then its data, may begin, and its end.
 
     It is the first table, or the one with this number. Fewer rows than `least` make no table.
     """
-    blocks = [*_blocks(grid)]
+    blocks = [*_blocks(grid, math.inf if has_tracks else least)]
     has_figures = any(block.first.kinds[0] in (NUMBER, DATE) and block.size > least for block in blocks)
     tables = [block for block in blocks if block.size >= least and not (has_figures and block.may_be_facts)]
     listing = ", ".join(
@@ -69,19 +70,24 @@ def _words(grid: Grid) -> list[Row]:
     return sorted(words + titles, key=lambda row: row.place)
 
 
-def _blocks(grid: Grid) -> Iterator[_Block]:
-    """Cut the rows of data at each run of words that heads a new table."""
+def _blocks(grid: Grid, least: float) -> Iterator[_Block]:
+    """Cut the rows of data at words that head a new table, or at a gap where `least` rows start again."""
     words = _words(grid)
     data = np.setdiff1d(np.flatnonzero(grid.widths), [row.place for row in words], assume_unique=True)
     runs: dict[int, list[Row]] = {}  # by the number of rows of data above
     for row in words:
         runs.setdefault(int(data.searchsorted(row.place)), []).append(row)
+    gaps = np.flatnonzero(np.diff(data) > 1) + 1
+    for cut in gaps[np.diff(gaps, append=data.size) >= least].tolist():
+        runs.setdefault(cut, [])
     heading, start, keys = runs.pop(0, []), 0, functools.cache(lambda: grid.column(0).rechunk())
     cuts = sorted({0, *runs, data.size})
     for begin, cut, end in zip(cuts, cuts[1:], cuts[2:], strict=False):
         last, following = grid.rows(data[cut - 1 : cut + 1])
-        has_keys = len(last.cells) > 1 and (following.kinds[0] != TEXT or TEXT in runs[cut][-1].kinds[1:])
-        if _is_new_heading(runs[cut], heading, last, following) or (
+        has_keys = len(last.cells) > 1 and (
+            following.kinds[0] != TEXT or any(TEXT in r.kinds[1:] for r in runs[cut][-1:])
+        )
+        if (runs[cut] and _is_new_heading(runs[cut], heading, last, following)) or (
             has_keys and _starts_again(keys().gather(data[begin:cut]), keys().gather(data[cut:end]))
         ):
             yield _Block(heading, grid.rows(data[start:][:1])[0], cut - start)

@@ -16,7 +16,7 @@ from fastlevy._notes import note
 from fastlevy.tables import missing, names, numbers
 from fastlevy.tables.files import load
 from fastlevy.tables.grid import Grid
-from fastlevy.tables.layout import DATE, NUMBER, SAMPLE, TEXT, Row, analyse
+from fastlevy.tables.layout import DATE, NUMBER, SAMPLE, SUMMARY, TEXT, Row, analyse
 from fastlevy.tables.stacks import choose_table
 from fastlevy.tables.text import as_utf8, fold
 
@@ -35,16 +35,19 @@ class Dialect(NamedTuple):
 class Table:
     """The rows of data in a file. Whatever is left out among or below them is counted aloud."""
 
-    def __init__(self, path: Path, expected: Sequence[str], least: int, dialect: Dialect) -> None:
+    def __init__(
+        self, path: Path, expected: Sequence[str], least: int, dialect: Dialect, *, has_tracks: bool = False
+    ) -> None:
         self.source, self._dialect = "the input" if str(path) == "-" else str(path), dialect
         data, form = load(path, dialect.sheet)
         encoding, separator = dialect[:2] if form == "text" else ("utf-8", ",")
         data = as_utf8(data, self.source, encoding, expected)
         if not data or data.isspace():
             raise ValueError(f"{self.source} is empty")
-        words = [code for code in dialect.missing if code.lower() != "none" and not numbers.is_number(code)]
+        spared = {"none", *map(fold, expected)}
+        words = [code for code in dialect.missing if fold(code) not in spared and not numbers.is_number(code)]
         self._grid, self._columns = Grid(data, separator, words), dict[int, pl.Series]()
-        top, start, stop = choose_table(self._grid, dialect.table, least)
+        top, start, stop = choose_table(self._grid, dialect.table, least, has_tracks=has_tracks)
         self.places = top + np.flatnonzero(self._grid.widths[top:stop])
         self._find_header(expected, start or int(form == "named"))
         self._keep_data()
@@ -63,8 +66,17 @@ class Table:
         if named and named.place >= first and not named.is_comment:
             self.headers, first = [named.cells], named.place + 1
         self.places = self.places[self.places >= first]
+        if self._lacks_corner(len(layout.kinds)):
+            note("the header is one name short, so the first column is taken to label the rows")
+            self.headers = [["", *cells] for cells in self.headers]
         self.names = names.column_names(self.headers or [[""] * len(layout.kinds)])
         self.kinds = layout.kinds[: len(self.names)]
+
+    def _lacks_corner(self, width: int) -> bool:
+        """Recognise a header as R writes it. With commas, a decimal comma would look the same."""
+        header = self.headers[0] if self.headers else []
+        is_short = len(header) == width - 1 > 0 and self._grid.separator != ","
+        return is_short and not re.search("(?i)date|time|year|^t$|^id$", header[0])
 
     def _sample(self, n_first: int) -> list[Row]:
         return self._grid.rows(np.r_[self.places[:n_first], self.places[n_first:][-SAMPLE:]])
@@ -90,11 +102,20 @@ class Table:
             why = "; is a separator inside a number, or does a column lack its name?"
             why = why if widths[k] > width else ", and spaces do not show which is missing; write NaN in it"
             raise ValueError(f"line {self.line(k)} has {widths[k]} cells where the table has {width}{why}")
+        lengths = [len(row.cells) for row in grid.rows(self.places[-SAMPLE:])]
+        if lengths[-1] < min(lengths[:-1], default=0) == width:
+            note(f"warning: line {self.line(-1)} has fewer cells than the others; was the file cut short?")
         if blank := int(places[-1] - places[0]) + 1 - places.size:
             note(f"skipped {_count(blank, 'blank row')}")
 
     def _is_footer(self, row: Row) -> bool:
-        """Recognise a line on the source, or a rule, where a number or a date should begin the row."""
+        """Recognise a line on the source, or a rule, where a number or a date should begin the row.
+
+        Or a summary that is numbered like the data and named in the second column, as ImageJ's are.
+        """
+        seconds = ("".join(each.cells[1:2]) for each in (row, *self._grid.rows(self.places[:1])))
+        if [bool(re.fullmatch(SUMMARY, cell)) for cell in seconds] == [True, False]:
+            return True
         first = fold(row.cells[0])
         is_words = row.kinds[0] == TEXT and bool(re.match(r"(?!inf(?:inity)?$)[^\W\d_]|[`=_~]{3}", first))
         return is_words and (self.kinds[0] in (NUMBER, DATE) or len(row.cells) == 1)
@@ -153,17 +174,26 @@ class Table:
         gaps = np.flatnonzero(np.isnan(values))
         if (bad := gaps[~cells.gather(gaps).str.contains(missing.MARKS).to_numpy()]).size:
             k = int(bad[0])
-            why = f"is not a finite number; if it stands for no value, give --missing {cells[k]!r}"
+            why = "is not a finite number"
             if numbers.is_number(cells[k]) and mark not in numbers.marks_of(cells[k]):
                 why = f"does not fit the decimal {'point' if mark == '.' else 'comma'} of the others"
+            why += f"; if it stands for no value, give --missing {cells[k]!r}"
             raise ValueError(f"line {self.line(k)}: {cells[k]!r} in {label!r} {why}")
         if cells.str.ends_with("%").any():
             note(f"the percentages in {label!r} were divided by 100")
         if given:
-            values[np.isin(values, numbers.parse_loosely(given))] = np.nan
+            values[missing.is_among(values, numbers.parse_loosely(given))] = np.nan
         if "none" not in map(str.lower, given):
             values[np.isin(values, missing.coded(values, label, codes_below))] = np.nan
         return values
+
+    def is_unlabelled(self, column: int) -> NDArray[np.bool_]:
+        """Mark the rows with no label in a column. NA may be a name, as may any code but a negative one."""
+        cells, codes = self.cells(column), [code for code in self._dialect.missing if code.startswith("-")]
+        if 2 * (cells == "").sum() > len(cells):
+            line = self.line((cells == "").arg_true()[0])
+            raise ValueError(f"line {line} and most others have no {self.label(column)!r}; label each row")
+        return np.asarray(cells.str.contains("(?i)^(?:|none|null|nan|<na>)$") | cells.is_in(codes))
 
     def _mark(self, column: int, cells: pl.Series) -> str:
         """Take the decimal mark from the column, else from the other columns, else from a comma separator."""

@@ -1,6 +1,7 @@
 """From text in any encoding to UTF-8 with plain line ends."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -17,6 +18,12 @@ _CODE_PAGES = (
     "mac_roman",
     "cp850",
 )
+_FOREIGN = {
+    "an HDF5 file": rb"\x89HDF",
+    "a tar archive": rb"(?s).{257}ustar",
+    "a web page or XML": rb"(?i)\W*<(?:html|table|!doctype|\?xml)",
+    "JSON": rb'\s*\[?\s*\{\s*"',
+}
 
 
 def fold(name: str) -> str:
@@ -26,8 +33,8 @@ def fold(name: str) -> str:
 
 def as_utf8(data: bytes, source: str, encoding: str | None, expected: Sequence[str]) -> bytes:
     """Decode a file. Of the legacy code pages, take one in which an `expected` name appears."""
-    if data.startswith(b"\x89HDF"):
-        raise ValueError(f"{source} is an HDF5 file, not a table")
+    for kind in (kind for kind, start in _FOREIGN.items() if re.match(start, data[:300])):
+        raise ValueError(f"{source} is {kind}, not a table; save the table as CSV")
     encoding = encoding or _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8") if encoding or not data.isascii() else None
@@ -45,7 +52,8 @@ def as_utf8(data: bytes, source: str, encoding: str | None, expected: Sequence[s
         b"\x1a\0"
     )
     if b"\0" in data:
-        raise ValueError(f"{source} is not a text file")
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise ValueError(f"{source} is not a text file: line {line} holds a zero byte")
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 

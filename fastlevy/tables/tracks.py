@@ -21,7 +21,7 @@ _TRACK_NAME = re.compile(
     r"|subject|animal|individual|\bcell|bead|molecule|walker|country|entity"
 )
 _CALENDAR_NAME = re.compile(
-    r"year|quarter|month|week|day|hour|minute|second|period|season|jahr|monat|stunde"
+    r"date|time|year|quarter|month|week|day|hour|minute|second|period|season|jahr|monat|stunde"
     r"|\b(?:yr|qtr|mon?|mm|dd|hr|hh|min|sec|tag)\b"
 )
 

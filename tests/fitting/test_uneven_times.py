@@ -102,6 +102,7 @@ def test_even_times_are_a_step_and_dates_count_in_days(paths):
         pd.Series(dates),
         dates - dates[0],
         list(dates.to_pydatetime()),
+        list(dates.tz_convert(None).strftime("%Y-%m-%dT%H:%M")),
     )
     for times in clocks:
         np.testing.assert_allclose(parameters(fl.fit_ou(paths[0], times=times)), expected, rtol=1e-9)
@@ -129,6 +130,11 @@ def test_a_dated_series_is_put_oldest_first_with_a_warning(paths, index):
     assert fl.fit_ou(series) == expected
     with pytest.warns(RuntimeWarning, match="newest first"):
         assert fl.fit_ou(series[::-1]) == expected
+
+
+def test_so_is_a_data_array(paths):
+    with pytest.warns(RuntimeWarning, match="newest first"):
+        assert fl.fit_ou(pd.Series(paths[0], DAYS).to_xarray()[::-1]) == fl.fit_ou(paths[0])
 
 
 def test_shuffled_and_uneven_dates_get_a_warning(paths):

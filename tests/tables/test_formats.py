@@ -124,6 +124,20 @@ def test_a_workbook_without_its_extra_names_the_command(series, monkeypatch):
         series(xlsx(a=ROWS))
 
 
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"<html><table><tr><td>1</td></tr></table>", "a web page"),
+        (b'[{"x": 1}, {"x": 2}]', "is JSON"),
+        (b"x\n1\n2\0\n3\n", "line 3 holds a zero byte"),
+        (npy(VALUES + 1j), "complex128"),
+    ],
+)
+def test_what_is_no_table_is_named(series, data, message):
+    with pytest.raises(ValueError, match=message):
+        series(data)
+
+
 class Trap:
     def __init__(self, path):
         self.path = path

@@ -58,6 +58,7 @@ STACKS = {
         "# t A",
         *rows(range(24), SECOND, "{} {}"),
     ],
+    "blank lines alone": ["t A", *rows(range(24), FIRST, "{} {}"), "", *rows(range(24), SECOND, "{} {}")],
     "one column": ["One", "A", *map(str, FIRST), "", "Two", "A", *map(str, SECOND)],
     "padded": [
         "One,",
@@ -77,7 +78,8 @@ STACKS = {
 def test_stacked_tables_are_read_one_at_a_time(series, caplog, name):
     np.testing.assert_array_equal(series(STACKS[name], "a", "diff").values, np.diff(FIRST))
     assert "holds 2 tables" in caplog.text
-    np.testing.assert_array_equal(series(STACKS[name], "a", "diff", table=2).values, np.diff(SECOND))
+    second = series(STACKS[name], "2" if name == "blank lines alone" else "a", "diff", table=2)
+    np.testing.assert_array_equal(second.values, np.diff(SECOND))
     assert "--table" not in caplog.text
     with pytest.raises(ValueError, match="no table 3"):
         series(STACKS[name], "a", table=3)
@@ -90,6 +92,11 @@ def test_a_table_that_carries_on_is_one_table(series, caplog, between):
     lines = ["Report page 1", "Date,A", *rows(DAYS, FIRST), *between, *rows(DAYS[24:], SECOND)]
     np.testing.assert_array_equal(series(lines, "a").values, [*FIRST, *SECOND])
     assert "--table" not in caplog.text
+
+
+def test_rows_of_which_most_could_be_one_number_are_still_split(series):
+    values = np.linspace(91, 120, 30) + 0.25  # 10,101.25 looks like thousands
+    np.testing.assert_array_equal(series(["Trajectory 1", *rows(range(30), values)], "2").values, values)
 
 
 def test_facts_above_a_table_are_no_table(series):
@@ -134,6 +141,7 @@ HEAVY = fl.Stable(1.5, scale=2).rvs(300, rng=1).round(2)
     ("values", "code", "count"),
     [
         *((HEAVY, code, 15) for code in ("-99.99", "-999", "-9999.0", "-999.25", "-32768", "9999", "1e20")),
+        *((HEAVY, code, 3) for code in ("-9.99e8", "-2147483648", "-99.98999786", "1.0000000200408773e+20")),
         (HEAVY, "-9999", 1),
         (HEAVY, "-999", 600),
         (np.r_[HEAVY, -140, -260], "-99.9", 12),
@@ -160,6 +168,27 @@ def test_a_customary_code_far_from_the_values_is_missing(series, caplog, values,
 def test_a_real_value_that_looks_like_a_code_is_kept(series, caplog, values):
     np.testing.assert_array_equal(series(["x", *map(str, values)]).values, values)
     assert caplog.text == ""
+
+
+def test_any_far_heap_gets_a_warning_and_is_named_in_either_precision(series, caplog):
+    lines = ["x", *map(repr, np.r_[FIRST, [-77.7] * 3].astype("f4").tolist())]
+    assert series(lines).values.size == 27
+    assert "warning: -77.7 in 'x' may be a code" in caplog.text
+    assert series(lines, missing=["-77.7"]).values.size == 24
+
+
+@pytest.mark.parametrize(
+    ("lines", "said"),
+    [
+        (['"A" "B"', *rows(range(1, 25), FIRST, '"{}" {} 7')], "one name short"),
+        (["Date,A", *rows(DAYS, FIRST[:12]), "Total 2019,5", *rows(DAYS[12:], FIRST[12:])], "totals"),
+        ([" ,Label,A", *rows(range(24), FIRST, "{},,{}"), "24,Mean,1", "25,SD,2"], "2 rows of comments"),
+        (["t,A,B", *rows(range(23), FIRST, "{},{},1"), f"23,{FIRST[-1]}"], "line 25 has fewer cells"),
+    ],
+)
+def test_odd_rows_at_the_edges_are_said(series, caplog, lines, said):
+    np.testing.assert_array_equal(series(lines, "a").values, FIRST)
+    assert said in caplog.text
 
 
 def test_other_codes_are_named_by_the_user(series):

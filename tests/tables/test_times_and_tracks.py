@@ -45,6 +45,7 @@ def test_other_names_are_no_ages(series, name):
 
 
 SECONDS = (WORKDAYS - pd.Timestamp(0)) // pd.Timedelta(seconds=1)
+HOURS = pd.date_range("1999-12-31", periods=60, freq="h")
 EVEN = {
     **{
         form: ("Date", WORKDAYS.strftime(form))
@@ -54,6 +55,12 @@ EVEN = {
     "words": ("Date", WORKDAYS.strftime('"%A, %B %dth, %Y 4 PM"')),
     "zones": ("Date", pd.date_range("2021-10-30", periods=60, freq="h", tz="Europe/Paris")),
     "a long century": ("Date", [f"30.06.{year % 100:02}" for year in range(1945, 2005)]),
+    **{form: ("Date", WORKDAYS.strftime(form)) for form in ("%y%m%d", "%Y%j")},
+    **{form: ("Date", HOURS.strftime(form)) for form in ("%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d:%H%M")},
+    "months as decimals": ("Date", MONTHS.strftime("%Y.%m").str.rstrip("0")),
+    "year and period": ("Year,Period", MONTHS.strftime("%Y,M%m")),
+    "savetxt": ("", [f"{1e3 * second:.18e}" for second in SECONDS]),
+    "julian days": ("MJD", 60_000.5 + np.arange(60)),
     "seconds": ("ts", SECONDS),
     "nanoseconds": ("", SECONDS * 10**9),
     "serial numbers": ("Date", SECONDS // 86_400 + 25_569),
@@ -77,6 +84,19 @@ def test_a_clean_file_gets_no_note_and_its_reverse_gets_one(series, caplog, name
 def test_times_without_a_header_give_the_order(series):
     lines = table("", SECONDS[::-1] * 1000, WALK[::-1])[1:]
     np.testing.assert_array_equal(series(lines, "2", "diff").values, np.diff(WALK))
+
+
+@pytest.mark.parametrize("header", ["Year,A,,Age (yr BP),x", "Year,A,B,Year,x"])
+def test_a_table_beside_another_has_its_own_times(series, header):
+    gap, sign = ("", 1) if ",," in header else ("1", -1)
+    lines = table(header, [f"{1900 + k},0.5,{gap},{2000 + sign * k}" for k in range(60)], WALK[::-1])
+    np.testing.assert_array_equal(series(lines, "x", "diff").values, np.diff(WALK))
+
+
+def test_a_falling_quantity_of_the_size_of_a_time_is_none(series):
+    caps = 1_700_000_000 - RANDOM.integers(1, 10**6, 60).cumsum()
+    lines = table("n,cap,x", [f"{k},{cap}" for k, cap in enumerate(caps)])
+    np.testing.assert_array_equal(series(lines, "x", "diff").values, np.diff(WALK))
 
 
 def tracked(header, row, *, by_frame=False):
@@ -114,6 +134,17 @@ def test_tracks_are_noticed_and_no_difference_spans_two(series, caplog, label, h
 def test_one_sign_of_tracks_is_a_warning(series, caplog):
     assert series(tracked("n,x", "{k},{x}"), "x", "diff").values.size == TRACKS.size - 1
     assert "warning: column n seems to label 8" in caplog.text
+
+
+def test_rows_without_a_label_make_no_track_and_blank_lines_may_part_tracks(series):
+    header, *rows = tracked("id,frame,x", "{k},{t},{x}")
+    strays = [f"{label},{t},{t * t}" for label in ("None", "NaN", "-1") for t in range(3)]
+    found = series([header, *rows, *strays], "x", "diff", by=["id"], missing=["-1"])
+    np.testing.assert_array_equal(found.tracks, np.diff(TRACKS))
+    spaced = [line.replace("!0,", "\n0,").lstrip("!") for line in tracked("t,id,x", "!{t},{k},{x}")]
+    np.testing.assert_array_equal(series(spaced, "x", "diff", by=["id"]).tracks, np.diff(TRACKS))
+    with pytest.raises(ValueError, match="line 3 and most others have no 'id'"):
+        series([header, *(row[k % 15 > 0 :] for k, row in enumerate(rows))], "x", by=["id"])
 
 
 def test_tracks_may_have_two_labels_and_shuffled_rows(series):
