@@ -96,7 +96,7 @@ class Planner:
             run.step_size,
             sizes,
             self.scheme.n_kept(sizes.state),
-            cells_for(sizes),
+            cells_for(sizes, self.scheme.stretch),
             inputs.noise,
             brownian_increments(sizes.brownian, run.step_size) if has_brownian else NO_SOURCE,
             inputs.jumps.source,

@@ -100,10 +100,10 @@ def named_kernel(function: Any, name: str | None, form: Sizes) -> Any:
     return made if name else keep_by_digest(made, origin((function, form)))
 
 
-def cells_for(sizes: Sizes) -> int:
-    """Return the cells of a tile for each component."""
+def cells_for(sizes: Sizes, stretch: int) -> int:
+    """Return the cells of a tile for each component, `stretch` times as many as suit the L1 cache."""
     widest = 1 << (max(sizes) - 1).bit_length()
-    return max(_CELLS // widest, min(_FEW_CELLS, _MOST_VALUES // widest), LANES)
+    return max(stretch * _CELLS // widest, min(_FEW_CELLS, _MOST_VALUES // widest), LANES)
 
 
 @inline

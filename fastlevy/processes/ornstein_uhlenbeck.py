@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
-from fastlevy._kernel.elementary import exp, exprel
+from fastlevy._kernel.elementary import EXPREL_REACH, exp, exprel, exprel_near_zero
+from fastlevy._kernel.intrinsics import fma, select
 from fastlevy._kernel.jit import inline
 from fastlevy._kernel.matrices import NO_BASE, act, as_matrix
 from fastlevy._kernel.states import each
@@ -35,17 +36,35 @@ def _coupled_drift(size: int) -> Function:
     return inline(lambda x, t, args: act(matrix(args[0]), each(operator.sub, args[1], x), NO_BASE))
 
 
-@inline
-def _relaxed(
-    x: float, dt: float, push: float, variance: float, normal: float, rate: float, mean: float
-) -> float:
-    pull = (rate * mean + push) * dt * exprel(-rate * dt)
-    return x * exp(-rate * dt) + pull + math.sqrt(variance * dt * exprel(-2 * rate * dt)) * normal
+def _flow(decays: Function) -> Function:
+    """Return the exact motion, given what makes eᶻ, (eᶻ − 1)/z and (e²ᶻ − 1)/2z of z = −rate·dt."""
+
+    @inline
+    def relaxed(
+        x: float, dt: float, push: float, variance: float, normal: float, rate: float, mean: float
+    ) -> float:
+        kept, of_pull, of_variance = decays(-rate * dt)
+        return (
+            x * kept + (rate * mean + push) * dt * of_pull + math.sqrt(variance * dt * of_variance) * normal
+        )
+
+    return inline(
+        lambda x, dt, push, variance, normal, _, args: each(relaxed, x, dt, push, variance, normal, *args)
+    )
 
 
 @inline
-def _flow(x: Any, dt: float, push: Any, variance: Any, normal: Any, brownian: Any, args: Any) -> Any:
-    return each(_relaxed, x, dt, push, variance, normal, *args)
+def _decays(z: float) -> tuple[float, float, float]:
+    return exp(z), exprel(z), exprel(2 * z)
+
+
+@inline
+def _slight_decays(z: float) -> tuple[float, float, float]:
+    kept = select(abs(2 * z) <= EXPREL_REACH, fma(z, exprel_near_zero(z), 1.0), math.nan)
+    return kept, exprel_near_zero(z), exprel_near_zero(2 * z)
+
+
+_FLOW, _SHORT_FLOW = _flow(_decays), _flow(_slight_decays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +118,7 @@ class OrnsteinUhlenbeck(Process):
         form, sizes = self._sizes()
         if self._is_coupled:
             return Dynamics("coupled_ou", "bv", form, sizes, _coupled_drift(form.state))
-        return Dynamics(self._name, "vv", form, sizes, _drift, flow=_flow)
+        return Dynamics(self._name, "vv", form, sizes, _drift, flow=_FLOW, short_flow=_SHORT_FLOW)
 
     def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
         return parameters.get("rate", self.rate), parameters["mean"]

@@ -46,7 +46,8 @@ class Dynamics:
     `jump` for 1. The last two may return a number, a diagonal or a matrix.
 
     `flow(x, dt, push, variance, normal, brownian, args)` is the exact motion over dt when L is a
-    Brownian motion of that drift and variance, for the models where that is known.
+    Brownian motion of that drift and variance, for the models where that is known. A `short_flow`
+    gives the same bits more cheaply, or NaN if dt is too long for it.
     """
 
     name: str | None  # under which kernels are cached; None leaves it to a digest of the functions
@@ -57,6 +58,7 @@ class Dynamics:
     diffusion: Function | None = None
     jump: Function | None = None
     flow: Function | None = None
+    short_flow: Function | None = None
     is_additive: bool = True  # whether s and c are constant
     wall: Function | None = None  # brings a state back into a box, at any moment
     wall_gap: Function | None = None  # by component, the distance to a wall that only short steps get right

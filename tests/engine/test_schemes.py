@@ -156,3 +156,16 @@ def test_neighbouring_paths_and_the_two_noises_are_independent():
     correlations = stats.spearmanr(np.vstack([steps, brownian]).T).statistic - np.eye(9)
     assert np.abs(correlations).max() < SIGMAS / math.sqrt(50_000)
     assert brownian.std() == pytest.approx(50_000**-0.5, rel=0.02)
+
+
+@pytest.mark.parametrize("rate", [0, 1, 17, 18, 60])
+def test_a_jump_path_has_the_same_bits_beside_one_whose_steps_are_long(rate):
+    process, run = (
+        fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.5), mean=2),
+        {"n_steps": 100, "scheme": "jump", "rng": 1},
+    )
+    alone, beside = (
+        fl.simulate(process, n_paths=2, per_path={"rate": [rate, other]}, **run).paths[0]
+        for other in (rate, 1e6)
+    )
+    np.testing.assert_array_equal(alone, beside)

@@ -26,6 +26,8 @@ class Inputs(NamedTuple):
 class Scheme:
     """A way to advance a model. By default it is fed the increments of L."""
 
+    stretch = 1  # of its tiles
+
     def suits(self, run: Run) -> bool:
         """Return whether the scheme exists for a run."""
         return True

@@ -148,11 +148,20 @@ def _motion(dynamics: Dynamics, is_centred: bool) -> tuple[Function, Function]:
     if flow is None:
         kick = _kick(dynamics)
         return guarded_steps(dynamics, kick, _centred(dynamics, kick) if is_centred else kick)
+    return _as_step(flow), no_rescue
+
+
+def _as_step(flow: Function) -> Function:
     return inline(
         lambda x, t, dt, noise, args: flow(
             x, dt, noise.push, noise.variance, noise.normal, noise.brownian, args
         )
-    ), no_rescue
+    )
+
+
+@pasted
+def _in_doubt(plan: Plan, tile: Tile, event: Event, width: int) -> int:
+    return 1
 
 
 def pieces(dynamics: Dynamics, *, is_centred: bool = False) -> Pieces:
@@ -178,14 +187,25 @@ def pieces(dynamics: Dynamics, *, is_centred: bool = False) -> Pieces:
         x, args = state(tile.x, lane, LANES, plan.sizes.state), read(tile.arguments, lane, plan)
         return x, event.start[lane], event.span[lane], gather(plan, tile, event, lane), args
 
+    def on_all_lanes(motion: Function, counts_nans: bool) -> Function:
+        @pasted
+        def move_all(plan: Plan, tile: Tile, event: Event, width: int) -> int:
+            doubts = 0
+            interleave(2)
+            for lane in range(width):
+                y = motion(*inputs(plan, tile, event, lane))
+                store(event.moved, lane, LANES, y)
+                doubts += counts_nans and math.isnan(highest(abs, y))
+            return doubts
+
+        return move_all
+
+    move_surely = on_all_lanes(step, is_guarded)
+    move_quickly = on_all_lanes(_as_step(dynamics.short_flow), True) if dynamics.short_flow else _in_doubt
+
     @pasted
     def move(plan: Plan, tile: Tile, event: Event, width: int) -> None:
-        doubts = 0
-        interleave(2)
-        for lane in range(width):
-            y = step(*inputs(plan, tile, event, lane))
-            store(event.moved, lane, LANES, y)
-            doubts += is_guarded and math.isnan(highest(abs, y))
+        doubts = move_surely(plan, tile, event, width) if move_quickly(plan, tile, event, width) else 0
         for lane in range(width if doubts else 0):
             if math.isnan(highest(abs, state(event.moved, lane, LANES, plan.sizes.state))):
                 # This kick holds no jump to time, so it comes at mid-step.

@@ -60,6 +60,8 @@ def _move_clocks(counter: Any, step: Any, spent: Any, hit: Any, h: float, last_s
 class Jump(Scheme):
     """The jump-adapted scheme, for every model."""
 
+    stretch = 4  # lanes wait for the slowest at the end of a tile
+
     def check(self, run: Run) -> None:
         """Refuse a cut-off that means an absurd number of jumps. Those that stop the path do not count."""
         jumps = jumps_of(run, run.extreme_parameters())
