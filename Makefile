@@ -8,6 +8,8 @@ PARALLEL ?= --numprocesses=logical --maxprocesses=4 --dist=worksteal
 # The benchmarks to run, as pytest's arguments, and how often make bench runs them.
 BENCH ?= bench
 RUNS ?= 1
+# The git revision for make bench-check; by default the package before its last change.
+AGAINST ?=
 
 .PHONY: demo test test-long lint bench bench-check bench-smoke clean
 

@@ -59,13 +59,13 @@ def _hash_source() -> str:
     return digest.hexdigest()
 
 
-_origin = functools.cache(_hash_source)
+_source_hash = functools.cache(_hash_source)
 
 
 def circumstances(signature: Any, codegen: Any) -> tuple[Any, ...]:
     """Return all that decides a function's machine code, other than the function."""
     settings = repr([getattr(numba.config, name, None) for name in _SETTINGS])
-    return _origin(), signature, codegen.magic_tuple(), settings
+    return _source_hash(), signature, codegen.magic_tuple(), settings
 
 
 def is_worth_saving(result: Any) -> bool:
@@ -73,7 +73,7 @@ def is_worth_saving(result: Any) -> bool:
     names = (variable.name for variable in result.library._final_module.global_variables)
     if result.library.has_dynamic_globals or any(name.startswith(".numba.unresolved") for name in names):
         return False
-    return _hash_source() == _origin()
+    return _hash_source() == _source_hash()
 
 
 def reduced(result: Any) -> tuple[list[str], Any]:
@@ -118,7 +118,7 @@ class KernelCache(NullCache):
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function, self._stamp = function, _origin()
+        self._function, self._stamp = function, _source_hash()
 
     @functools.cached_property
     def _folders(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The one place that holds Numba's options."""
+"""The decorators that make our kernels and their helpers, with Numba's options for each."""
 
 import contextlib
 from collections.abc import Callable

@@ -10,7 +10,7 @@ from fastlevy._progress import on_terminal
 
 _LONG = 1.0  # seconds, in all
 _NOTEBOOKS = ("ipykernel", "marimo")  # the packages whose stderr shows in a cell
-_TEXT = "fastlevy: compiling the kernels that this needs; later runs take them from the cache"
+_TEXT = "fastlevy: compiling the kernels that this needs; later runs can take them from the cache"
 
 
 def _is_watched() -> bool:

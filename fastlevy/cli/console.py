@@ -14,6 +14,9 @@ TABLE_FILE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=
 NEW_FILE = click.Path(dir_okay=False, path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+progress_option = click.option(
+    "--progress/--no-progress", default=None, help="Show a bar.  [default: on a terminal]"
+)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace existing output.")
 
 

@@ -18,6 +18,7 @@ from fastlevy.cli.console import (
     plot_option,
     print_json,
     print_rows,
+    progress_option,
     say,
 )
 from fastlevy.cli.models import MODEL_HELP, model_options, take_process
@@ -54,7 +55,7 @@ _HELP = """Find when each path first leaves a region, and where it lands.
 @click.option("--tolerance", type=float, help="continuous: the relative error to aim at.  [default: 0.001]")
 @click.option("-o", "--output", type=NEW_FILE, help="The CSV file to write.")
 @plot_option("Draw the survival curve into this picture, or beside the CSV file if none is named.")
-@click.option("--progress/--no-progress", default=None, help="Show a bar.  [default: on a terminal]")
+@progress_option
 @json_option
 @overwrite_option
 @model_options

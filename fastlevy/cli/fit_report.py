@@ -122,13 +122,14 @@ def _print_test(test: "fl.GoodnessOfFit", model: str) -> None:
         say("a tail of the data is lighter than the fit's; try --model tempered")
 
 
-def _blame_rounding(values: Any, what: str) -> None:
+def _blame_rounding(series: "Series", what: str) -> None:
     """Point to heavy ties. The test allows only for fine rounding, and only where it leaves a lattice."""
     import numpy as np
 
-    share = (
-        np.unique(np.diff(values) if what == "steps" else values, return_counts=True)[1].max() / values.size
-    )
+    from fastlevy.fitting.samples import commonest
+
+    values = np.concatenate([*map(np.diff, series.tracks)]) if what == "steps" else series.values
+    share = commonest(values)[1] / values.size
     if share > max(0.02, 5 / values.size):
         say(f"{share:.0%} of the {what} are equal, so rounding may be the cause")
 
@@ -170,6 +171,6 @@ def report_fit(
     )
     _print_test(fitted.test, model)
     if fitted.test.p_value < _LEVEL:
-        _blame_rounding(series.values, "steps" if model == "ou" else "values")
+        _blame_rounding(series, "steps" if model == "ou" else "values")
     if picture is not None:
         say(f"wrote {picture}")

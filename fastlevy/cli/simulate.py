@@ -9,7 +9,7 @@ import click
 
 import fastlevy as fl
 from fastlevy.cli.cluster import RESUME_HINT, dask_client
-from fastlevy.cli.console import NEW_FILE, note, overwrite_option, say, together
+from fastlevy.cli.console import NEW_FILE, note, overwrite_option, progress_option, say, together
 from fastlevy.cli.models import MODEL_HELP, model_options, take_process, typed_names
 from fastlevy.cli.runs import run_options, settle_steps
 from fastlevy.cli.values import named_texts
@@ -24,7 +24,7 @@ _options = together(
     ),
     overwrite_option,
     click.option("--resume", is_flag=True, help="Finish or mend the file; start it if there is none."),
-    click.option("--progress/--no-progress", default=None, help="Show a bar.  [default: on a terminal]"),
+    progress_option,
     click.option("--workers", type=click.IntRange(1), help="Write shards with this many local Dask workers."),
     click.option(
         "--scheduler", metavar="ADDRESS", help="Write shards with the workers of this Dask scheduler."

@@ -1,4 +1,4 @@
-"""How well a fitted model describes its data: Akaike's criterion, and Anderson and Darling's test.
+"""How well a fitted model describes its data: Anderson and Darling's test.
 
 A fitted law lies closer to its sample than the true one does. For maximum likelihood, the
 empirical process then tends to a Brownian bridge with the scores projected out (Durbin, 1973), so
@@ -57,27 +57,6 @@ class GoodnessOfFit(Value):
     p_value: Any
     fitted: Mapping[str, Tail]
     observed: Mapping[str, Tail]
-
-
-class Fit(Value):
-    """What the results of all fits share."""
-
-    stderr: Mapping[str, Any]
-    loglik: Any
-    n: int
-
-    @property
-    def aic(self) -> Any:
-        """Akaike's criterion, 2·(free parameters − log-likelihood). On the same data, lower is better."""
-        return 2 * (sum(error != 0 for error in self.stderr.values()) - self.loglik)
-
-    def _check_data(self, count: int, loglik: Any) -> None:
-        """Refuse other data than the fit's own, for which the p-value would be too small."""
-        with np.errstate(invalid="ignore"):
-            if count != self.n or np.any(np.abs(loglik - self.loglik) > 1e-3 + 1e-6 * count):
-                raise ValueError(
-                    "goodness_of_fit needs the very data, and any times, that the fit was made to"
-                )
 
 
 def _null_weights(law: Any, neighbours: Iterable[Any], mixing: Floats | None = None) -> Floats:

@@ -213,4 +213,4 @@ def _newton(data: Likelihood, start: Floats, free: NDArray[np.bool_], is_s0: boo
     theta, jacobian = relocated(theta, working_s0, is_s0)
     if converged and covariance is not None and not (free[ALPHA] and theta[ALPHA] == LEAST_ALPHA):
         return Optimum(theta, propagate(jacobian, covariance), value, True)
-    return Optimum(theta, np.diag(np.where(free, np.nan, 0.0)), value, False)
+    return Optimum.without_errors(theta, free, value)

@@ -18,6 +18,11 @@ class Optimum(NamedTuple):
     loglik: float
     converged: bool
 
+    @classmethod
+    def without_errors(cls, theta: Floats, free: Any, loglik: float, converged: bool = False) -> "Optimum":
+        """Return a point at which the curvature gives no covariance."""
+        return cls(theta, np.diag(np.where(free, np.nan, 0.0)), loglik, converged)
+
 
 def stencil(value: float, lower: float, upper: float) -> tuple[Floats, Floats, Floats]:
     """Return two offsets that stay in bounds, and the weights of a first and a second derivative."""

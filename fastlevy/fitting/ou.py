@@ -17,7 +17,7 @@ from scipy.special import exprel
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy.fitting import cf_estimate
-from fastlevy.fitting.goodness import Fit, GoodnessOfFit, judge, nudged
+from fastlevy.fitting.goodness import GoodnessOfFit, judge, nudged
 from fastlevy.fitting.likelihood import (
     ALPHA,
     BETA,
@@ -30,6 +30,7 @@ from fastlevy.fitting.likelihood import (
     Likelihood,
 )
 from fastlevy.fitting.newton import Optimum, propagate
+from fastlevy.fitting.result import Fit
 from fastlevy.fitting.samples import Units, units_of
 from fastlevy.fitting.search import climb
 from fastlevy.fitting.transitions import transitions_of

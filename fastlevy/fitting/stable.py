@@ -15,7 +15,7 @@ from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._kernel.threads import single_threaded, thread_count
 from fastlevy.fitting import cf_estimate, goodness
-from fastlevy.fitting.goodness import Fit, GoodnessOfFit
+from fastlevy.fitting.goodness import GoodnessOfFit
 from fastlevy.fitting.likelihood import (
     ALPHA,
     BETA,
@@ -26,6 +26,7 @@ from fastlevy.fitting.likelihood import (
     relocated,
 )
 from fastlevy.fitting.newton import propagate
+from fastlevy.fitting.result import Fit
 from fastlevy.fitting.samples import MIN_POINTS, checked_sample, units_of
 from fastlevy.fitting.search import climb, warn_of_failure
 from fastlevy.laws.stable.forms import PARAMETERIZATIONS
@@ -116,8 +117,7 @@ class StableFit(Fit):
         if np.ndim(self.loglik):
             lines = [f"{count:,} series of {self.n:,} points, {np.sum(self.converged):,} converged"]
         else:
-            verdict = "converged" if self.converged else "NOT converged"
-            lines = [f"{self.n:,} points, log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}, {verdict}"]
+            lines = [self._heading()]
         for name, error in self.stderr.items():
             label = f"loc in {form}" if name == "loc" else name
             lines.append(f"{label:9}  {_text(getattr(self.law, name), 5)} ± {_text(error, 2)}")

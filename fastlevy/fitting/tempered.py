@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy.fitting.goodness import Fit, GoodnessOfFit, judge, nudged
+from fastlevy.fitting.goodness import GoodnessOfFit, judge, nudged
 from fastlevy.fitting.likelihood import ALPHA, BETA, LEAST_ALPHA
 from fastlevy.fitting.newton import Optimum, propagate, stencil
+from fastlevy.fitting.result import Fit
 from fastlevy.fitting.samples import checked_sample, units_of
 from fastlevy.fitting.search import warn_of_failure
 from fastlevy.fitting.stable import StableFit, fit_series
@@ -79,8 +80,7 @@ class TemperedFit(Fit):
         return judge(values, law, neighbours)
 
     def __repr__(self) -> str:
-        verdict = "converged" if self.converged else "NOT converged"
-        lines = [f"{self.n:,} points, log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}, {verdict}"]
+        lines = [self._heading()]
         lines += [
             f"{name:5}  {getattr(self.law, name):.5g} ± {error:.2g}" for name, error in self.stderr.items()
         ]

@@ -126,7 +126,7 @@ def _climb(data: Points, theta: Floats, free: Any, bounds: Any, is_newton: bool)
     for number in range(_MOST_STEPS):
         value, gradient, outer, hessian = _expand(data, theta, free, bounds, is_newton)
         if not np.isfinite(outer + hessian).all():
-            return Optimum(theta, np.diag(np.where(free, np.nan, 0.0)), value, False)
+            return Optimum.without_errors(theta, free, value)
         idle = np.array([False, False, theta[BETA] == 1, theta[BETA] == -1, False, False])
         scoring, rough = projected_step(theta, gradient, outer, free, bounds, idle)
         step, covariance = (
@@ -142,7 +142,7 @@ def _climb(data: Points, theta: Floats, free: Any, bounds: Any, is_newton: bool)
         is_newton = is_newton or better is None or gain < _NEAR or number >= 8
         theta = theta if better is None else better
     if gain > _STALLED or covariance is None:
-        return Optimum(theta, np.diag(np.where(free, np.nan, 0.0)), value, gain <= _STALLED)
+        return Optimum.without_errors(theta, free, value, gain <= _STALLED)
     return Optimum(theta, covariance, value, True)
 
 
@@ -178,4 +178,4 @@ def maximise(sample: Points, start: Floats, free: Any) -> Optimum:
         if not abs(exact - found.loglik) > 1e-4 * math.sqrt(sample.weights.sum()):
             return found._replace(loglik=exact)
         per_octave *= 2 if attempt else 1
-    return Optimum(theta, np.diag(np.where(free, np.nan, 0.0)), exact, False)
+    return Optimum.without_errors(theta, free, exact)

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from scipy.special import exprel
 
 from fastlevy._checks import Floats
-from fastlevy.fitting.likelihood import ALPHA, BETA, LOC, LOG_SCALE, SLOPE, Likelihood, Optimum, relocated
+from fastlevy.fitting.likelihood import ALPHA, BETA, LOC, LOG_SCALE, SLOPE, Likelihood, relocated
+from fastlevy.fitting.newton import Optimum
 from fastlevy.laws.stable.forms import zeta
 
 _STEP = 1e-4  # of the differences in the parameters
@@ -32,7 +33,10 @@ class Step(NamedTuple):
 
 
 def step_over(gaps: Any, alpha: float, beta: float, rate: float) -> Step:
-    """Return the exact transition over a gap, or over each of an array of them."""
+    """Return the exact transition over a gap, or over each of an array of them.
+
+    It is that of `laws/stable/recipe.py`, in NumPy, since a search needs it for every gap at each step.
+    """
     weight = gaps * exprel(-rate * gaps)
     scale = (gaps * exprel(-alpha * rate * gaps)) ** (1 / alpha)
     if abs(alpha - 1) < _AT_ONE:

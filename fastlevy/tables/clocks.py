@@ -128,7 +128,8 @@ def _with_parts(table: Table, column: int) -> pl.Series | None:
 
 def _unpacked(table: Table, column: int) -> pl.Series | None:
     """Spell out a column of dates that are written as numbers."""
-    for pattern, spelling in _PACKED.items():
+    is_counter = re.search("frame|step|tick|iter|slice", _words(table, column))
+    for pattern, spelling in () if is_counter else _PACKED.items():
         if table.all_match(column, pattern):  # and 1997.1 is October
             return table.cells(column).str.replace(f"^{pattern}$", spelling).str.replace("-1$", "-10")
     return None

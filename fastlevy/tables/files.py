@@ -22,7 +22,7 @@ from fastlevy._notes import note
 from fastlevy.tables.text import fold
 
 MAX_BYTES = 1_000_000_000
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh[1-9]1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DAMAGE = (EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pl.exceptions.PolarsError)
 
@@ -50,7 +50,7 @@ def load(path: Path, sheet: str | None) -> tuple[bytes, str]:
             shutil.copyfileobj(pipe, copy := _Capped(), 1 << 24)
         data = copy.getvalue()
     try:
-        for opener in (opener for start, opener in _PACKED.items() if data.startswith(start)):
+        for opener in (opener for start, opener in _PACKED.items() if re.match(start, data)):
             data = _unpacked(opener(io.BytesIO(data)))
         if data.startswith(b"PK\x03\x04") and not _is_workbook(archive := zipfile.ZipFile(io.BytesIO(data))):
             data, sheet = _unpacked(archive.open(_member(archive.namelist(), sheet))), None
@@ -58,7 +58,7 @@ def load(path: Path, sheet: str | None) -> tuple[bytes, str]:
             return _from_workbook(data, sheet), "workbook"
         if sheet is not None:
             raise ValueError(f"--sheet belongs to a workbook or a zip archive, and {path} is neither")
-        if data.startswith(b"PAR1"):
+        if data.startswith(b"PAR1") and b"\0" in data:  # a text may begin with that name
             return _as_csv(pl.scan_parquet(data), is_named=True)
         return _from_array(data) if data.startswith(b"\x93NUMPY") else (data, "text")
     except (*_DAMAGE, OSError) as error:

@@ -16,7 +16,7 @@ NUMBER, DATE, TEXT, MISSING = "number", "date", "text", "missing"
 SAMPLE = 200  # rows at each end that decide the layout
 COMMENT = r'\s*"?(?:#|%|//)'
 SUMMARY = (
-    r"(?i:(?:grand |sub)?(?:totals?|sum(?:me)?|average|avg|mean|median|min|max|count|st?d)(?: \d{4})?)\W*"
+    r"(?i:(?:grand |sub)?(?:totals?|sum(?:me)?|average|avg|mean|median|min|max|count|std)(?: \d{4})?)\W*"
 )
 
 

@@ -51,6 +51,8 @@ def read_series(
     chosen = table.find([column]) if column else _only_column(table, labels + timed)
     is_differenced = transform in ("diff", "log-return")
     in_order = is_process or is_differenced
+    if not in_order and (order or date_order or time):
+        note("the order of the rows does not matter without differences or --model ou")
     values = _filled_rows(table, chosen, labels, runs_on=in_order and not (time and is_process))
     clocks = [j for j in time_columns(table) if j not in (chosen, *labels, *timed) and _varies(table, j)]
     clocks = timed + _beside(table, chosen, clocks)

@@ -1,5 +1,6 @@
 """A user's table, with its columns found by name and read as numbers."""
 
+import collections
 import math
 import re
 import shlex
@@ -39,6 +40,8 @@ class Table:
         self, path: Path, expected: Sequence[str], least: int, dialect: Dialect, *, has_tracks: bool = False
     ) -> None:
         self.source, self._dialect = "the input" if str(path) == "-" else str(path), dialect
+        # A code such as 0 is meant for the values, and may well be a real time or label.
+        self._sure_codes = [code for code in dialect.missing if code.startswith("-")]
         data, form = load(path, dialect.sheet)
         encoding, separator = dialect[:2] if form == "text" else ("utf-8", ",")
         data = as_utf8(data, self.source, encoding, expected)
@@ -50,7 +53,7 @@ class Table:
         top, start, stop = choose_table(self._grid, dialect.table, least, has_tracks=has_tracks)
         self.places = top + np.flatnonzero(self._grid.widths[top:stop])
         self._find_header(expected, start or int(form == "named"))
-        self._keep_data()
+        self._keep_data(has_tracks)
         if not self.headers and form != "bare":
             note(f"no header was found, so line {self.line(0)} is read as data")
         self._ends = self._sample(SAMPLE)
@@ -81,13 +84,17 @@ class Table:
     def _sample(self, n_first: int) -> list[Row]:
         return self._grid.rows(np.r_[self.places[:n_first], self.places[n_first:][-SAMPLE:]])
 
-    def _keep_data(self) -> None:
+    def _keep_data(self, has_tracks: bool) -> None:
         grid, places = self._grid, self.places
         is_odd = grid.is_odd[places]
         for header in (cells for cells in self.headers if any(map(numbers.is_number, cells))):
             is_odd |= (self.cells(0) == header[0]).to_numpy()
-        asides = [row.place for row in grid.rows(places[is_odd]) if row.is_aside or row.cells in self.headers]
-        self.places = np.setdiff1d(places, asides, assume_unique=True)
+        asides = [row for row in grid.rows(places[is_odd]) if row.is_aside or row.cells in self.headers]
+        if has_tracks and self.kinds[0] == TEXT:  # a track may be called Max
+            counts = collections.Counter(row.cells[0] for row in asides if NUMBER in row.kinds)
+            labels = {word for word, n in counts.items() if n > 2 and re.fullmatch("(?i)min|max|std", word)}
+            asides = [row for row in asides if row.cells[0] not in labels]
+        self.places = np.setdiff1d(places, [row.place for row in asides], assume_unique=True)
         while self.places.size and all(map(self._is_footer, grid.rows(self.places[-1:]))):
             self.places = self.places[:-1]
         if not self.places.size:
@@ -113,8 +120,8 @@ class Table:
 
         Or a summary that is numbered like the data and named in the second column, as ImageJ's are.
         """
-        seconds = ("".join(each.cells[1:2]) for each in (row, *self._grid.rows(self.places[:1])))
-        if [bool(re.fullmatch(SUMMARY, cell)) for cell in seconds] == [True, False]:
+        second = "".join(row.cells[1:2])
+        if re.fullmatch(f"{SUMMARY}|SD", second) and (self.cells(1) == second).sum() == 1:
             return True
         first = fold(row.cells[0])
         is_words = row.kinds[0] == TEXT and bool(re.match(r"(?!inf(?:inity)?$)[^\W\d_]|[`=_~]{3}", first))
@@ -167,7 +174,10 @@ class Table:
 
     def numbers(self, column: int, *, codes_below: float = math.inf) -> Floats:
         """Return a column's values, with NaN where one is missing or is a code under `codes_below`."""
-        label, given = self.label(column), self._dialect.missing if codes_below > -math.inf else ()
+        label, given = (
+            self.label(column),
+            self._dialect.missing if codes_below > -math.inf else self._sure_codes,
+        )
         cells = self.cells(column).replace(given, "") if given else self.cells(column)
         mark = self._mark(column, cells)
         values = numbers.parse(cells, mark)
@@ -188,12 +198,12 @@ class Table:
         return values
 
     def is_unlabelled(self, column: int) -> NDArray[np.bool_]:
-        """Mark the rows with no label in a column. NA may be a name, as may any code but a negative one."""
-        cells, codes = self.cells(column), [code for code in self._dialect.missing if code.startswith("-")]
+        """Mark the rows with no label in a column. NA may be a name."""
+        cells = self.cells(column)
         if 2 * (cells == "").sum() > len(cells):
             line = self.line((cells == "").arg_true()[0])
             raise ValueError(f"line {line} and most others have no {self.label(column)!r}; label each row")
-        return np.asarray(cells.str.contains("(?i)^(?:|none|null|nan|<na>)$") | cells.is_in(codes))
+        return np.asarray(cells.str.contains("(?i)^(?:|none|null|nan|<na>)$") | cells.is_in(self._sure_codes))
 
     def _mark(self, column: int, cells: pl.Series) -> str:
         """Take the decimal mark from the column, else from the other columns, else from a comma separator."""

@@ -55,7 +55,7 @@ def is_served(argument=1):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(cache, "_origin", cache._origin.__wrapped__)
+    monkeypatch.setattr(cache, "_source_hash", cache._source_hash.__wrapped__)
     return tmp_path
 
 
@@ -129,5 +129,5 @@ def test_a_folder_that_cannot_be_written_is_still_read(folder, monkeypatch):
 
 
 def test_a_process_whose_source_was_replaced_under_it_saves_nothing(folder, monkeypatch):
-    monkeypatch.setattr(cache, "_origin", lambda: "as it was first read")
+    monkeypatch.setattr(cache, "_source_hash", lambda: "as it was first read")
     assert [is_served(), is_served()] == [False, False]

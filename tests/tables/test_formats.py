@@ -91,6 +91,11 @@ def test_a_file_that_is_cut_short_is_refused(series, name):
         series(data[: len(data) // 2])
 
 
+@pytest.mark.parametrize("name", ["PAR1", "BZh"])
+def test_a_name_that_begins_like_a_format_is_text(series, name):
+    assert series([name, "1", "2"]).name == name
+
+
 def test_single_precision_is_widened_and_not_rounded_to_decimals(series):
     np.testing.assert_array_equal(series(npy(VALUES.astype("f4"))).values, VALUES.astype("f4"))
 

@@ -147,6 +147,18 @@ def test_rows_without_a_label_make_no_track_and_blank_lines_may_part_tracks(seri
         series([header, *(row[k % 15 > 0 :] for k, row in enumerate(rows))], "x", by=["id"])
 
 
+@pytest.mark.parametrize(("header", "row"), [("who,t,x", "{}!{k},{t},{x}"), ("t,who,x", "{t},{}!{k},{x}")])
+@pytest.mark.parametrize("name", ["Max", "SD"])
+def test_a_track_may_have_the_name_of_a_summary(series, header, row, name):
+    lines = [line.replace("a!7", name) for line in tracked(header, row.replace("{}", "a"))]
+    np.testing.assert_array_equal(series(lines, "x", "diff", by=["who"]).tracks, np.diff(TRACKS))
+
+
+def test_a_count_of_frames_is_no_date(series):
+    found = series(table("frame,x", range(100101, 100121), WALK[:20]), "x", is_process=True, time="frame")
+    assert found.time_unit == "unit of 'frame'"
+
+
 def test_tracks_may_have_two_labels_and_shuffled_rows(series):
     header, *rows = tracked("film,k,frame,x", "a,{k},{t},{x}") + tracked("", "b,{k},{t},{x}")[1:]
     found = series([header, *RANDOM.permutation(rows)], "x", "diff", by=["film", "k"]).tracks
@@ -197,6 +209,8 @@ def test_times_that_give_no_gaps_are_refused(series):
     for times, message in (([1, 2, 2, 3], "line 4: .* repeated"), ([1, "", 2, 3], "line 3: .* missing")):
         with pytest.raises(ValueError, match=message):
             series(table("t,x", times, WALK[:4]), "x", **options)
+    with pytest.raises(ValueError, match=r"line 3: .* missing"):
+        series(table("t,x", [0, -999, 2, 3], WALK[:4]), "x", missing=["-999"], **options)
     lines = table("t,x", ["01/01/2020", "01/02/2020", "01/04/2020"], WALK[:3])
     with pytest.raises(ValueError, match="--date-order"):
         series(lines, "x", **options)
