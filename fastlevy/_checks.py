@@ -156,7 +156,7 @@ def optional(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"this needs {error.name or module}, which comes with the {extra!r} extra: "
-            f'run pip install ".[{extra}]" in a clone of fastlevy'
+            f'run pip install ".[{extra}]" in a clone of fastlevy, or add [{extra}] where you installed it'
         ) from error
 
 

@@ -5,6 +5,7 @@ content. So there is no index and no lock, and a damaged or misplaced entry is j
 """
 
 import contextlib
+import functools
 import hashlib
 import math
 import os
@@ -34,7 +35,11 @@ def folder() -> Path:
 
 def _bound() -> float:
     """Return how many bytes the entries may take."""
-    text = os.environ.get("FASTLEVY_CACHE_MB") or _DEFAULT_MB
+    return _in_bytes(os.environ.get("FASTLEVY_CACHE_MB") or _DEFAULT_MB)
+
+
+@functools.lru_cache(maxsize=1)  # so that it warns once
+def _in_bytes(text: str | float) -> float:
     with contextlib.suppress(ValueError):
         if 0 <= float(text) < math.inf:
             return float(text) * 1e6
@@ -75,13 +80,30 @@ def read(key: str) -> bytes | None:
 def write(key: str, content: bytes) -> None:
     """Store an entry, if the bound and the disk allow."""
     path, bound = _path(key), _bound()
-    if _SEAL + len(content) > bound:
+    if not bound:
         return
     with contextlib.suppress(OSError):
         path.parent.mkdir(0o700, parents=True, exist_ok=True)
         if _is_private(path.parent.stat()):
-            _replace(path, _seal(key, content) + content)
+            if _SEAL + len(content) <= bound:
+                _replace(path, _seal(key, content) + content)
             _trim(path.parent, bound)
+
+
+def last_uses() -> set[tuple[Path, int]]:
+    """Return each entry with the time at which it was last read or written."""
+    return {(path, time) for time, _, path in _entries(folder())}
+
+
+def _entries(place: Path) -> list[tuple[int, int, Path]]:
+    """Return the time, size and path of each entry, and of whatever a killed writer left."""
+    entries = []
+    for path in place.glob("*.kernel*"):
+        if _OURS.fullmatch(path.name):
+            with contextlib.suppress(FileNotFoundError):  # another process is trimming
+                status = path.stat()
+                entries.append((status.st_mtime_ns, status.st_size, path))
+    return entries
 
 
 def _replace(path: Path, content: bytes) -> None:
@@ -95,14 +117,8 @@ def _replace(path: Path, content: bytes) -> None:
 
 
 def _trim(place: Path, bound: float) -> None:
-    """Keep the newest entries that fit. What a killed writer left counts as one, and so goes in its turn."""
-    entries = []
-    for path in place.iterdir():
-        if _OURS.fullmatch(path.name):
-            with contextlib.suppress(FileNotFoundError):  # another process is trimming too
-                status = path.stat()
-                entries.append((status.st_mtime_ns, status.st_size, path))
-    for _, size, path in sorted(entries, reverse=True):
+    """Keep the newest entries that fit."""
+    for _, size, path in sorted(_entries(place), reverse=True):
         bound -= size
         if bound < 0:
             path.unlink(missing_ok=True)

@@ -17,7 +17,7 @@ from fastlevy.cli.console import say
 @click.command(short_help="Compile the common kernels ahead, as for a container image.")
 @click.argument("models", metavar="[MODULE:NAME]...", nargs=-1)
 def warmup(models: tuple[str, ...]) -> None:
-    """Compile the common kernels into the cache, so that no later run waits for them.
+    """Compile the common kernels into the cache, so that later runs do not wait for them.
 
     They serve draws, densities, fits, and the paths and exit times of the scalar models. Name
     processes of your own, as MODULE:NAME or file.py:name, to have their paths compiled too.
@@ -38,10 +38,13 @@ def warmup(models: tuple[str, ...]) -> None:
         for name, work in _COMMON.items():
             _timed(name, work)
         for reference, process in zip(models, processes, strict=True):
+            before = store.last_uses()
             _timed(reference, _own_paths, process)
+            if store.last_uses() - before:
+                say(f"its functions are cached in {store.folder()}")
+            else:
+                say(f"none of its functions went into {store.folder()}; docs/compiling.md lists the causes")
     say(f"the kernels are under {_root(Path(folder))}")
-    if models:
-        say(f"your own functions are cached in {store.folder()}")
 
 
 def _root(folder: Path) -> Path:
@@ -66,6 +69,7 @@ def _draws() -> None:
     for alpha, beta in (1.5, 0), (1, 0.5), (1, 0), (2, 0):  # one for each formula
         for size, dtype in (None, None), (2, None), (2, "float32"):
             fl.Stable(alpha, beta).rvs(size, rng=1, dtype=dtype)
+    fl.Stable([1.2, 1.5]).rvs((2, 2), rng=1)
 
 
 def _densities_and_fits() -> None:

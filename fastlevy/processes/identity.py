@@ -15,6 +15,7 @@ import textwrap
 import types
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -26,7 +27,8 @@ from numba.np.ufunc.dufunc import DUFunc
 
 Function = Callable[..., Any]
 
-_LIBRARIES = {"numpy", "numba", "llvmlite", *sys.stdlib_module_names}
+_LIBRARIES = {"numpy", "numba", "llvmlite"}
+_STANDARD = Path(inspect.__file__).parent
 _LITERALS = (int, float, complex, str, bytes, slice, range, type(None), type(...))
 _TYPES = (np.dtype, numba.types.Type, numba.core.typing.Signature)
 _strangers: dict[str, list[Any]] = {}
@@ -85,9 +87,15 @@ def is_library(value: Any) -> bool:
     """Return whether a module, or a function's module, is one whose names keep their meaning."""
     module = value if isinstance(value, types.ModuleType) else sys.modules.get(value.__module__)
     top = getattr(module, "__name__", "").partition(".")[0]
-    # A user's own `signal.py` is not the standard library's.
-    where = getattr(module, "__file__", None) or sys.base_prefix
-    return top in _LIBRARIES and (top not in sys.stdlib_module_names or where.startswith(sys.base_prefix))
+    if top not in sys.stdlib_module_names:
+        return top in _LIBRARIES
+    # A user's own `signal.py` is not the standard library's, even if it too lies under /usr.
+    where = getattr(sys.modules.get(top), "__file__", None) or ""
+    if where.endswith((".py", ".pyc")):
+        return where.startswith(str(_STANDARD / top))
+    return where.startswith(sys.base_prefix) or (
+        top in sys.builtin_module_names and module is sys.modules[top]
+    )
 
 
 @functools.lru_cache(maxsize=1)

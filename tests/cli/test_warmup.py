@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from fastlevy._kernel.launching import share_out
+from fastlevy.cli import warmup
 
 MODEL = "import fastlevy as fl\nwell = fl.SDE(fl.Stable(1.5), lambda x, t: x - x**3)\nnumber = 1\n"
 LATER = """
@@ -33,6 +34,13 @@ def test_after_a_warmup_on_one_core_the_common_work_compiles_nothing(python, tmp
     done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, check=True)
     assert (done.stderr, done.stdout.count(folders["NUMBA_CACHE_DIR"])) == ("", 2)
     assert python(LATER, **folders, NUMBA_NUM_THREADS="2") == "[]\n"
+
+
+def test_it_says_when_a_users_functions_were_not_cached(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(warmup, "_COMMON", {})
+    monkeypatch.setenv("FASTLEVY_CACHE_MB", "0")
+    (tmp_path / "model.py").write_text(MODEL)
+    assert "none of its functions went into" in cli("warmup model.py:well")[1]
 
 
 def test_what_is_not_a_process_is_refused(cli, tmp_path):

@@ -113,6 +113,7 @@ def test_the_level_and_the_power_hold_for_ou(is_even):
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:.*(ran to its limit|in one direction|error of loc)")  # of the wrong model
 def test_it_has_power_against_lighter_tails_and_against_a_mixture():
     samples = TEMPERED.rvs((100, 5000), rng=1)
     assert (fl.fit_stable(samples, axis=1).goodness_of_fit(samples).p_value < 0.05).mean() > 0.9

@@ -44,6 +44,13 @@ def test_the_least_recently_used_go_first_and_other_files_stay(folder, monkeypat
     assert [abandoned.exists(), (folder / "notes.txt").exists()] == [False, True]
 
 
+def test_a_lower_bound_holds_even_if_the_new_entry_is_too_large(folder, monkeypatch):
+    store.write("a", bytes(1000))
+    monkeypatch.setenv("FASTLEVY_CACHE_MB", "0.0005")
+    store.write("b", bytes(1000))
+    assert list(folder.iterdir()) == []
+
+
 def test_a_bound_of_zero_turns_it_off_and_nonsense_is_named(folder, monkeypatch):
     store.write("a", b"code")
     monkeypatch.setenv("FASTLEVY_CACHE_MB", "0")

@@ -3,8 +3,11 @@
 import builtins
 import ctypes
 import enum
+import importlib
 import math
+import sys
 import types
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -19,6 +22,7 @@ from fastlevy.engine.options import make_run
 from fastlevy.engine.regions import Region
 from fastlevy.engine.schemes import SCHEMES
 from fastlevy.engine.schemes.continuous import CONTINUOUS
+from fastlevy.processes.identity import is_library
 from fastlevy.processes.origin import origin
 from tests.processes.test_identity import CHOICES, POINT, generated, module, neighbours
 from tests.processes.test_identity import speed as simulated_speed
@@ -212,3 +216,14 @@ def test_every_scheme_and_shape_of_one_function_has_a_digest_of_its_own():
             digest_of(CONTINUOUS.build(dynamics, CONTINUOUS.kinds(run), region.gauge(process, dynamics.form)))
         )
     assert len(set(digests) - {None}) == len(digests)
+
+
+def test_a_users_module_with_a_standard_name_is_no_library_wherever_it_lies(monkeypatch):
+    own = types.ModuleType("wave")
+    own.__file__ = str(Path(sys.base_prefix, "src", "app", "wave.py"))
+    monkeypatch.setitem(sys.modules, "wave", own)
+    assert not is_library(own)
+    assert all(
+        is_library(importlib.import_module(name))
+        for name in ("math", "cmath", "random", "os", "json.decoder")
+    )
