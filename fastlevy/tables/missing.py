@@ -24,8 +24,9 @@ _CODES = pl.Series(np.r_[_NINES, _FILLS, _NEGATIVE]).cast(pl.Float32).implode()
 def is_among(values: Floats, codes: Floats) -> NDArray[np.bool_]:
     """Mark the values that are one of these codes, as it is or as single precision has left it."""
     with np.errstate(over="ignore"):
-        near = (np.isclose(values, code, 1e-9, 0) for code in np.setdiff1d(codes.astype("f4"), codes))
-        return functools.reduce(np.logical_or, near, np.isin(values, codes))
+        single = np.setdiff1d(codes.astype("f4").astype(float), codes)
+    near = (np.isclose(values, code, 1e-9, 0) for code in single)
+    return functools.reduce(np.logical_or, near, np.isin(values, codes))
 
 
 def coded(values: Floats, label: str, below: float) -> list[float]:
