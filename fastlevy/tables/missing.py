@@ -19,6 +19,7 @@ _NINES = [float(f"{'9' * whole}.{'9' * decimals}") for whole in range(2, 10) for
 _FILLS = [32767, 2**31, 9.99e8, 9.99e33, 1e20, 1e30, 1e31, 1e34, 1e35, 1e36, 9.96921e36, 3.4028235e38]
 _NEGATIVE = -np.r_[_NINES, _FILLS, 9.99, 9.999, 999.25, 888, 7777, 8888, 32768]
 _CODES = pl.Series(np.r_[_NINES, _FILLS, _NEGATIVE]).cast(pl.Float32).implode()
+_ROUND = [10.0**k for k in range(2, 10)]  # no codes, though single precision rounds some of the nines to them
 
 
 def is_among(values: Floats, codes: Floats) -> NDArray[np.bool_]:
@@ -32,7 +33,8 @@ def is_among(values: Floats, codes: Floats) -> NDArray[np.bool_]:
 def coded(values: Floats, label: str, below: float) -> list[float]:
     """Return the customary codes that stand far outside the other values. Warn of those in doubt."""
     values = values[~np.isnan(values)]
-    is_customary = pl.Series(values).cast(pl.Float32).is_in(_CODES).to_numpy()
+    column = pl.Series(values)
+    is_customary = (column.cast(pl.Float32).is_in(_CODES) & ~column.abs().is_in(_ROUND)).to_numpy()
     heaps = [end for end in (values.min(initial=0), values.max(initial=0)) if (values == end).sum() > 2]
     is_code = (is_customary | np.isin(values, heaps)) & (values < below)
     if not is_code.any() or (others := values[~is_code]).size < 4:

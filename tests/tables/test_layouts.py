@@ -162,6 +162,7 @@ def test_a_customary_code_far_from_the_values_is_missing(series, caplog, values,
         np.random.default_rng(1).normal(-90, 6, 500).round().clip(-99),
         np.r_[fl.Stable(1.2, scale=4).rvs(2000, rng=1).round(), -99, 99],
         np.r_[np.arange(900, 1000), 999],
+        np.r_[HEAVY, -1000, 10_000, 1e9],
         np.tile([9.99, 19.99, 49.99, 99.99], 10),
     ],
 )
