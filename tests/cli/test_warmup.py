@@ -39,6 +39,7 @@ def test_after_a_warmup_on_one_core_the_common_work_compiles_nothing(python, tmp
 def test_it_says_when_a_users_functions_were_not_cached(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(warmup, "_COMMON", {})
     monkeypatch.setenv("FASTLEVY_CACHE_MB", "0")
+    monkeypatch.setenv("FASTLEVY_CACHE_DIR", str(tmp_path))  # other workers write to the common one
     (tmp_path / "model.py").write_text(MODEL)
     assert "none of its functions went into" in cli("warmup model.py:well")[1]
 
