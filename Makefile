@@ -11,7 +11,7 @@ RUNS ?= 1
 # The git revision for make bench-check; by default the package before its last change.
 AGAINST ?=
 
-.PHONY: demo test test-long lint bench bench-check bench-smoke clean
+.PHONY: demo test test-long test-plain lint bench bench-check bench-smoke clean
 
 demo: $(VENV)/.with-plot
 	mkdir -p demo
@@ -24,6 +24,13 @@ test: $(VENV)/.with-test
 
 test-long: $(VENV)/.with-test
 	$(BIN)/pytest $(PARALLEL) -m long
+
+# The released bits, and a cross-section of the tests, without the short cut through Numba's compiler.
+PLAIN := tests/release/test_bits.py tests/release/test_resuming.py tests/kernel/test_libm.py \
+	tests/kernel/test_pipeline.py tests/laws/test_in_numba.py tests/laws/test_distribution.py \
+	tests/functions/test_identity.py tests/functions/test_semantics.py tests/engine/test_simulate.py
+test-plain: $(VENV)/.with-test
+	FASTLEVY_COMPILER=plain $(BIN)/pytest $(PARALLEL) -m "not long" $(PLAIN)
 
 lint: $(VENV)/.with-test
 	$(BIN)/ruff check .

@@ -14,6 +14,7 @@ DRAWS = "fl.Stable(1.5, 0.5).rvs(1000, rng=1)"
 OU = "fl.simulate(fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.5)), n_paths=1000, rng=1)"
 FIT = "fl.fit_stable(fl.Stable(1.5, 0.5).rvs(1000, rng=1))"
 SDE = "fl.simulate(fl.SDE(fl.Stable(1.5, 0.5), drift=lambda x, t: x - x**3), n_paths=1000, rng=1)"
+PRANGE = 0.7  # T, which a parallel run may take to compile the loop that shares out its tasks
 ROUNDS = 7
 
 
@@ -32,9 +33,9 @@ def started(tmp_path, shrink):
     ("name", "work", "target"),
     [
         ("1,000 draws", DRAWS, 3),
-        ("1,000 OU paths", OU, 4.5),
-        ("a fit to 1,000 points", FIT, 7),
-        ("a cubic SDE", SDE, 8),
+        ("1,000 OU paths", OU, 4.5 + PRANGE),
+        ("a fit to 1,000 points", FIT, 7 + PRANGE),
+        ("a cubic SDE", SDE, 8 + PRANGE),
     ],
     ids=["draws", "ou", "fit", "sde"],
 )

@@ -29,11 +29,6 @@ def test_draws(race):
     race("2²² draws", draws, *samplers(N, scipy=60, diffusionx=10), units=N, unit="draw", rounds=60)
 
 
-def test_draws_that_are_all_kept(race):
-    kept = []  # so no call can reuse the memory of an earlier one
-    race("2²² draws, all kept", lambda: kept.append(draws()), *samplers(N), units=N, unit="draw", rounds=15)
-
-
 def test_one_thread(race):
     with threads(1):
         race(

@@ -48,8 +48,9 @@ def test_a_million_dated_rows(race, record, million):
     ours, theirs = [], []
     peer = Peer("pandas.read_csv and fit_stable", runner(["-c", SCRIPT, million], theirs), within=1.5)
     race("fastlevy fit, 10⁶ dated rows", fit(million, ours), peer, rounds=7, before=lambda: None)
-    ratio = statistics.median(a / b for a, b in zip(ours[1:], theirs, strict=False))
-    record("its peak memory, over the script's", ratio, "×", at_most=1.5)
+    if theirs:  # a comparison of two revisions runs no peer
+        ratio = statistics.median(a / b for a, b in zip(ours[1:], theirs, strict=False))
+        record("its peak memory, over the script's", ratio, "×", at_most=1.5)
 
 
 def test_ten_times_the_rows(race, tmp_path, shrink, million):

@@ -8,7 +8,16 @@ import lazy_loader as _lazy_loader
 
 from fastlevy import _moved  # noqa: F401 (it installs a hook)
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # The list of public names is __init__.pyi, which type checkers and editors read too.
-__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    if name not in ("stable_rvs", "stable_logpdf"):
+        return _load(name)
+    from fastlevy._kernel.compiler.introspection import lock
+
+    with lock:  # their import changes Numba's tables, which another thread may be reading
+        return _load(name)

@@ -1,5 +1,6 @@
 """Argument checks and warnings. Each error names the argument, its value and its range."""
 
+import contextlib
 import math
 import numbers
 import operator
@@ -97,11 +98,26 @@ def reals(name: str, values: Any) -> Floats:
     try:
         array = np.asarray(values)
         if array.dtype.kind in "biuf" or (array.dtype.kind == "O" and values is not None):
-            array = array.astype(np.float64, copy=False)
-            return np.where(values.mask, np.nan, array) if np.ma.isMaskedArray(values) else array
+            return _unmasked(values, array.astype(np.float64, copy=False))
     except (TypeError, ValueError):
         pass
     raise TypeError(f"{name} must be an array of real numbers, got {brief(values)}")
+
+
+def reals_or_complexes(name: str, values: Any) -> NDArray[Any]:
+    """Do `reals`, but keep numbers that have an imaginary part as complex128."""
+    with contextlib.suppress(ValueError):
+        if np.iscomplexobj(values):
+            array = _unmasked(values, np.asarray(values, np.complex128))
+            return array if array.imag.any() else array.real
+    return reals(name, values)
+
+
+def _unmasked(values: Any, array: NDArray[Any]) -> NDArray[Any]:
+    """Put NaN in `array` where `values`, an array or a list of rows, is masked."""
+    if array.ndim > 1 and isinstance(values, list | tuple) and any(map(np.ma.isMaskedArray, values)):
+        values = np.ma.asarray(values)
+    return np.where(values.mask, np.nan, array) if np.ma.isMaskedArray(values) else array
 
 
 def finite(name: str, values: Any) -> Floats:

@@ -21,17 +21,18 @@ class Value:
     def __eq__(self, other: Any) -> bool:
         if type(other) is not type(self):
             return NotImplemented
-        return _same(self._fields(), other._fields())
+        return same(self._fields(), other._fields())
 
     def __hash__(self) -> int:
         return hash((type(self), *(f for f in self._fields() if isinstance(f, str | int | float) and f == f)))
 
 
-def _same(a: Any, b: Any) -> bool:
+def same(a: Any, b: Any) -> bool:
+    """Return whether two values are equal, arrays and NaN included."""
     if isinstance(a, tuple) and isinstance(b, tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
+        return len(a) == len(b) and all(map(same, a, b))
     if isinstance(a, Mapping) and isinstance(b, Mapping):
-        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+        return a.keys() == b.keys() and all(same(a[key], b[key]) for key in a)
     numeric = float | np.ndarray
     if isinstance(a, numeric) and isinstance(b, numeric):
         return np.array_equal(a, b, equal_nan=True)

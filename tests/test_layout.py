@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 FLOORS = [
     ["_kernel"],
     ["laws"],
+    ["functions"],
     ["processes"],
     ["engine"],
     ["storage"],
@@ -21,7 +22,7 @@ FLOORS = [
     ["plots", "tables"],
     ["paper"],
     ["cli"],
-    ["__main__"],
+    ["__main__", ""],  # and the package itself
 ]
 LEVELS = {room: level for level, floor in enumerate(FLOORS) for room in floor}
 SOURCES = {
@@ -71,9 +72,9 @@ def test_imports_point_down_and_make_no_circle():
 @pytest.mark.parametrize(
     ("module", "line", "fault"),
     [
-        ("engine.run", "import fastlevy.storage.reader", "imports fastlevy.storage.reader"),
+        ("engine.run", "import fastlevy.storage.stored_ensemble", "imports fastlevy.storage.stored_ensemble"),
         ("plots.style", "from fastlevy.tables import text", "imports fastlevy.tables.text"),
-        ("engine.tile", "if TYPE_CHECKING:\n from fastlevy.engine.stepper import Stepper", "a circle"),
+        ("engine.tasks.tile", "if TYPE_CHECKING:\n from fastlevy.engine.stepper import Stepper", "a circle"),
     ],
 )
 def test_a_wrong_import_is_caught(module, line, fault):

@@ -1,1 +1,1 @@
-"""What every compiled kernel stands on: JIT options, threads, Philox, log, exp and sin."""
+"""What every compiled kernel stands on: the compiler, threads and vectorisable maths."""

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.elimination import eliminate
-from fastlevy._kernel.jit import kernel
+from fastlevy._kernel.compiler.jit import kernel
+from fastlevy._kernel.maths.elimination import eliminate
 
 
 @kernel

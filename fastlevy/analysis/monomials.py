@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy.special import comb
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.intrinsics import fma, interleave, select, stack_array
-from fastlevy._kernel.jit import kernel
-from fastlevy._kernel.threads import run_tasks
+from fastlevy._kernel.compiler.intrinsics import fma, interleave, select, stack_array
+from fastlevy._kernel.compiler.jit import kernel
+from fastlevy._kernel.threads.pool import run_tasks
 
 MAX_TERMS = 2000
 

@@ -11,7 +11,7 @@ from scipy.special import fdtrc, stdtrit
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.seeds import Rng, seed_from
+from fastlevy._kernel.maths.seeds import Rng, seed_from
 from fastlevy._value import Value
 from fastlevy.analysis.displacements import check_one_index, checked_component, from_start, read_moves
 from fastlevy.engine.ensemble import WORKING_VALUES, Ensemble, column_quantiles
@@ -22,6 +22,7 @@ SIZE_LEVELS = np.linspace(0.2, 0.9, 8)
 _MOST_TIMES = 7
 _PLAINLY_NOT = 1e-3  # below this p-value the pooled moves, which rely on self-similarity, are not used
 _SURELY_GROWING = 0.2
+_HARDLY_ANY, _FEW_UNMOVED = 0.02, 0.12  # of the paths
 _MOST_PARTS, _PART_LENGTHS = 16, 4
 _GROUP = 20  # paths, at least, in each of the groups whose scatter gives the interval
 
@@ -58,10 +59,17 @@ class SelfSimilarity(Value):
     local_exponents: Floats = field(repr=False)
 
 
-def log_spread(displacements: Floats) -> Floats:
+def log_spread(displacements: Floats, levels: Floats = SIZE_LEVELS) -> Floats:
     """Return, for each column, the mean logarithm of several quantiles of the size."""
     with np.errstate(divide="ignore"):
-        return np.log(column_quantiles(np.abs(displacements), SIZE_LEVELS)).mean(axis=0)
+        return np.log(column_quantiles(np.abs(displacements), levels)).mean(axis=0)
+
+
+def _levels_for(moves: Floats) -> Floats:
+    """Return `SIZE_LEVELS`; or, if some paths lie at their start, as on a wall, levels well above those."""
+    unmoved = float((moves == 0).mean(axis=0).max())
+    lowest = (1 + unmoved) / 2 if unmoved > _HARDLY_ANY else 0.0
+    return lowest + (1 - lowest) * SIZE_LEVELS
 
 
 def _sampled_columns(times: Floats) -> Any:
@@ -72,9 +80,16 @@ def _sampled_columns(times: Floats) -> Any:
 
 
 def sample_times(paths: Any, times: Floats, component: int | None = None) -> tuple[Floats, Floats]:
-    """Return a few times, evenly spaced in their logarithm, and the displacements at them."""
+    """Return a few times, evenly spaced in their logarithm, and the displacements at them.
+
+    Early times are left out while many more paths lie at their start than do in the end. Those show
+    the steps of a walk, and not the law that it tends to.
+    """
     columns = _sampled_columns(times)
-    return times[columns[1:]] - times[0], read_moves(paths, columns, component, from_start)
+    moves = read_moves(paths, columns, component, from_start)
+    unmoved = (moves == 0).mean(axis=0)
+    first = min(int(np.argmax(unmoved <= unmoved[-1] + _FEW_UNMOVED)), unmoved.size - 3)
+    return times[columns[1 + first :]] - times[0], moves[:, first:]
 
 
 def _parts(paths: Any, times: Floats, component: int | None) -> tuple[Floats, Floats]:
@@ -97,9 +112,9 @@ def _parts(paths: Any, times: Floats, component: int | None) -> tuple[Floats, Fl
     return times[columns[-1]] - times[0], read_moves(paths, columns.ravel(), component, moves_of)
 
 
-def _spreads(times: Floats, moves: Floats) -> Floats:
+def _spreads(times: Floats, moves: Floats, levels: Floats) -> Floats:
     """Return the log spread at each time, the last axis of `moves`, or say why there is none."""
-    spreads = log_spread(moves.reshape(-1, times.size))
+    spreads = log_spread(moves.reshape(-1, times.size), levels)
     if not np.isfinite(spreads).all():
         worst = np.flatnonzero(~np.isfinite(spreads))[0]
         if spreads[worst] == -math.inf:
@@ -117,12 +132,15 @@ def _slope_weights(times: Floats) -> Floats:
     return centred / (centred @ centred)
 
 
-def _exponent(times: Floats, moves: Floats, generator: np.random.Generator) -> tuple[float, float]:
+def _exponent(
+    times: Floats, moves: Floats, levels: Floats, generator: np.random.Generator
+) -> tuple[float, float]:
     """Return the slope of the log spread against log time, and the half-width of its 95% interval."""
     weights = _slope_weights(times)
-    slope = float(weights @ _spreads(times, moves))
-    groups = np.array_split(generator.permutation(len(moves)), min(len(moves) // _GROUP, 200))
-    slopes = [weights @ _spreads(times, moves[group]) for group in groups]
+    slope = float(weights @ _spreads(times, moves, levels))
+    size = round(_GROUP * (1 - SIZE_LEVELS[0]) / max(1 - levels[0], 1e-9))  # as many above the lowest level
+    groups = np.array_split(generator.permutation(len(moves)), np.clip(len(moves) // size, 2, 200))
+    slopes = [weights @ _spreads(times, moves[group], levels) for group in groups]
     return slope, float(stdtrit(len(groups) - 1, 0.975) * np.std(slopes, ddof=1) / math.sqrt(len(groups)))
 
 
@@ -215,6 +233,7 @@ def self_similarity(
     """Estimate H, and test whether the displacement X_t − X_0 is self-similar.
 
     H is the slope of log quantiles of the paths' moves against log time, so no moment is needed.
+    If some paths lie exactly at their start, as on a wall, only quantiles well above those count.
     The test compares up to seven times, from the first saved step to the last. Of a stored
     ensemble only a few dozen columns are held in memory, of at most the first 100,000 paths.
 
@@ -242,12 +261,13 @@ def self_similarity(
     paths, grid = _paths_and_times(ensemble, times)
     component = checked_component(component, paths.shape[2] if paths.shape[2:] else None)
     is_length = len(paths.shape) == 3 and component is None
-    if is_length and isinstance(ensemble, Ensemble):
+    if is_length and isinstance(ensemble, Ensemble) and not ensemble._is_observed:
         check_one_index(ensemble.process)
     elapsed, moves = sample_times(paths, grid, component)
-    spreads, log_times = _spreads(elapsed, moves), np.log(elapsed)
+    levels = _levels_for(moves)
+    spreads, log_times = _spreads(elapsed, moves, levels), np.log(elapsed)
     # The test has its own estimate, from the very columns that it compares.
-    tested, tested_margin = _exponent(elapsed, moves, generator)
+    tested, tested_margin = _exponent(elapsed, moves, levels, generator)
     if tested < min(0.01 + 2 * tested_margin, _SURELY_GROWING):
         check.warn(
             "the spread does not grow with time, so there is no exponent; "
@@ -263,6 +283,6 @@ def self_similarity(
     if p_value >= _PLAINLY_NOT:
         # At a tiny α, rounding after a large jump swallows short moves; the first estimate then stands.
         with contextlib.suppress(ValueError):
-            hurst, margin = _exponent(*_parts(paths, grid, component), generator)
+            hurst, margin = _exponent(*_parts(paths, grid, component), levels, generator)
     interval = hurst - margin, hurst + margin
     return SelfSimilarity(hurst, interval, p_value, elapsed, np.diff(spreads) / np.diff(log_times))

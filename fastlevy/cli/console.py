@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +89,12 @@ def print_rows(rows: Sequence[Sequence[Any]]) -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def print_estimates(rows: Iterable[tuple[str, Any, float]]) -> None:
+    """Print each name with its estimate and standard error."""
+    cells = [(name, value, "n/a" if math.isnan(error) else f"{error:.2g}") for name, value, error in rows]
+    print_rows([("", "estimate", "std. error"), *cells])
 
 
 def check_picture(path: Path, source: Path | None, overwrite: bool) -> None:

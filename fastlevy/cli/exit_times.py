@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 import fastlevy as fl
-from fastlevy.cli import references
 from fastlevy.cli.console import (
     NEW_FILE,
     check_picture,
@@ -16,14 +15,14 @@ from fastlevy.cli.console import (
     note,
     overwrite_option,
     plot_option,
+    print_estimates,
     print_json,
-    print_rows,
     progress_option,
     say,
 )
 from fastlevy.cli.models import MODEL_HELP, model_options, take_process
-from fastlevy.cli.runs import run_options, settle_steps
-from fastlevy.cli.values import SIDES
+from fastlevy.cli.runs import run_options, settle_run
+from fastlevy.cli.values import SIDES, is_typed
 
 _HELP = """Find when each path first leaves a region, and where it lands.
 
@@ -50,10 +49,11 @@ _HELP = """Find when each path first leaves a region, and where it lands.
     "--monitor",
     type=click.Choice(["continuous", "grid"]),
     default="continuous",
-    help="The exit of the process itself, or the first step that ends outside.",
+    help="The exit of the process itself, or the first step that ends outside, as with --times.",
 )
-@click.option("--tolerance", type=float, help="continuous: the relative error to aim at.  [default: 0.001]")
+@click.option("--tolerance", type=float, help="The error to aim at.  [default: 0.001; on the grid, 0.02]")
 @click.option("-o", "--output", type=NEW_FILE, help="The CSV file to write.")
+@click.option("--details", is_flag=True, help="Add columns for the last state, the side and what varies.")
 @plot_option("Draw the survival curve into this picture, or beside the CSV file if none is named.")
 @progress_option
 @json_option
@@ -61,7 +61,7 @@ _HELP = """Find when each path first leaves a region, and where it lands.
 @model_options
 @run_options
 def exit_times(
-    output: Path | None, picture: Path | None, as_json: bool, overwrite: bool, **options: Any
+    output: Path | None, picture: Path | None, details: bool, as_json: bool, overwrite: bool, **options: Any
 ) -> None:
     """Find when each path first leaves a region."""
     from fastlevy.cli.exit_table import new_table, write_rows
@@ -73,14 +73,14 @@ def exit_times(
         check_picture(picture, None, overwrite)
         if output is not None and picture.resolve() == output.resolve():
             raise click.UsageError(f"{output} cannot be both the table and the picture")
-    settle_steps(options)
+    settle_run(options)
+    if not is_typed("monitor") and any(options[name] is not None for name in ("times", "increments")):
+        options["monitor"] = "grid"
     process = take_process(options)
-    if options["distance"] is not None:
-        options["distance"] = references.load(options["distance"])
     with new_table(output, overwrite) if output else contextlib.nullcontext() as table:
         result = fl.first_passage(process, **options)
         if table:
-            write_rows(table, result, options["first_path"])
+            write_rows(table, result, _first_path(options), not options["distance"], details)
     facts = _summary(result) | {"monitor": options["monitor"]}
     if picture is not None:
         fl.plot_survival(result).savefig(picture)
@@ -97,6 +97,13 @@ def exit_times(
         say(f"wrote {path}")
 
 
+def _first_path(options: dict[str, Any]) -> int:
+    if "first_path" in options or options["after"] is None:
+        return int(options.get("first_path", 0))
+    with fl.open_ensemble(options["after"]) as before:
+        return before.first_path
+
+
 def _summary(result: "fl.StoppingTimes") -> dict[str, Any]:
     n_censored, n_failed = int(result.censored.sum()), int(result.failed.sum())
     return {
@@ -109,7 +116,9 @@ def _summary(result: "fl.StoppingTimes") -> dict[str, Any]:
         "stopped": result.time.size - n_censored - n_failed,
         "censored": n_censored,
         "failed": n_failed,
+        **({"t_start": result.t_start} if result.t_start else {}),
         "t_end": result.t_end,
+        "n_steps": result.n_steps,
         "seed": result.seed,
     }
 
@@ -120,7 +129,4 @@ def _print(facts: dict[str, Any]) -> None:
         f"{facts['censored']:,} censored, {facts['failed']:,} failed"
     )
     mean = f"above {facts['restricted_mean']:.6g}" if facts["censored"] else facts["mean"]
-    errors = ["n/a" if math.isnan(e) else f"{e:.2g}" for e in (facts["mean_stderr"], facts["rate_stderr"])]
-    print_rows(
-        [("", "estimate", "std. error"), ("mean", mean, errors[0]), ("rate", facts["rate"], errors[1])]
-    )
+    print_estimates([("mean", mean, facts["mean_stderr"]), ("rate", facts["rate"], facts["rate_stderr"])])

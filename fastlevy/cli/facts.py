@@ -4,11 +4,17 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from fastlevy.storage.json_values import inline_values, kind_of
-from fastlevy.storage.opened_file import OpenedFile
-from fastlevy.storage.stored_paths import StoredPaths
+from fastlevy.storage.format.json_values import inline_values, kind_of
+from fastlevy.storage.reading.ensemble_file import OpenedFile
+from fastlevy.storage.reading.lazy_array import StoredPaths
 
 _SDE_FIELDS = ("drift", "diffusion", "jump")  # scripts find these keys, even where they are unused
+_EXTRA_TEXTS: dict[str, Any] = {
+    "times": lambda node: f"{node['times']['shape'][0] - 1:,} chosen ones",
+    "after": lambda node: f"an earlier run of {node['first_step']:,} steps",
+    "increments": lambda node: f"the user's, with the checksum {node['checksum']}",
+    "observe": lambda node: _plain(node["function"]),
+}
 
 
 def facts_of(path: Path) -> dict[str, Any]:
@@ -17,6 +23,8 @@ def facts_of(path: Path) -> dict[str, Any]:
         run = dict(opened.description.facts)
         model, process, sweep, dim = (run.pop(key) for key in ("model", "process", "sweep", "dim"))
         del run["per_path"], run["stream_version"]
+        for key in run.keys() & _EXTRA_TEXTS:
+            run[key] = _EXTRA_TEXTS[key](run[key])
         unused = dict.fromkeys(_SDE_FIELDS if model == "sde" else ())
         parameters = _fields(process["noise"]) | unused | _fields(process)
         parameters["noise"] = _name(process["noise"])
@@ -63,6 +71,6 @@ def _plain(value: Any) -> Any:
             return inline_values(value).tolist()
         case "function":
             return f"the function {value['name']}"
-        case "box":
+        case "box" | "resetting":
             return _fields(value)
     return {"class": _name(value)} | _fields(value)

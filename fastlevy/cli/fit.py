@@ -22,6 +22,9 @@ from fastlevy.cli.fit_report import report_fit
     "--column", help="Its name, in any case, or its number from 1.  [default: the only column of numbers]"
 )
 @click.option(
+    "--row", metavar="NAME", help="For a series that runs along a row: its label, or its number from 1."
+)
+@click.option(
     "--transform",
     type=click.Choice(["none", "log", "diff", "log-return"]),
     default="none",
@@ -51,7 +54,9 @@ from fastlevy.cli.fit_report import report_fit
     help="The column that labels separate tracks, or 'none'. Repeatable.",
 )
 @click.option(
-    "--time", metavar="COLUMN", help="The column of times. It orders the rows; ou also uses each gap."
+    "--time",
+    metavar="COLUMN",
+    help="The column of times. It orders the rows; ou uses each gap, and differences leave out the odd ones.",
 )
 @click.option(
     "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read a date such as 01/02/03."
@@ -70,7 +75,7 @@ def fit(
     overwrite: bool,
     **reading: Any,
 ) -> None:
-    """Fit a stable or a tempered stable law, or an Ornstein-Uhlenbeck process, to a column of a table.
+    """Fit a stable or a tempered stable law, or an Ornstein-Uhlenbeck process, to a series in a table.
 
     FILE is text, Excel, Parquet or .npy, which may be packed, or - for standard input.
     """
@@ -80,6 +85,8 @@ def fit(
         raise click.UsageError("--dt belongs to --model ou")
     if dt is not None and reading["time"] is not None:
         raise click.UsageError("give --dt or --time, not both")
+    if reading["row"] is not None and reading["column"] is not None:
+        raise click.UsageError("give --column or --row, not both")
     if picture is not None:
         source = None if str(file) == "-" else file
         if str(picture) == "-":

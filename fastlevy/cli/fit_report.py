@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 import fastlevy as fl
-from fastlevy.cli.console import print_json, print_rows, say
+from fastlevy.cli.console import print_estimates, print_json, print_rows, say
 
 if TYPE_CHECKING:
     from fastlevy.tables.series import Series
@@ -24,7 +24,6 @@ class _Fitted(NamedTuple):
     """One model's fit, and what is said about it."""
 
     result: Any
-    law: Any
     test: "fl.GoodnessOfFit"
     estimates: dict[str, float]  # under the keys of the result's `stderr`
     settings: dict[str, Any]  # further keys of the JSON
@@ -42,7 +41,7 @@ def _stable(series: "Series", parameterization: str | None) -> _Fitted:
     )
     estimates = {key: getattr(law, key) for key in result.stderr}
     settings = {"loc_s0": s0, "loc_s1": s1, "parameterization": law.parameterization}
-    return _Fitted(result, law, result.goodness_of_fit(series.values), estimates, settings, [remark], {})
+    return _Fitted(result, result.goodness_of_fit(series.values), estimates, settings, [remark], {})
 
 
 def _tempered(series: "Series") -> _Fitted:
@@ -56,7 +55,7 @@ def _tempered(series: "Series") -> _Fitted:
         f"tempering gains {result.gain:.2f} in log-likelihood over a stable law",
     ]
     headings = {side: f"tempering, {side}" for side in ("left", "right")}
-    return _Fitted(result, law, result.goodness_of_fit(series.values), estimates, settings, remarks, headings)
+    return _Fitted(result, result.goodness_of_fit(series.values), estimates, settings, remarks, headings)
 
 
 def _ou(series: "Series", dt: float, parameterization: str | None) -> _Fitted:
@@ -73,18 +72,18 @@ def _ou(series: "Series", dt: float, parameterization: str | None) -> _Fitted:
     test = result.goodness_of_fit(series.tracks, dt, times=series.times)
     remarks = [f"the rate and the scale are per {series.time_unit}"] if series.time_unit else []
     if mean is not None and (law.parameterization == "S1" or law.beta == 0):
-        return _Fitted(result, law, test, estimates, settings, remarks, {})
+        return _Fitted(result, test, estimates, settings, remarks, {})
     remarks.append(
         f"location is the drift's zero when the noise is centred in {law.parameterization}; "
         f"the process settles to a law with median {median:.6g}"
     )
-    return _Fitted(result, law, test, estimates, settings, remarks, {"mean": "location"})
+    return _Fitted(result, test, estimates, settings, remarks, {"mean": "location"})
 
 
 def _draw(fitted: _Fitted, series: "Series", dt: float, label: str) -> Any:
     if not isinstance(fitted.result, fl.OUFit):
-        return fl.plot_fit(series.values, fitted.law, title=label)
-    from fastlevy.fitting.ou import standard_residuals
+        return fl.plot_fit(series.values, fitted.result.law, title=label)
+    from fastlevy.fitting.processes.ou import standard_residuals
 
     residuals, _, standard = standard_residuals(fitted.result.process, series.tracks, dt, series.times)
     shown = {fitted.headings.get(key, key): value for key, value in fitted.estimates.items()}
@@ -94,9 +93,9 @@ def _draw(fitted: _Fitted, series: "Series", dt: float, label: str) -> Any:
 def _print(fitted: _Fitted, heading: str) -> None:
     result, form = fitted.result, fitted.settings.get("parameterization")
     say(f"{heading}: n = {result.n:,}" + f", {form}" * bool(form))
-    errors = {key: "n/a" if error != error else f"{error:.2g}" for key, error in result.stderr.items()}
-    rows = [(fitted.headings.get(key, key), value, errors[key]) for key, value in fitted.estimates.items()]
-    print_rows([("", "estimate", "std. error"), *rows])
+    print_estimates(
+        (fitted.headings.get(key, key), value, result.stderr[key]) for key, value in fitted.estimates.items()
+    )
     for remark in fitted.remarks:
         say(remark)
     say(f"log-likelihood {result.loglik:.2f}, {'converged' if result.converged else 'NOT converged'}")

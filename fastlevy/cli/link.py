@@ -27,7 +27,7 @@ def link(
     **dialect: Any,
 ) -> None:
     """Derive the paper's critical link from a table with the columns lambda, mu, alpha, t and X."""
-    from fastlevy.paper.link import term_name
+    from fastlevy.paper.link import term_names
     from fastlevy.tables.records import read_records
 
     records = read_records(file, **dialect)
@@ -59,17 +59,10 @@ def link(
         return
     say(f"critical link of degree {degree} from {len(records):,} records: {result}\n")
     terms = zip(
-        [*map(term_name, fit.exponents), "link constant"],
-        [*result.coefficients, result.constant],
-        [*moves, constant_move],
-        strict=True,
+        term_names(result), [*result.coefficients, result.constant], [*moves, constant_move], strict=True
     )
-    print_rows(
-        [
-            ("term", "coefficient", "under rounding"),
-            *((name, f"{c:.12g}", f"± {move:.2g}") for name, c, move in terms),
-        ]
-    )
+    rows = [(name, f"{c:.12g}", f"± {move:.2g}") for name, c, move in terms]
+    print_rows([("term", "coefficient", "under rounding"), *rows])
     exact = len(records) == len(result.coefficients)
     quality = (
         "exact interpolation" if exact else f"least squares, largest residual {abs(fit.residuals).max():.3g}"

@@ -1,11 +1,10 @@
 """The `fastlevy` command: its subcommands, and how errors and warnings reach the user."""
 
-import contextlib
 import logging
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import click
@@ -52,16 +51,6 @@ class _NotePrinter(logging.Handler):
         note(record.getMessage())
 
 
-@contextlib.contextmanager
-def _listening(log: logging.Logger, handler: logging.Handler) -> Iterator[None]:
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-
-
 def _fail(message: str, status: int) -> NoReturn:
     note(message)
     sys.exit(status)
@@ -79,11 +68,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command. A failure is one line on stderr and a non-zero status."""
     arguments = sys.argv[1:] if arguments is None else arguments
     former_hook, sys.unraisablehook = sys.unraisablehook, _hear_swallowed_interrupt
+    NOTES.setLevel(logging.INFO)
+    NOTES.addHandler(printer := _NotePrinter())
     try:
-        with (
-            warnings.catch_warnings(),
-            _listening(NOTES, _NotePrinter()),
-        ):
+        with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
             status = fastlevy.main(arguments or ["--help"], "fastlevy", standalone_mode=False)
     except click.ClickException as error:
@@ -95,5 +83,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except (ValueError, TypeError, ImportError, MemoryError) as error:
         _fail(f"error: {str(error) or 'out of memory'}", 1)
     finally:
+        NOTES.removeHandler(printer)
         sys.unraisablehook = former_hook
     sys.exit(status or 0)

@@ -65,6 +65,8 @@ model_options = together(
     click.option("--dim", type=click.IntRange(1), help="The number of components of a vector state."),
     click.option("--isotropic", is_flag=True, help="Components that jump together: --law isotropic."),
     click.option("--law", metavar="NAME", help="The law of the noise.  [default: stable]"),
+    click.option("--reset-rate", type=float, help="levy, or your SDE: the rate of resetting."),
+    click.option("--reset-to", type=NUMBERS, help="The point of resetting.  [default: the start]"),
     click.option(
         "--set",
         "settings",
@@ -96,6 +98,21 @@ def typed_names(options: dict[str, Any]) -> dict[str, str]:
 
 def take_process(options: dict[str, Any]) -> "fl.Process":
     """Take `model_options` out of `options`, and make the process."""
+    resets = {name: value for name in ("rate", "to") if (value := options.pop(f"reset_{name}")) is not None}
+    process = _taken(options)
+    if not resets:
+        return process
+    if type(process) is fl.LevyMotion:
+        process = fl.SDE(process.noise, x0=process.x0)
+    if not isinstance(process, fl.SDE):
+        raise click.UsageError("only levy and an SDE can be reset; write this model as an SDE in a file")
+    if not (process.resetting or "rate" in resets):
+        raise click.UsageError("--reset-to needs --reset-rate")
+    resetting = dataclasses.replace(process.resetting or fl.Resetting(0.0), **resets)
+    return dataclasses.replace(process, resetting=resetting)
+
+
+def _taken(options: dict[str, Any]) -> "fl.Process":
     from fastlevy.laws.noise import Noise
 
     typed, flags = typed_names(options), {name: options.pop(name) for name in _FLAG_NAMES}
@@ -137,7 +154,11 @@ def take_process(options: dict[str, Any]) -> "fl.Process":
 
 def _fields(kind: Any) -> dict[str, Any]:
     """Return the fields that a user can set; the noise and its dimension have flags of their own."""
-    return {f.name: f for f in dataclasses.fields(kind) if f.init and f.name not in ("noise", "dim", "args")}
+    return {
+        f.name: f
+        for f in dataclasses.fields(kind)
+        if f.init and f.name not in ("noise", "dim", "args", "resetting")
+    }
 
 
 def _argument_names(process: "fl.Process") -> list[str]:

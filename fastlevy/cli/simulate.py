@@ -11,17 +11,19 @@ import fastlevy as fl
 from fastlevy.cli.cluster import RESUME_HINT, dask_client
 from fastlevy.cli.console import NEW_FILE, note, overwrite_option, progress_option, say, together
 from fastlevy.cli.models import MODEL_HELP, model_options, take_process, typed_names
-from fastlevy.cli.runs import run_options, settle_steps
+from fastlevy.cli.runs import run_options, settle_run
 from fastlevy.cli.values import named_texts
 
 _options = together(
     click.option("-o", "--output", type=NEW_FILE, required=True, help="The HDF5 file to write."),
     model_options,
     run_options,
+    click.option("--tolerance", type=float, help="The error for which the step is chosen.  [default: 0.02]"),
     click.option("--save-every", default=1, help="Keep every so many steps."),
     click.option(
         "--dtype", type=click.Choice(["float64", "float32"]), default="float64", help="How values are stored."
     ),
+    click.option("--observe", metavar="MODULE:NAME", help="Keep your g(x, t, *args) in place of the state."),
     overwrite_option,
     click.option("--resume", is_flag=True, help="Finish or mend the file; start it if there is none."),
     progress_option,
@@ -34,9 +36,9 @@ _options = together(
 
 def _write(writer: Callable[..., Path], process: "fl.Process", output: Path, options: dict[str, Any]) -> None:
     from fastlevy._checks import size_text
-    from fastlevy.storage.opened_file import OpenedFile
+    from fastlevy.storage.reading.ensemble_file import OpenedFile
 
-    settle_steps(options)
+    settle_run(options)
     with dask_client(options.pop("workers"), options.pop("scheduler")) as client:
         start = time.perf_counter()
         try:
@@ -51,7 +53,7 @@ def _write(writer: Callable[..., Path], process: "fl.Process", output: Path, opt
         components = "".join(f" × {dim:,} components" for dim in paths.shape[2:])
         say(
             f"wrote {output}: {len(paths):,} paths × {paths.shape[1]:,} times{components}, "
-            f"{size}, seed {ensemble.seed}, in {seconds:.2f} s"
+            f"{size}, {ensemble.n_steps:,} steps, seed {ensemble.seed}, in {seconds:.2f} s"
         )
     with OpenedFile(output.resolve()) as opened:
         if opened.shards:

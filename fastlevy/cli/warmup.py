@@ -11,7 +11,7 @@ import click
 
 import fastlevy as fl
 from fastlevy.cli import references
-from fastlevy.cli.console import say
+from fastlevy.cli.console import note, say
 
 
 @click.command(short_help="Compile the common kernels ahead, as for a container image.")
@@ -24,13 +24,18 @@ def warmup(models: tuple[str, ...]) -> None:
 
     Kernels are for one kind of CPU, so run this on the kind that will use them.
     """
-    from fastlevy._kernel import store
-    from fastlevy._kernel.jit import require_jit
-    from fastlevy._kernel.launching import share_out
-    from fastlevy._kernel.threads import sharing_address
+    from fastlevy._kernel.compiler.jit import require_jit
+    from fastlevy._kernel.compiler.route import why_plain
+    from fastlevy._kernel.threads.parallel_loop import share_out
+    from fastlevy._kernel.threads.pool import sharing_address
 
     require_jit()
-    processes, folder = [_process(reference) for reference in models], share_out._cache.cache_path
+    processes, folder = [_process(reference) for reference in models], share_out.stats.cache_path
+    if why_plain:
+        note(f"nothing is cached, since {why_plain}; see docs/compiling.md")
+        return
+    from fastlevy._kernel.compiler.shortcut import store
+
     if not os.access(folder, os.W_OK):
         raise PermissionError("there is no folder to keep the kernels in; name one in NUMBA_CACHE_DIR")
     sharing_address()  # which a machine with one core would never ask for
@@ -87,6 +92,7 @@ def _paths() -> None:
     shapes = (1, 1 << 16), (64, 16), (64, 1024)  # each is recorded in its own way
     for process, (n_paths, n_steps), dtype in itertools.product(_models(), shapes, ("float64", "float32")):
         fl.simulate(process, n_paths=n_paths, n_steps=n_steps, dtype=dtype, rng=1)
+    fl.simulate(fl.GeometricLevy(fl.Stable(1.5)), t_end=100, rng=1)  # its step and its scheme are chosen
 
 
 def _exit_times() -> None:
@@ -96,7 +102,9 @@ def _exit_times() -> None:
 
 def _own_paths(process: Any) -> None:
     n_paths = len(process.x0) if process._starts_by_path() else 1
-    fl.simulate(process, t_end=1e-6, n_steps=1, n_paths=n_paths, rng=1)
+    steps: list[Any] = [{}, {"n_steps": 1}]  # beside walls, their schemes differ
+    for step in steps:
+        fl.simulate(process, t_end=1e-6, n_paths=n_paths, rng=1, **step)
 
 
 _COMMON = {

@@ -16,11 +16,13 @@ from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._ranges import as_slice, pieces
 from fastlevy._value import Value
-from fastlevy.engine.run import Run, time_after
+from fastlevy.engine.moments import warn_if_unsettled
+from fastlevy.engine.run import EXTRAS, Run
 from fastlevy.processes.process import Process
 
 AXES = ("path", "time", "component")
 NOISE_AXIS = "noise_component"  # for a noise that has not the state's number of components
+STATE_AXIS = "state_component"  # where the components of the paths are an observable's
 WORKING_VALUES = 1 << 23  # held at once by a summary: 64 MB
 
 
@@ -33,9 +35,11 @@ class Ensemble(Value):
     Attributes
     ----------
     paths : ndarray, shape (n_paths, n_saved) or (n_paths, n_saved, d)
-        Column 0 is `x0`. In an opened file it is read as you index it.
-    process, seed, scheme, t_end, n_steps, save_every, first_path, cutoff
-        The arguments of the run, with `rng=None` and `scheme=None` settled.
+        Column 0 is the start. With `observe`, they hold its values. In an opened file they are read as
+        you index them.
+    process, seed, scheme, t_start, t_end, n_steps, save_every, first_path, cutoff
+        The arguments of the run, with `rng=None` and `scheme=None` settled. With `times`, `save_every`
+        is the most steps between two of them.
     parameters : mapping of str to ndarray
         Each parameter that differs from path to path, as in a sweep.
 
@@ -56,15 +60,68 @@ class Ensemble(Value):
     first_path: int = 0
     cutoff: float | None = None
     parameters: Mapping[str, Floats] = field(default_factory=dict)
+    t_start: float = 0.0
+    _extras: Any = field(default=None, kw_only=True)  # the run's `EXTRAS` by field, without code or noise
     # What made the paths, for `save`; None in an ensemble that was put together by hand.
     _n_paths: int | None = field(default=None, compare=False, kw_only=True)
     _stream_version: int | None = field(default=None, compare=False, kw_only=True)
+    # For `after`:
+    _streams: tuple[int, int] | None = field(default=None, compare=False, kw_only=True)
+    _last: Any = field(default=None, compare=False, kw_only=True)  # the exact states, if `paths` lacks them
 
     @classmethod
-    def _of(cls, run: Run, paths: Any, parameters: Mapping[str, Floats]) -> Self:
+    def _of(cls, run: Run, paths: Any, parameters: Mapping[str, Floats], last: Any = None) -> Self:
         settings = run.t_end, run.n_steps, run.save_every, run.first_path, run.cutoff
-        origin = {"_n_paths": run.n_paths, "_stream_version": run.stream_version}
-        return cls(paths, run.process, run.seed, run.scheme, *settings, parameters, **origin)
+        extras = {name: run.marked(name) for name in EXTRAS.values() if getattr(run, name)}
+        private: Any = {"_n_paths": run.n_paths, "_stream_version": run.stream_version, "_last": last}
+        private |= {"_extras": extras or None, "_streams": run.shared_streams}
+        return cls(paths, run.process, run.seed, run.scheme, *settings, parameters, run.t_start, **private)
+
+    def _as_run(self) -> Run:
+        """Return what it says of its run, unchecked."""
+        names = (
+            "process",
+            "t_start",
+            "t_end",
+            "n_steps",
+            "seed",
+            "scheme",
+            "save_every",
+            "first_path",
+            "cutoff",
+        )
+        fields = {name: getattr(self, name) for name in names} | (self._extras or {})
+        return Run(
+            n_paths=len(self), per_path=self.parameters, stream_version=self._stream_version or 1, **fields
+        )
+
+    @property
+    def _is_observed(self) -> bool:
+        return "observable" in (self._extras or ())
+
+    def _last_states(self) -> Floats:
+        """Return the states at `t_end` as they are now, with all their digits where those are known."""
+        run, exact = self._as_run(), self._exact_states()
+        if self.shape[1:] != (run.n_saved, *run.value_shape) or len(self) != (self._n_paths or len(self)):
+            raise ValueError(
+                f"the paths of after have the shape {self.shape}, which is not that of their run; to go on "
+                "from a part, give the process those states as x0, and pass t_start"
+            )
+        if self._is_observed:
+            return exact
+        stored = np.ma.filled(self.paths[:, -1], np.nan)
+        if exact is None and stored.dtype == np.float32:
+            check.warn(
+                "after holds its last states in float32 only, so the run goes on from rounded values, and "
+                "has not the bits of an unbroken one"
+            )
+        with np.errstate(over="ignore"):
+            return (
+                np.where(exact.astype(stored.dtype) == stored, exact, stored) if exact is not None else stored
+            )
+
+    def _exact_states(self) -> Any:
+        return self._last
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Take a pickle that does not name its stream as one of fastlevy 1.0."""
@@ -114,8 +171,8 @@ class Ensemble(Value):
 
     @functools.cached_property
     def times(self) -> Floats:
-        """The saved times, from 0 to `t_end`."""
-        return time_after(np.arange(0, self.n_steps + 1, self.save_every), self.t_end, self.n_steps)
+        """The saved times, from `t_start` to `t_end`."""
+        return (run := self._as_run()).times(range(run.n_saved))
 
     @property
     def complete(self) -> NDArray[np.bool_]:
@@ -155,31 +212,18 @@ class Ensemble(Value):
     def moment(self, order: float) -> Floats:
         """Return the mean of |X|^order across the paths at each saved time, in bounded memory.
 
-        For a vector it is by component. An order of alpha or more gets a warning: unless the drift
-        confines the paths, that moment is infinite and its sample value never settles.
+        For a vector it is by component. It warns if the moment is infinite, as from the order alpha on
+        unless walls or a steep drift confine the paths, or if a few paths carry so much of the sum that
+        the average is probably a fifth too low.
         """
         order = check.positive("order", order)
-        run = Run(
-            self.process,
-            self.t_end,
-            self.n_steps,
-            len(self.paths),
-            self.seed,
-            self.scheme,
-            per_path=self.parameters,
-        )
-        alpha = self.process.noise._tail_index(run.extreme_parameters())
-        if order >= alpha:
-            check.warn(
-                f"the noise has no moment of order {order:g} ≥ alpha = {alpha:g}, so this average "
-                "may never settle; use a lower order or quantiles"
-            )
         n_paths, n_saved, *state = self.paths.shape
         total, n_states = np.zeros(self.paths.shape[1:]), max(WORKING_VALUES // math.prod(state), 1)
         for columns in map(as_slice, pieces(range(n_saved), n_states)):
             for rows in map(as_slice, pieces(range(n_paths), max(n_states // n_saved, 1))):
                 sizes = np.abs(self.paths[rows, columns], dtype=float)
                 total[columns] += np.power(sizes, order, out=sizes).sum(axis=0)
+        warn_if_unsettled(self._as_run(), self.paths, order, total / n_paths)
         return total / n_paths
 
     def to_xarray(self) -> Any:
@@ -191,7 +235,7 @@ class Ensemble(Value):
         numbers = np.arange(self.first_path, self.first_path + len(self.paths))
         labels: dict[str, Any] = dict(zip(AXES[2:], map(np.arange, self.shape[2:]), strict=False))
         for name, values in self.parameters.items():
-            axes = parameter_axes(values.shape, self.shape[2:])
+            axes = parameter_axes(name, values.shape, self.process._dim(), self._is_observed)
             labels[name] = axes, values
             labels.update(zip(axes[1:], map(np.arange, values.shape[1:]), strict=True))
         return xarray.Dataset(
@@ -204,9 +248,12 @@ class Ensemble(Value):
         return self.paths
 
 
-def parameter_axes(shape: Sequence[int], state_shape: tuple[int, ...]) -> tuple[str, ...]:
-    """Name the axes of a parameter's values by path."""
-    return (AXES[0], AXES[-1] if tuple(shape[1:]) == state_shape else NOISE_AXIS)[: len(shape)]
+def parameter_axes(name: str, shape: Sequence[int], dim: int | None, is_observed: bool) -> tuple[str, ...]:
+    """Name the axes of a parameter's values by path, for a state of `dim` components."""
+    if name.startswith("arg"):
+        return AXES[0], *(f"{name}_axis{k}" for k in range(len(shape) - 1))
+    of_state = STATE_AXIS if is_observed else AXES[-1]
+    return (AXES[0], of_state if tuple(shape[1:]) == (dim,) else NOISE_AXIS)[: len(shape)]
 
 
 def strip_keys(shape: tuple[int, ...], width: int) -> list[tuple[slice, ...]]:

@@ -1,132 +1,26 @@
-"""The keywords of every function that runs a process: declared, described and checked here alone."""
+"""Check the keywords of a run, and make the `Run` of them."""
 
-import functools
-import inspect
-import math
-import textwrap
-from collections.abc import Callable, Mapping
-from typing import Any, TypedDict, TypeVar
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
 
 from fastlevy import _checks as check
-from fastlevy._kernel.philox import MAX_PATHS, MAX_STEPS
-from fastlevy._kernel.seeds import Rng, either_rng, seed_from
+from fastlevy._kernel.maths.philox import MAX_PATHS, MAX_STEPS
+from fastlevy._kernel.maths.seeds import either_rng, seed_from
+from fastlevy.engine.continuation import continued, has_same_model
+from fastlevy.engine.horizon import horizon
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes import SCHEMES
+from fastlevy.engine.tasks.increments import GivenIncrements
+from fastlevy.engine.tasks.observing import Observable
 from fastlevy.engine.varying import checked_per_path
-from fastlevy.processes.process import VECTOR_NOISE, Process
+from fastlevy.laws.noise import VECTOR_NOISE
+from fastlevy.processes.process import Process
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-_NEARLY_WHOLE = 1e-12  # relative; t_end / dt is this close to a count if it is meant as one
 _MANY_COMPONENTS = 8
-
-
-class RunOptions(TypedDict, total=False):
-    """What decides the paths."""
-
-    t_end: float
-    n_steps: int
-    dt: float | None
-    n_paths: int
-    rng: Rng
-    random_state: Rng
-    scheme: str | None
-    first_path: int
-    cutoff: float | None
-    per_path: Mapping[str, ArrayLike] | None
-
-
-class SavingOptions(RunOptions, total=False):
-    """Those, and what is kept of them."""
-
-    save_every: int
-    dtype: DTypeLike
-
-
-# Each keyword's default, and its entry in a docstring.
-_KEYWORDS: dict[str, tuple[Any, str, str]] = {
-    "t_end": (1.0, "float", "The horizon."),
-    "n_steps": (1024, "int", "The number of equal steps."),
-    "dt": (
-        None,
-        "float, optional",
-        "The length of a step, in place of `n_steps`. It is shortened if it does not divide `t_end`.",
-    ),
-    "n_paths": (1, "int", "The number of paths. If it is left out, `per_path` gives it."),
-    "rng": (
-        None,
-        "int, SeedSequence, Generator, RandomState or None",
-        "The seed. A Generator is advanced; None takes fresh entropy. A result's `seed` repeats its run.",
-    ),
-    "random_state": (None, "optional", "SciPy's name for `rng`."),
-    "scheme": (
-        None,
-        '{"exact", "euler", "split", "jump"}, optional',
-        'By default "exact" where it exists, "euler" for geometric motion, and otherwise "split".',
-    ),
-    "first_path": (
-        0,
-        "int",
-        "The number of the first path, to continue an ensemble or to make a part of one.",
-    ),
-    "cutoff": (
-        None,
-        "float, optional",
-        "For the jump scheme, the size above which jumps are simulated one by one. By default half the "
-        "scale of one step's increment, and at most 0.1 for geometric motion.",
-    ),
-    "per_path": (
-        None,
-        "mapping of str to array_like, optional",
-        'One value for each path, of any parameter that `sweep` can vary, such as "alpha" or "arg0". '
-        "Each path is then what it would be if run alone with its own values.",
-    ),
-    "save_every": (1, "int", "Keep every so many steps. It must divide `n_steps`."),
-    "dtype": (
-        np.float64,
-        "{float64, float32}",
-        "float32 rounds the stored values only; the arithmetic is float64.",
-    ),
-}
-_DEFAULTS = {name: entry[0] for name, entry in _KEYWORDS.items()}
-
-
-def _entry(name: str) -> str:
-    _, kind, text = _KEYWORDS[name]
-    return f"{name} : {kind}\n{textwrap.indent(textwrap.fill(text, 92), '    ')}"
-
-
-def takes(options: Any) -> Callable[[F], F]:
-    """Spell out a function's `**options` in its signature, and in its docstring's line "**options"."""
-    hints = options.__annotations__
-
-    def decorate(function: Any) -> Any:
-        own = inspect.signature(function)
-        spelled = [
-            inspect.Parameter(
-                name, inspect.Parameter.KEYWORD_ONLY, default=_KEYWORDS[name][0], annotation=hint
-            )
-            for name, hint in hints.items()
-        ]
-        signature = own.replace(parameters=[*list(own.parameters.values())[:-1], *spelled])
-
-        known = set(signature.parameters)
-
-        @functools.wraps(function)
-        def checked(*args: Any, **keywords: Any) -> Any:
-            for name in keywords.keys() - known:
-                raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
-            return function(*args, **keywords)
-
-        entries = map(_entry, hints)
-        checked.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("**options", "\n".join(entries))
-        checked.__signature__ = signature  # type: ignore[attr-defined]
-        return checked
-
-    return decorate
+AIM, _AIMS = 0.02, (1e-4, 1.0)  # for the error of a step that is chosen
 
 
 def check_process(process: Any) -> Process:
@@ -142,63 +36,128 @@ def check_process(process: Any) -> Process:
 def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
     """Check a run's keywords, and settle its seed and scheme; `more` are further fields of `Run`."""
     check_process(process)
-    given = {**_DEFAULTS, **options}
-    if "n_paths" not in options and isinstance(given["per_path"], Mapping):
-        given["n_paths"] = max((len(v) for v in given["per_path"].values() if np.ndim(v)), default=1)
-    t_end, n_paths = (
-        check.positive("t_end", given["t_end"]),
-        check.whole("n_paths", given["n_paths"], 1, MAX_PATHS),
-    )
-    per_path = {} if given["per_path"] is None else given["per_path"]
+    given = {name: value for name, value in options.items() if value is not None}
+    takes_over_step = "after" in given and not given.keys() & {"n_steps", "dt", "increments"}
+    if "after" in given:
+        given, more["origin"] = continued(process, given, more)
+    counts = _counts(process, given, more)
     run = Run(
         process,
-        t_end=t_end,
-        n_steps=_step_count(t_end, given["n_steps"], given["dt"], "n_steps" in options),
-        n_paths=n_paths,
-        scheme="" if given["scheme"] is None else check.choice("scheme", given["scheme"], SCHEMES),
-        save_every=check.whole("save_every", given["save_every"], 1),
-        first_path=check.whole("first_path", given["first_path"], 0, MAX_PATHS),
-        dtype=f"float{8 * check.float_dtype(given['dtype']).itemsize}",
-        cutoff=None if given["cutoff"] is None else check.positive("cutoff", given["cutoff"]),
-        per_path=checked_per_path(process, more.get("region"), per_path, n_paths),
-        seed=seed_from(either_rng(given["rng"], given["random_state"])),
+        aim=_aim(given),
+        scheme=check.choice("scheme", given["scheme"], SCHEMES) if "scheme" in given else "",
+        first_path=check.whole("first_path", given.get("first_path", 0), 0, MAX_PATHS),
+        dtype=f"float{8 * check.float_dtype(given.get('dtype', np.float64)).itemsize}",
+        cutoff=check.positive("cutoff", given["cutoff"]) if "cutoff" in given else None,
+        per_path=checked_per_path(process, more.get("region"), given.get("per_path", {}), counts["n_paths"]),
+        seed=_seed(process, given),
+        **counts,
         **more,
     )
     _check_together(run)
-    *preferred, fallback = process._schemes
-    name = run.scheme or next((name for name in preferred if SCHEMES[name].suits(run)), fallback)
-    if run.cutoff is not None and name != "jump":
-        raise ValueError(f"cutoff belongs to scheme 'jump', but the scheme is {name!r}")
-    SCHEMES[name].check(run)
-    version = max(SCHEMES[name].stream_version(run), process._stream_version)
-    vars(run).update(scheme=name, stream_version=version)  # no one else has it yet, and a copy is slow
+    settle = vars(run).update  # no one else has it yet, and a copy is slow
+    if takes_over_step and run.aim is None:
+        settle({"is_inherited": True} if has_same_model(run, given["after"]) else {"aim": AIM})
+    if not run.scheme:
+        settle(_default_schemes(run))
+    if run.cutoff is not None and run.scheme != "jump":
+        raise ValueError(f"cutoff belongs to scheme 'jump', but the scheme is {run.scheme!r}")
+    SCHEMES[run.scheme].check(run)
+    if run.timetable and not run.increments and SCHEMES[run.scheme].is_exact(run):
+        settle(dataclasses.replace(run.timetable, limits=()).settings)
+    if "observe" in given:
+        settle(observable=Observable.of(process, given["observe"], run.starts(range(1)).ravel(), run.t_start))
+    settle(stream_version=latest_stream(run))
     return run
 
 
-def has_seed(options: Mapping[str, Any]) -> bool:
-    """Return whether the keywords name a seed."""
-    return either_rng(options.get("rng"), options.get("random_state")) is not None
+def _counts(process: Process, given: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
+    """Return a run's number of paths and its horizon, with the increments that may give them."""
+    design, per_path, n_paths, n_steps, fields = more.get("design"), given.get("per_path"), 1, None, {}
+    if isinstance(per_path, Mapping):
+        n_paths = max((len(v) for v in per_path.values() if np.ndim(v)), default=1)
+    if "increments" in given:
+        fields["increments"] = GivenIncrements.of(given["increments"], process.noise._components())
+        n_paths, n_steps, _ = fields["increments"].values.shape
+        if n_paths not in (given.get("n_paths", n_paths), design and design.per_point):
+            raise ValueError(f"increments has {n_paths:,} paths, but the run has {given['n_paths']:,}")
+    n_paths = check.whole("n_paths", given.get("n_paths", n_paths), 1, MAX_PATHS)
+    return fields | horizon(given, n_steps) | {"n_paths": n_paths}
 
 
-def _step_count(t_end: float, n_steps: Any, dt: Any, has_count: bool) -> int:
-    if dt is None:
-        return check.whole("n_steps", n_steps, 1, MAX_STEPS)
-    if has_count and n_steps is not None:
-        raise ValueError(f"give either n_steps or dt, not both; got n_steps={n_steps} and dt={dt}")
-    count = t_end / check.positive("dt", dt) * (1 - _NEARLY_WHOLE)
-    if count > MAX_STEPS:
-        raise ValueError(f"dt={dt} means {count:.3g} steps to t_end={t_end}, and the limit is {MAX_STEPS:,}")
-    return max(math.ceil(count), 1)
+def _seed(process: Process, given: dict[str, Any]) -> int:
+    """Settle the seed. With increments that are all the noise there is, a call repeats without one."""
+    rng = either_rng(given.get("rng"), given.get("random_state"))
+    if rng is None and "increments" in given:
+        dynamics = process._dynamics(process._stream_version)
+        rng = None if dynamics.diffusion or dynamics.is_random else 0
+    return seed_from(rng)
+
+
+def _default_schemes(run: Run) -> dict[str, Any]:
+    *preferred, fallback = run.process._schemes
+    first = next((name for name in preferred if SCHEMES[name].suits(run)), fallback)
+    second = run.process._second_scheme()
+    if second and not SCHEMES[first].suits(run):
+        return {"scheme": second}
+    is_needed = run.aim is not None or run.process._needs_second_scheme
+    if not (second and is_needed and SCHEMES[second].suits(run)):
+        return {"scheme": first}
+    return {"scheme": second} if run.aim is None or run.cutoff else {"scheme": first, "second_scheme": second}
+
+
+def latest_stream(run: Run) -> int:
+    """Return the stream version of a new run."""
+    return max(SCHEMES[run.scheme].stream_version(run), run.process._latest_stream(run.scheme))
+
+
+def revised(run: Run, **changes: Any) -> Run:
+    """Return a run with another step or scheme, and the stream version that goes with those."""
+    run = dataclasses.replace(run, **changes)
+    return dataclasses.replace(run, stream_version=latest_stream(run))
+
+
+def left_open(options: Mapping[str, Any]) -> set[str]:
+    """Return the fields of a run that the keywords do not fix, and that a resumed file may."""
+    keywords = {
+        "seed": ("rng", "random_state"),
+        "n_steps": ("n_steps", "dt", "tolerance", "increments"),
+        "scheme": ("scheme",),
+    }
+    return {field for field, names in keywords.items() if all(options.get(name) is None for name in names)}
+
+
+def checked_aim(tolerance: Any) -> float:
+    """Return the error to aim at."""
+    return AIM if tolerance is None else check.real("tolerance", tolerance, *_AIMS)
+
+
+def _aim(given: Mapping[str, Any]) -> float | None:
+    if not given.keys() & {"n_steps", "dt", "increments"}:
+        return checked_aim(given.get("tolerance"))
+    if "tolerance" in given:
+        raise ValueError("tolerance chooses the step, so give either it or one of n_steps, dt and increments")
+    return None
+
+
+def _check_increments(run: Run) -> None:
+    process = run.process
+    if process._is_reset():
+        raise ValueError(
+            "increments exclude resetting, since they do not say what comes after a reset in a step"
+        )
+    for name in (*run.per_path, *(run.design.axes if run.design else ())):
+        if process._component_of(name)[0] in process.noise._own_parameters():
+            raise ValueError(f"increments replace the noise, so its {name} cannot vary")
 
 
 def _check_together(run: Run) -> None:
     process = run.process
-    if run.step_size == 0:
+    if run.t_start + run.step_size == run.t_start:
         raise ValueError(f"t_end={run.t_end} is too short to divide into {run.n_steps} steps")
-    if run.n_steps % run.save_every:
-        raise ValueError(
-            f"save_every must divide n_steps={run.n_steps}, so that t_end is saved; got {run.save_every}"
-        )
+    if run.origin and run.origin.first_step + run.n_steps > MAX_STEPS:
+        raise ValueError(f"with those of after, the steps would be more than the limit of {MAX_STEPS:,}")
+    if run.increments:
+        _check_increments(run)
     if process._starts_by_path() and len(process.x0) != run.n_paths:
         vector = "" if run.state_shape else f". A vector state needs noise of its shape, {VECTOR_NOISE}"
         raise ValueError(

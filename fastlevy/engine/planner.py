@@ -1,24 +1,29 @@
 """Join a run's model, scheme, noise and region into the `Plan` of each batch of paths."""
 
+import dataclasses
 import functools
 from typing import Any
 
 import numpy as np
 
-from fastlevy._kernel.seeds import key_from
-from fastlevy._kernel.threads import address_of
-from fastlevy.engine.arguments import Packer
+from fastlevy._kernel.compiler.addresses import address_of
+from fastlevy._kernel.maths.seeds import key_from
 from fastlevy.engine.regions import Gauge, scan_kernel
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes import SCHEMES
 from fastlevy.engine.schemes.base import Scheme
 from fastlevy.engine.schemes.continuous import CONTINUOUS
+from fastlevy.engine.schemes.resets import draw_ages, reset_table
 from fastlevy.engine.schemes.vector_flow import FIELD_SIGNATURE, FOLLOW_SIGNATURE, field_kernel, follow
-from fastlevy.engine.tile import ADVANCE_SIGNATURE, Kernels, Plan, cells_for
-from fastlevy.engine.watching import SCAN_SIGNATURE
+from fastlevy.engine.tasks.arguments import Packer, kinds_by_path
+from fastlevy.engine.tasks.coupling import summed
+from fastlevy.engine.tasks.tile import ADVANCE_SIGNATURE, Kernels, Plan, cells_for
+from fastlevy.engine.tasks.watching import SCAN_SIGNATURE
 from fastlevy.laws.brownian import brownian_increments
 from fastlevy.laws.noise import NO_SOURCE
 from fastlevy.processes.process import SCALAR, Dynamics, Sizes
+
+_FLOW_TOLERANCE = 1e-4
 
 
 @functools.lru_cache(maxsize=256)
@@ -28,6 +33,8 @@ def link(
     """Return the addresses of a scheme's kernels for a model, and those kernels, to keep them alive."""
     advance = scheme.build(dynamics, kinds, gauge)
     kernels = Kernels(address_of(advance, ADVANCE_SIGNATURE))
+    if dynamics.restart and scheme.takes_increments:
+        kernels = kernels._replace(resets=address_of(draw_ages, ADVANCE_SIGNATURE))
     if dynamics.form == SCALAR or not scheme.splits(dynamics):
         return kernels, (advance,)
     field = field_kernel(dynamics)
@@ -44,20 +51,27 @@ def _link_scan(gauge: Gauge, form: Sizes) -> tuple[int, Any]:
 class Planner:
     """Holds a run's kernels. Making one compiles a user's functions, if need be."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self.scheme = run, CONTINUOUS if run.is_continuous else SCHEMES[run.scheme]
+    def __init__(self, run: Run, scheme: Scheme | None = None) -> None:
+        self._run, self.scheme = run, scheme or (CONTINUOUS if run.is_continuous else SCHEMES[run.scheme])
         has_functions = run.process._has_functions or (run.region and run.region.distance)
         # A user's function is looked at in every run, since a global that it reads may have changed.
-        self.code = self._code() if has_functions else run.remembered(Planner, self._code)
+        self.code = self._code() if has_functions else run.remembered(self.scheme, self._code)
         self._dynamics, _, self._kinds, self._gauge = self.code
         self.is_built_in = bool(self._dynamics.name and (self._gauge is None or self._gauge.name))
         self._alive: tuple[Any, ...] = ()
         self._last: tuple[range, Any, float] | None = None
-        self.unresolved = np.zeros(1, np.int64)
+        self.tallies = np.zeros(1 + run.is_reference, np.int64)
 
     def _code(self) -> tuple[Dynamics, Sizes, str, Gauge | None]:
         run, dynamics = self._run, self._run.process._dynamics(self._run.stream_version)
         gauge = run.region.gauge(run.process, dynamics.form) if run.region else None
+        if dynamics.undefined and run.t_start == 0 and not run.origin:
+            raise ValueError(dynamics.undefined)
+        if run.per_path:
+            arguments = run.process._user_arguments(run.parameters(range(1)))
+            dynamics = dataclasses.replace(dynamics, kinds=kinds_by_path(dynamics.kinds, arguments))
+            if gauge and not gauge.name:
+                gauge = dataclasses.replace(gauge, kinds=kinds_by_path(gauge.kinds, arguments))
         return dynamics, dynamics.sizes, self.scheme.kinds(run), gauge
 
     def kernels(self) -> Kernels:
@@ -70,18 +84,24 @@ class Planner:
         self._alive += (scan,)
         return kernels._replace(scan=address)
 
-    def plan(self, rows: range, kernels: Kernels) -> tuple[Plan, float]:
-        """Return the plan of some rows, and the cost of one step of one of them."""
+    def plan(self, rows: range, kernels: Kernels, h: Any = None) -> tuple[Plan, float]:
+        """Return the plan of some rows, and the cost of one step of one; h is by default the run's."""
         run = self._run
-        if self._last is None or (self._last[0] != rows and run.varies):
-            self._last = rows, *run.remembered(self.code, lambda: self._made(rows))
-        _, common, cost = self._last
-        return Plan._make((kernels, key_from(run.seed), *common, run.streams(rows), self.unresolved)), cost
+        if h is not None:
+            common, cost = self._made(rows, h)
+        else:
+            if self._last is None or (self._last[0] != rows and run.varies):
+                self._last = rows, *run.remembered(self.code, lambda: self._made(rows, run.step_size))
+            _, common, cost = self._last
+        plan = Plan._make((kernels, key_from(run.seed), *common, run.streams(rows), self.tallies))
+        if run.increments:
+            plan = plan._replace(noise=run.increments.source(rows.start, plan.clock.first_step))
+        return plan, cost
 
-    def _made(self, rows: range) -> tuple[Any, float]:
+    def _made(self, rows: range, h: Any) -> tuple[Any, float]:
         """Return the fields of a plan that lie between its key and its streams, and the cost."""
         run, sizes, parameters = self._run, self._dynamics.sizes, self._run.parameters(rows)
-        inputs, packer = self.scheme.inputs(run, parameters), Packer(sizes)
+        inputs, packer = self.scheme.inputs(run, parameters, h / run.n_summed), Packer(sizes)
         packer.add(run.process._arguments(parameters), self._dynamics.kinds)
         constants = packer.n_rows
         packer.add(inputs.constants, self._kinds)
@@ -89,19 +109,24 @@ class Planner:
         if run.region and self._gauge:
             packer.add(run.region.limits(run.process, parameters), self._gauge.kinds)
         starts = constants, limits, packer.n_rows
-        packer.add_rows(len(inputs.jumps.table), inputs.jumps.table)
+        has_ages = self._dynamics.restart and self.scheme.takes_increments
+        of_noise = reset_table(run, parameters) if has_ages else inputs.jumps.table
+        packer.add_rows(len(of_noise), of_noise)
         table, pool = packer.packed()
         has_brownian = sizes.brownian and inputs.noise.draw
+        brownian = brownian_increments(sizes.brownian, h / run.n_summed) if has_brownian else NO_SOURCE
         common = (
-            run.step_size,
+            run.clock,
+            float(np.max(h)),
+            _FLOW_TOLERANCE / (16 if run.is_reference else 1),
             sizes,
             self.scheme.n_kept(sizes.state),
             cells_for(sizes, self.scheme.stretch),
-            inputs.noise,
-            brownian_increments(sizes.brownian, run.step_size) if has_brownian else NO_SOURCE,
+            summed(inputs.noise, run.n_summed),
+            summed(brownian, run.n_summed),
             inputs.jumps.source,
             table,
             starts,
             pool,
         )
-        return common, inputs.cost * max(sizes)
+        return common, (inputs.cost + run.n_summed - 1) * max(sizes)

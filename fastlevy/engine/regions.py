@@ -10,20 +10,21 @@ from typing import Any
 import numba
 import numpy as np
 
-from fastlevy._kernel.elementary import lesser
-from fastlevy._kernel.intrinsics import interleave, select, stack_array
-from fastlevy._kernel.jit import inline
-from fastlevy._kernel.states import each, highest, loader
+from fastlevy._checks import Floats
+from fastlevy._kernel.compiler.intrinsics import interleave, select, stack_array
+from fastlevy._kernel.compiler.jit import inline
+from fastlevy._kernel.maths.elementary import lesser
+from fastlevy._kernel.maths.states import each, highest, loader
 from fastlevy._model import Parameters, column
-from fastlevy.engine.arguments import argument_reader
 from fastlevy.engine.rays import ray_points
-from fastlevy.engine.tile import Plan, Tile, named_kernel
-from fastlevy.laws.noise import LANES
+from fastlevy.engine.tasks.arguments import argument_reader
+from fastlevy.engine.tasks.tile import Plan, Tile, named_kernel, time_at
+from fastlevy.functions.coefficients import adapted, as_kinds, compile_together, kinds_of, result_shapes
+from fastlevy.functions.compiling import checked_function
+from fastlevy.functions.identity import fingerprint
+from fastlevy.laws.noise import LANES, VECTOR_NOISE
 from fastlevy.processes.box import checked_side
-from fastlevy.processes.coefficients import adapted, as_kinds, compile_together, kinds_of, result_shapes
-from fastlevy.processes.identity import fingerprint
-from fastlevy.processes.process import VECTOR_NOISE, Function, Process, Sizes
-from fastlevy.processes.user_code import checked_function
+from fastlevy.processes.process import Function, Process, Sizes
 
 SIDES = {"lower": -math.inf, "upper": math.inf}
 
@@ -79,14 +80,20 @@ class Region:
                     "give either lower and upper, or distance; a distance can take the least of several"
                 )
             checked_function("distance", distance, len(process._user_arguments({})))
-            # A distance holds in every direction at once, and a step's length grows with the dimension.
-            narrowing = min(math.sqrt(3 / (process._dim() or 1)), 1)
-            return cls(distance=distance, narrowing=narrowing / _steepest(process, distance))
+            _compiled(process, distance)
+            return cls(distance=distance)
         if not has_sides:
             raise ValueError("first_passage needs a finite barrier: give lower, upper or both, or a distance")
         if np.greater_equal(*sides).any():
             raise ValueError(f"lower must be below upper, got lower={lower} and upper={upper}")
         return cls(*sides)
+
+    def seen_from(self, process: Process, x: Floats, t: float) -> "Region":
+        """Return a region that has a `distance`, with the narrowing that suits a start."""
+        assert self.distance
+        # A distance holds in every direction at once, and a step's length grows with the dimension.
+        narrowing = min(math.sqrt(3 / (process._dim() or 1)), 1)
+        return Region(distance=self.distance, narrowing=narrowing / _steepest(process, self.distance, x, t))
 
     def parameters(self) -> Parameters:
         """Return what can differ from path to path."""
@@ -112,25 +119,25 @@ def _compiled(process: Process, distance: Function) -> tuple[Any, str]:
     functions, kinds = compile_together(
         (("distance", fingerprint(distance)),), kinds_of(args), is_vector, False
     )
-    if is_vector and (shape := result_shapes(functions, process._first_state(), args, kinds)["distance"]):
+    if is_vector and (shape := result_shapes(functions, process._first_state(), args, kinds)[0]["distance"]):
         raise ValueError(f"the distance must be one number, but has the shape {shape}; take the least")
     if functions["distance"].nopython_signatures[-1].return_type == numba.boolean:
         raise TypeError("the distance must be a length, such as 1 - abs(x), and not True or False")
     return functions["distance"], kinds
 
 
-def _steepest(process: Process, distance: Function) -> float:
+def _steepest(process: Process, distance: Function, x: Floats, t: float) -> float:
     """Return how many times a true distance `distance` can be, as r² − x² is near the edge.
 
     It is measured on rays from the start, and rounded up to a power of two.
     """
     (compiled, kinds), slope = _compiled(process, distance), 1.0
     args = as_kinds(process._user_arguments({}), kinds)
-    for ray in ray_points(process._first_state()):
+    for ray in ray_points(x):
         points, values = ray if process._dim() else ray[:, 0], []
         with contextlib.suppress(ValueError, IndexError):  # the user's own refusals, far from any path
             for point in points:
-                values.append(compiled(point.copy(), 0.0, *args))
+                values.append(compiled(point.copy(), t, *args))
                 if not values[-1] > 0:
                     break
         if len(values) > 1 and values[-1] <= 0:
@@ -200,7 +207,7 @@ def scan_kernel(gauge: Gauge, form: Sizes) -> Any:
             found[lane] = -1.0
         for k in range((stop - start + pace - 1) // pace):
             row = start + k * pace
-            t, number = (first_step + row + 1) * plan.step_size, float(row)
+            t, number = time_at(plan, first_step + row + 1), float(row)
             interleave(4)
             for lane in range(width):
                 x = state(values, row * d * pitch + lane, pitch, d)

@@ -6,17 +6,19 @@ from typing import Unpack
 import numpy as np
 
 from fastlevy import _checks as check
-from fastlevy._kernel.memory import fresh
 from fastlevy._progress import Progress, checked_progress, reporter
+from fastlevy.engine.accuracy.control import settled
 from fastlevy.engine.ensemble import Ensemble
-from fastlevy.engine.options import SavingOptions, make_run, takes
-from fastlevy.engine.stepper import Stepper, warn_of_overflow
+from fastlevy.engine.keywords import SavingOptions, takes
+from fastlevy.engine.options import make_run
+from fastlevy.engine.overflow import warn_of_overflow
+from fastlevy.engine.stepper import Stepper
 from fastlevy.processes.process import Process
 
 
 @takes(SavingOptions)
 def simulate(process: Process, *, progress: Progress = False, **options: Unpack[SavingOptions]) -> Ensemble:
-    """Simulate paths of a process from time 0 to `t_end`, on all cores.
+    """Simulate paths of a process from `t_start` to `t_end`, on all cores.
 
     Path i depends on the seed and on i, and not on the thread count, `n_paths`, `first_path`
     or `save_every`.
@@ -33,6 +35,7 @@ def simulate(process: Process, *, progress: Progress = False, **options: Unpack[
     -------
     Ensemble
         With `paths` of shape (n_paths, n_steps // save_every + 1), and a last axis of d for a vector.
+        With `times`, the columns are the start and then those.
 
     Examples
     --------
@@ -42,15 +45,19 @@ def simulate(process: Process, *, progress: Progress = False, **options: Unpack[
     ((100, 501), 'exact')
     """
     progress, run = checked_progress(progress), make_run(process, options)
-    of_state = "".join(f" and {d:,} components" for d in run.state_shape)
+    of_state = "".join(f" and {d:,} components" for d in run.value_shape)
+    n_values = run.n_saved * math.prod(run.value_shape)
     check.fits_in_memory(
         f"{run.n_paths:,} paths of {run.n_saved:,} saved times{of_state}",
-        run.n_paths * math.prod(run.state_shape) * (run.n_saved * np.dtype(run.dtype).itemsize + 12),
+        run.n_paths * (n_values * np.dtype(run.dtype).itemsize + 12 * math.prod(run.state_shape)),
         "write them to a file with generate, or raise save_every",
     )
+    run = settled(run)
     stepper, rows = Stepper(run), range(run.n_paths)
-    paths = fresh((run.n_paths, run.n_saved, *run.state_shape), np.dtype(run.dtype))
+    paths, x = np.empty((run.n_paths, run.n_saved, *run.value_shape), run.dtype), run.starts(rows)
     with reporter(progress, run.n_paths) as report:
-        lost = stepper.record(rows, range(run.n_saved), stepper.start(rows), paths, report)
+        lost = stepper.record(rows, range(run.n_saved), x, paths, report)
     warn_of_overflow(run, int(np.count_nonzero(lost)))
-    return Ensemble._of(run, paths, run.varying(rows))
+    return Ensemble._of(
+        run, paths, run.varying(rows), x if run.observable or run.dtype == "float32" else None
+    )

@@ -1,5 +1,6 @@
 """Stopping times, found without storing a path."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any, Unpack
@@ -9,20 +10,24 @@ from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._model import grid
 from fastlevy._progress import Progress, checked_progress, reporter
-from fastlevy.engine import grid_bias
-from fastlevy.engine.options import RunOptions, check_process, make_run, takes
-from fastlevy.engine.regions import SIDES, Region
-from fastlevy.engine.run import Run, time_after
-from fastlevy.engine.stepper import Stepper, warn_of_overflow
+from fastlevy.engine.accuracy.control import checked, settled
+from fastlevy.engine.exits import grid_bias
+from fastlevy.engine.exits.search import find_stops
+from fastlevy.engine.exits.sides import checked_sides, side_of_box, side_of_distance
+from fastlevy.engine.keywords import AimedOptions, RunOptions, takes
+from fastlevy.engine.options import check_process, make_run
+from fastlevy.engine.overflow import warn_of_overflow
+from fastlevy.engine.regions import Region
+from fastlevy.engine.run import Run
+from fastlevy.engine.stepper import Stepper
 from fastlevy.engine.stopping_times import StoppingTimes
-from fastlevy.engine.watching import Stops
+from fastlevy.engine.tasks.watching import Stops
 from fastlevy.processes.process import Function, Process
 
 MONITORS = ("grid", "continuous")
 TOLERANCE, _TOLERANCES = 1e-3, (1e-8, 0.1)
-_BYTES_PER_PATH, _BYTES_PER_COMPONENT = 32, 48
+_BYTES_PER_PATH, _BYTES_PER_COMPONENT = 32, 56
 
 
 @takes(RunOptions)
@@ -39,7 +44,8 @@ def first_passage(
 ) -> StoppingTimes:
     """Find when each path first leaves a region, and where it lands.
 
-    A path costs nothing once it has left. One that starts outside stops at time 0.
+    A path costs nothing once it has left. One that starts outside stops at once. Exit times are on the
+    clock of `t_start` and `t_end`, and are not spans.
 
     Parameters
     ----------
@@ -53,11 +59,12 @@ def first_passage(
         In their place, `g(x, t, *args)`: the distance to the edge of any region, which may move,
         positive inside. It gets an SDE's `args`.
     monitor : {"grid", "continuous"}
-        "continuous" gives the exit of the process itself, whatever the steps. "grid" looks only
-        at the ends of steps, so it equals a scan of `simulate` and runs long; it warns when that
-        is probably by more than a tenth.
+        "continuous" gives the exit of the process itself, in steps that adapt. "grid" looks only
+        at the times that `simulate` would save, so it equals a scan of those paths and runs long; it
+        warns when that is probably by more than a tenth.
     tolerance : float, optional
         For "continuous", the relative error to aim at, from 1e-8 to 0.1. The default is 0.001.
+        For "grid", as for `simulate`.
     progress : bool or function, optional
         Whether to show a progress bar; or a function that is called with the paths done and the total.
     **options
@@ -76,26 +83,26 @@ def first_passage(
         run = make_run(
             process, _by_jumps("monitor='continuous'", options), region=region, tolerance=tolerance
         )
-    elif tolerance is not None:
-        raise ValueError("tolerance belongs to monitor='continuous'; the grid's error is set by its steps")
+        if region.distance:
+            seen = region.seen_from(process, run.starts(range(1)).ravel(), run.t_start)
+            run = dataclasses.replace(run, region=seen)
     else:
-        run = make_run(process, options, region=region)
+        run = make_run(process, {**options, "tolerance": tolerance}, region=region)
     _check_memory(run)
-    sides = None if region.distance else _checked_sides(run)
-    stepper = Stepper(run)
-    stops = _stops(stepper, progress, grid_bias.n_pilots(run))
-    time = stops.when if monitor == "continuous" else time_after(stops.when, run.t_end, run.n_steps)
+    sides = None if region.distance else checked_sides(run)
+    run, stops = _stops(run, progress, grid_bias.n_pilots(run))
+    time = stops.when if monitor == "continuous" else run.time_after(stops.when)
     found = _result(run, stops, time, sides)
-    if region.distance and not (stops.when != 0).any():
+    if region.distance and not (time != run.t_start).any():
         check.warn("every path starts outside the region; the distance must be positive inside")
     elif monitor == "grid":
-        grid_bias.warn_if_large(stepper, stops)
+        grid_bias.warn_if_large(run, stops)
     return found
 
 
-@takes(RunOptions)
+@takes(AimedOptions)
 def first_jumps(
-    process: Process, *, threshold: float = 1.0, progress: Progress = False, **options: Unpack[RunOptions]
+    process: Process, *, threshold: float = 1.0, progress: Progress = False, **options: Unpack[AimedOptions]
 ) -> StoppingTimes:
     """Find when the noise L first jumps by more than `threshold`, and X just after.
 
@@ -122,13 +129,21 @@ def first_jumps(
         process, _by_jumps("first_jumps", options), threshold=check.positive("threshold", threshold)
     )
     _check_memory(run)
-    stops = _stops(Stepper(run), progress)
+    run, stops = _stops(run, progress)
     return _result(run, stops, stops.when, None)
 
 
-def _stops(stepper: Stepper, progress: Progress, n_coarse: int = 0) -> Stops:
-    with reporter(checked_progress(progress), stepper.run.n_paths) as report:
-        return stepper.stop(n_coarse, report=report)
+def _stops(run: Run, progress: Progress, n_coarse: int = 0) -> tuple[Run, Stops]:
+    """Return the run as it was taken, and where its paths stopped."""
+    progress, is_given = checked_progress(progress), run.aim is None
+    stepper = Stepper(run := run if is_given else settled(run))
+    with reporter(progress, run.n_paths) as report:
+        stops = find_stops(stepper, n_coarse, report=report)
+    if is_given:  # only now is it known what the run cost, and so what a check may
+        run = checked(run, stepper.n_taken)
+    if (run.is_continuous or not run.is_measured) and stepper.doubt:
+        check.warn(stepper.doubt)
+    return run, stops
 
 
 def _by_jumps(who: str, options: Any) -> dict[str, Any]:
@@ -136,6 +151,8 @@ def _by_jumps(who: str, options: Any) -> dict[str, Any]:
         raise ValueError(
             f"{who} needs scheme 'jump', the only one that sees single jumps; got {options['scheme']!r}"
         )
+    if options.get("times") is not None:
+        raise ValueError(f"{who} looks at every moment, so it takes t_end and not times")
     return {**options, "scheme": "jump"}
 
 
@@ -144,38 +161,16 @@ def _check_memory(run: Run) -> None:
     check.fits_in_memory(f"{run.n_paths:,} paths", n_bytes, "run them in parts with first_path")
 
 
-def _checked_sides(run: Run) -> Floats:
-    """Return the barriers by (side, path, component)."""
-    parameters = run.parameters(range(run.n_paths))
-    sides = grid(math.prod(run.state_shape), *(parameters[name] for name in SIDES)).transpose(0, 2, 1)
-    if (crossed := (sides[0] >= sides[1]).any(axis=1)).any():
-        raise ValueError(f"lower must be below upper, but is not for path {crossed.argmax()} of per_path")
-    return sides
-
-
 def _result(run: Run, stops: Stops, time: Floats, sides: Floats | None) -> StoppingTimes:
     """Tell the paths that stopped from those still running and those that were lost."""
-    stopped, states = np.isfinite(time), stops.where.reshape(run.n_paths, -1)
+    stopped, last = np.isfinite(time), stops.where.copy()
+    time = np.where(stopped, np.minimum(time, run.t_end), np.nan)
+    states = stops.where.reshape(run.n_paths, -1)
     failed = ~stopped & ~np.isfinite(states).all(axis=1)
     warn_of_overflow(run, int(failed.sum()))  # one that left by way of infinity did leave
     states[~stopped] = np.nan
-    barriers = () if sides is None else _crossed(states, sides, stopped)
-    return StoppingTimes(
-        np.where(stopped, np.minimum(time, run.t_end), np.nan),
-        stops.where,
-        failed,
-        run.t_end,
-        run.seed,
-        *barriers,
-    )
-
-
-def _crossed(states: Floats, sides: Floats, stopped: Any) -> tuple[Any, Any]:
-    """Return the side and component of the barrier that each path is furthest beyond."""
-    with np.errstate(invalid="ignore"):
-        below, above = np.fmax(sides[0] - states, -math.inf), np.fmax(states - sides[1], -math.inf)
-    component = np.zeros(len(states), np.int64)
-    if states.shape[1] > 1:
-        component = np.maximum(below, above).argmax(axis=1)
-        below, above = (np.take_along_axis(each, component[:, None], axis=1) for each in (below, above))
-    return (2 * (above > below).view(np.int8)[:, 0] - 1) * stopped, (component + 1) * stopped - 1
+    crossed: Any = (None, None) if sides is None else side_of_box(states, sides, stopped)
+    if run.region and run.region.distance and not run.state_shape:
+        crossed = side_of_distance(run, run.region.distance, last, time)
+    more: Any = *crossed, run.n_steps, last, run.varying(range(run.n_paths)), run.t_start
+    return StoppingTimes(time, stops.where, failed, run.t_end, run.seed, *more)

@@ -1,8 +1,9 @@
 """The result of a search for stopping times, and its summaries under censoring."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +17,8 @@ from fastlevy._value import Value
 class StoppingTimes(Value):
     """When each path stopped, and where. The summaries allow for paths that never did.
 
+    A mask, a slice or a list of rows gives the `StoppingTimes` of those paths.
+
     Attributes
     ----------
     time, value : ndarray, shape (n_paths,)
@@ -23,14 +26,22 @@ class StoppingTimes(Value):
         `value` has a last axis of d.
     failed : ndarray of bool, shape (n_paths,)
         Which paths became inf or NaN before they could stop. The summaries leave them out, and warn.
-    t_end : float
-        The horizon, at which the paths still running are censored.
+    last : ndarray, of the shape of `value`
+        Each path's state when it stopped, or at `t_end`. The survivors are `last[censored]`.
+    parameters : mapping of str to ndarray
+        Each parameter that differs from path to path.
+    t_start, t_end : float
+        The start, and the horizon at which the paths still running are censored. All times are on that
+        clock, so the mean wait is `mean() - t_start`.
     seed : int
         Passed as `rng`, it repeats the run.
     side, component : ndarray of int, shape (n_paths,), or None
         Which barrier of a box was crossed: `side` is -1 for `lower`, 1 for `upper` and 0 for
         none, and `component` says of which component, or is -1. A jump beyond several counts
-        for the one that it is furthest beyond. Without `lower` and `upper`, both are None.
+        for the one that it is furthest beyond. With a `distance`, a scalar has left above if the
+        distance falls as X rises there; for a vector, and for `first_jumps`, both are None.
+    n_steps : int
+        The count of steps to `t_end`, as given or chosen.
 
     Examples
     --------
@@ -46,6 +57,20 @@ class StoppingTimes(Value):
     seed: int
     side: NDArray[np.int8] | None = None
     component: NDArray[np.int64] | None = None
+    n_steps: int | None = field(default=None, compare=False)
+    last: Any = field(default=None, compare=False)
+    parameters: Mapping[str, Floats] = field(default_factory=dict, compare=False)
+    t_start: float = 0.0
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"parameters": {}} | state)
+
+    def __getitem__(self, key: Any) -> Self:
+        rows = np.atleast_1d(np.arange(self.time.size)[key])
+        if rows.ndim > 1:
+            raise IndexError(f"stopping times have one axis, the paths; got an index of shape {rows.shape}")
+        arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays, parameters={name: v[rows] for name, v in self.parameters.items()})
 
     def __repr__(self) -> str:
         n_stopped = np.isfinite(self.time).sum()
@@ -59,6 +84,8 @@ class StoppingTimes(Value):
 
     def _times(self) -> Floats:
         """Return the times that the summaries rest on, with NaN for a censored path."""
+        if not self.time.size:
+            raise ValueError("the index has chosen no path, so there is nothing to summarise")
         if self.failed.all():
             raise ValueError(
                 "every path became inf or NaN before it stopped, so there is nothing to summarise"
@@ -93,7 +120,7 @@ class StoppingTimes(Value):
 
     def rate(self) -> float:
         """Return stops per unit of time at risk: the likeliest rate, if the times are exponential."""
-        at_risk = float(np.fmin(self._times(), self.t_end).sum())
+        at_risk = float((np.fmin(self._times(), self.t_end) - self.t_start).sum())
         return int(np.isfinite(self.time).sum()) / at_risk if at_risk else math.inf
 
     def rate_stderr(self) -> float:
@@ -102,7 +129,7 @@ class StoppingTimes(Value):
         It does not assume exponential times. For those it comes to the rate over √stops.
         """
         times = self._times()
-        at_risk, stopped = np.fmin(times, self.t_end), np.isfinite(times)
+        at_risk, stopped = np.fmin(times, self.t_end) - self.t_start, np.isfinite(times)
         if not (stopped.any() and at_risk.any()):
             return math.nan
         return _standard_error(stopped - stopped.sum() / at_risk.sum() * at_risk) / float(at_risk.mean())

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.elementary import exp, log
-from fastlevy._kernel.jit import kernel
-from fastlevy._kernel.philox import PARAMETERS, uniform_pair
+from fastlevy._kernel.compiler.jit import kernel
+from fastlevy._kernel.maths.elementary import exp, log
+from fastlevy._kernel.maths.philox import PARAMETERS, uniform_pair
 from fastlevy.engine.varying import check_name, check_values
 from fastlevy.processes.process import Process
 
@@ -43,12 +43,11 @@ class Design:
         """The listed values, or the two ends, of each parameter that varies."""
         return self.grid | self.ranges | self.log_ranges
 
-    def streams(self, first_path: int, rows: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Return the number of the noise stream of each row."""
-        return np.zeros_like(rows) if self.common_noise and not self.grid else self._drawers(first_path, rows)
-
-    def _drawers(self, first_path: int, rows: NDArray[np.int64]) -> NDArray[np.int64]:
-        return first_path + (rows % self.per_point if self.common_noise else rows)
+    def shared_streams(self, first_path: int) -> tuple[int, int] | None:
+        """Return the first stream and their count, if the noise is common."""
+        if not self.common_noise:
+            return None
+        return (first_path, self.per_point) if self.grid else (0, 1)
 
     def values(
         self, process: Process, key: np.uint64, first_path: int, rows: NDArray[np.int64]
@@ -60,7 +59,7 @@ class Design:
             values = {
                 name: np.array(axis)[at] for (name, axis), at in zip(self.grid.items(), places, strict=True)
             }
-        drawers = self._drawers(first_path, rows)
+        drawers = first_path + (rows % self.per_point if self.common_noise else rows)
         for name, (low, high) in (self.ranges | self.log_ranges).items():
             values[name] = np.empty(rows.size)
             (stem, component), names = process._component_of(name), list(process._parameters())
@@ -100,6 +99,8 @@ def _checked_axes(process: Process, kind: str, axes: Any) -> Axes:
         raise TypeError(f"{kind} must map parameter names to values, got {check.brief(axes)}")
     checked = {}
     for name, given in axes.items():
+        if name in process._array_arguments():
+            raise ValueError(f"{name} is an array, so it cannot be swept; give one for each path in per_path")
         check_name(process, kind, name)
         values = check.finite(f"{kind}[{name!r}]", given)
         if values.ndim != 1 or values.size == 0:

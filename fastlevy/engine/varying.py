@@ -16,7 +16,8 @@ def check_name(process: Process, where: str, name: Any, others: tuple[str, ...] 
     """Refuse a name that is neither a parameter nor one component of one."""
     if not isinstance(name, str) or process._component_of(name)[1] is None:
         single = [f"{stem}_0" for stem in process._lengths()]
-        check.choice(f"a parameter in {where}", name, [*process._parameters(), *others, *single])
+        arrays = process._array_arguments()
+        check.choice(f"a parameter in {where}", name, [*process._parameters(), *arrays, *others, *single])
 
 
 def check_values(process: Process, name: str, values: Floats) -> None:
@@ -46,6 +47,9 @@ def checked_per_path(
         raise TypeError(f"per_path must map parameter names to values, got {check.brief(per_path)}")
     sides, checked = tuple(region.parameters()) if region else (), {}
     for name, given in per_path.items():
+        if (array := process._array_arguments().get(name)) is not None:
+            checked[name] = _checked_arrays(f"per_path[{name!r}]", given, (n_paths, *array.shape))
+            continue
         check_name(process, "per_path", name, sides)
         label, length = (
             f"per_path[{name!r}]",
@@ -63,3 +67,12 @@ def checked_per_path(
             check_values(process, name, values)
         checked[name] = frozen_copy(values)
     return dict(sorted(checked.items()))
+
+
+def _checked_arrays(label: str, given: Any, shape: tuple[int, ...]) -> Floats:
+    if (values := check.finite(label, given)).shape != shape:
+        raise ValueError(
+            f"{label} must have the shape {shape}: for each path, an array like that in args; "
+            f"got {values.shape}"
+        )
+    return frozen_copy(values)

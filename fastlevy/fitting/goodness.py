@@ -106,15 +106,27 @@ def _observed(ordered: Floats, sign: int) -> Tail:
     return Tail(float(outer[-1]), float(outer @ shares / shares.sum()))
 
 
-def _unrounded(ordered: Floats) -> Floats:
-    """Spread the ties of a sample on a lattice evenly over their cells, since its steps are no misfit."""
+def _unrounded_odds(ordered: Floats, law: Any) -> Floats:
+    """Return the sample's log odds, with ties on a lattice spread over their cells: its steps are no misfit.
+
+    They are spread evenly, but as the law itself spreads them if it has an edge, where it is too steep.
+    """
     gaps, noise = np.diff(ordered), _SAME * np.ptp(np.quantile(ordered, [0.05, 0.95]))
     starts = np.flatnonzero(np.r_[True, gaps > noise])
     counts, cell = np.diff(starts, append=ordered.size), gaps[gaps > noise].min(initial=np.inf)
     if not 10 * noise < cell < np.inf:
-        return ordered
+        return np.asarray(law._log_odds(ordered))
     places = (np.arange(ordered.size) - starts.repeat(counts) + 0.5) / counts.repeat(counts)
-    return np.asarray(ordered + cell * (places - 0.5))
+    if not np.isfinite(law.support()).any():
+        return np.asarray(law._log_odds(ordered + cell * (places - 0.5)))
+    low, high = (law._log_odds(ordered[starts] + side * cell).repeat(counts) for side in (-0.5, 0.5))
+    below, above = (
+        np.logaddexp(
+            np.log1p(-places) + log_probability(sign * low), np.log(places) + log_probability(sign * high)
+        )
+        for sign in (1, -1)
+    )
+    return np.asarray(below - above)
 
 
 def judge(values: Floats, law: Any, neighbours: Iterable[Any], mixing: Floats | None = None) -> GoodnessOfFit:
@@ -124,7 +136,7 @@ def judge(values: Floats, law: Any, neighbours: Iterable[Any], mixing: Floats | 
     each neighbour it amounts to.
     """
     ordered, n = np.sort(values), values.size
-    odds, ranks = law._log_odds(_unrounded(ordered)), np.arange(1, 2 * n, 2)
+    odds, ranks = _unrounded_odds(ordered, law), np.arange(1, 2 * n, 2)
     statistic = -n - float(ranks @ (log_probability(odds) + log_probability(-odds[::-1]))) / n
     fitted = {
         "lower": Tail(float(law.ppf(_TAIL)), -float(law.expected_shortfall(_TAIL))),

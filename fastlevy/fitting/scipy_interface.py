@@ -15,11 +15,11 @@ from scipy import special, stats
 from scipy.stats._distn_infrastructure import rv_continuous_frozen
 from scipy.stats._levy_stable import levy_stable_gen
 
-from fastlevy._kernel.seeds import Rng, either_rng
-from fastlevy.fitting.likelihood import LEAST_ALPHA
+from fastlevy._kernel.maths.seeds import Rng, either_rng
+from fastlevy.fitting.laws.stable import fit_series
+from fastlevy.fitting.laws.stable_likelihood import LEAST_ALPHA
+from fastlevy.fitting.laws.stable_search import warn_of_failure
 from fastlevy.fitting.samples import MIN_POINTS, checked_sample
-from fastlevy.fitting.search import warn_of_failure
-from fastlevy.fitting.stable import fit_series
 from fastlevy.laws.stable.forms import s0_offset
 from fastlevy.laws.stable.law import Stable
 
@@ -61,6 +61,12 @@ def _standard(name: str) -> Callable[..., Any]:
         return getattr(self._law(alpha, beta), name)(x)
 
     return method
+
+
+def _present(data: Any) -> Any:
+    """Return a sample without its masked values. SciPy would take what lies under the mask."""
+    is_masked = any(map(np.ma.isMaskedArray, data if isinstance(data, list | tuple) else [data]))
+    return np.ma.asarray(data).compressed() if is_masked else data
 
 
 class LevyStable(levy_stable_gen):
@@ -125,8 +131,9 @@ class LevyStable(levy_stable_gen):
         Positional shapes, `loc` and `scale` are starting values; the search also runs from its own
         start, and the higher maximum wins. `f0` or `falpha` or `fix_alpha`, the like for beta, `floc`
         and `fscale` hold a value fixed. What `fit_stable` cannot do, such as censored data or your
-        own `optimizer`, goes to SciPy's generic search on our density.
+        own `optimizer`, goes to SciPy's generic search on our density. Masked values are left out.
         """
+        data = _present(data)
         held = {
             _FIXING[key]: value for key, value in keywords.items() if key in _FIXING and value is not None
         }
@@ -149,6 +156,10 @@ class LevyStable(levy_stable_gen):
         if not best.converged:
             warn_of_failure(best.law.alpha)
         return tuple(map(np.float64, best.to_scipy(form)))
+
+    def nnlf(self, theta: Any, x: Any) -> Any:
+        """Return the negative log-likelihood of (alpha, beta, loc, scale). Masked values are left out."""
+        return super().nnlf(theta, _present(x))
 
     def _can_fit(self, data: Any, args: Any, keywords: dict[str, Any], held: dict[str, Any]) -> bool:
         """Return whether a call is one for our search. SciPy's also words the error for a wrong one."""

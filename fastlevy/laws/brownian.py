@@ -11,7 +11,7 @@ from fastlevy.laws.stable.transforms import unit_normal
 __all__ = ["brownian_increments", "normal_increments", "unit_normal"]
 
 
-def brownian_increments(size: int, duration: float) -> Source:
+def brownian_increments(size: int, duration: float | Floats) -> Source:
     """Return the increments of a standard Brownian motion with `size` components."""
     return draws.independent(as_rows(make_recipes(2.0, 0.0, math.sqrt(0.5), 0.0, False, duration, 0.0, size)))
 

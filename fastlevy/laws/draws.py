@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy import _checks as check
-from fastlevy._kernel.intrinsics import call, interleave, stack_array, to_bits, view
-from fastlevy._kernel.jit import callee, inline, kernel, pasted, routine
-from fastlevy._kernel.memory import fresh
-from fastlevy._kernel.philox import NOISE, component_key, uniform_pair
-from fastlevy._kernel.threads import address_of, run_tasks
-from fastlevy._kernel.transpose import SIDE, prefetch, transpose
+from fastlevy._kernel.compiler.addresses import address_of, call
+from fastlevy._kernel.compiler.intrinsics import interleave, stack_array, to_bits, view
+from fastlevy._kernel.compiler.jit import callee, inline, kernel, pasted, routine
+from fastlevy._kernel.maths.philox import NOISE, component_key, uniform_pair
+from fastlevy._kernel.maths.transpose import SIDE, prefetch, transpose
+from fastlevy._kernel.threads.pool import run_tasks
 from fastlevy.laws.noise import DRAW_SIGNATURE, NOTHING, Source
 
 BLOCK = 512  # draws a pass; its buffers stay in L1
@@ -240,10 +240,9 @@ def shape_of(size: int | Sequence[int]) -> tuple[int, ...]:
 def new_array(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """Return an array for draws, if memory allows."""
     count, dtype = math.prod(shape), _FLOAT64 if dtype is None else check.float_dtype(dtype)
-    if count <= _TASK:  # the checks would take longer than the draws
-        return np.empty(shape, dtype)
-    check.fits_in_memory(f"size {shape}", count * dtype.itemsize, "draw in batches from one Generator")
-    return fresh(shape, dtype)
+    if count > _TASK:  # or the check would take longer than the draws
+        check.fits_in_memory(f"size {shape}", count * dtype.itemsize, "draw in batches from one Generator")
+    return np.empty(shape, dtype)
 
 
 def given_array(out: Any, shape: tuple[int, ...] | None, dtype: Any) -> NDArray[Any]:

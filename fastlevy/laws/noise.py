@@ -15,6 +15,7 @@ from fastlevy._checks import Floats
 from fastlevy._model import Model, Parameters
 
 LANES = 32
+VECTOR_NOISE = "such as Stable(1.5, scale=[1, 1]) or IsotropicStable(1.5, dim=2)"
 NOTHING = np.zeros(0)
 
 _INT, _KEY, _FLOATS, _INTS = numba.int64, numba.uint64, numba.float64[::1], numba.int64[::1]
@@ -115,9 +116,19 @@ class Noise(Model):
         """Return whether `_increments` takes this rate, by (component, path). Every law takes 0."""
         return not np.any(rate)
 
-    def _increments(self, parameters: Parameters, duration: float, rate: Any = 0.0) -> Increments:
-        """Return the increments over `duration`, damped at `rate`."""
+    def _increments(self, parameters: Parameters, duration: Any, rate: Any = 0.0) -> Increments:
+        """Return the increments over `duration`, damped at `rate`.
+
+        A law with a `_scaling` also takes a duration for each path.
+        """
         raise NotImplementedError
+
+    def _scaling(self, parameters: Parameters) -> tuple[Any, ...]:
+        """Return (H, G) if L is self-similar but for a drift, and otherwise ().
+
+        L(s·h) then has the law of s^H·L(h) − G·h·s·(s^(H−1) − 1)/(H − 1), also in the limit H = 1.
+        """
+        return ()
 
     def _jumps(self, parameters: Parameters, cut: Cut) -> Jumps:
         """Return the Lévy–Itô decomposition."""

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.intrinsics import fma, to_bits
-from fastlevy._kernel.jit import inline, kernel
-from fastlevy._kernel.threads import run_tasks
+from fastlevy._kernel.compiler.intrinsics import fma, to_bits
+from fastlevy._kernel.compiler.jit import inline, kernel
+from fastlevy._kernel.threads.pool import run_tasks
 
 _TERMS = 16
 _ANGLES = np.pi * (np.arange(_TERMS) + 0.5) / _TERMS

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.jit import kernel
-from fastlevy._kernel.philox import NOISE, uniform_pair
-from fastlevy._kernel.seeds import Rng, key_from, seed_from
+from fastlevy._kernel.compiler.jit import kernel
+from fastlevy._kernel.maths.philox import NOISE, uniform_pair
+from fastlevy._kernel.maths.seeds import Rng, key_from, seed_from
 
 _SLAB = 1 << 20  # draws at a time
 # Across a smaller rise of the log odds, their rounding would show. The log density is then as good

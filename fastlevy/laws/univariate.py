@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.seeds import Rng, either_rng, key_from, seed_from
+from fastlevy._kernel.maths.seeds import Rng, either_rng, key_from, seed_from
 from fastlevy.laws import draws
 from fastlevy.laws.truncation import fill_within, log_probability
+
+_UNDERFLOW = -750  # below this exp gives 0, whatever the phase
 
 
 class Univariate:
@@ -110,6 +112,19 @@ class Univariate:
         """Return the x with P(X > x) = q."""
         return self._quantile(-_logit(check.reals("q", q)))
 
+    def cf(self, t: ArrayLike) -> Any:
+        """Return the characteristic function E exp(itX), for real or complex `t`.
+
+        So `cf(-1j * s)` is E exp(sX). Where a tail is too heavy for that to be finite, a
+        `ValueError` says which imaginary parts the law allows.
+        """
+        times = check.reals_or_complexes("t", t)
+        if np.iscomplexobj(times):
+            _check_strip(times, *self._exponential_moments())
+        with np.errstate(all="ignore"):
+            exponent = self._log_cf(times)
+            return np.where(exponent.real < _UNDERFLOW, 0, np.exp(exponent))[()]
+
     def median(self) -> Any:
         """Return the median."""
         return self.ppf(0.5)
@@ -180,6 +195,14 @@ class Univariate:
         shape = self._shape()
         return np.broadcast_to(values, shape).copy() if shape else float(values)
 
+    def _exponential_moments(self) -> tuple[Any, Any]:
+        """Return the least and the greatest s for which E exp(sX) is finite."""
+        raise NotImplementedError
+
+    def _log_cf(self, times: NDArray[Any]) -> Any:
+        """Return the logarithm of `cf`, at arguments where it is finite."""
+        raise NotImplementedError
+
     def _mirrored(self) -> "Univariate":
         """Return the law of −X."""
         raise NotImplementedError
@@ -212,6 +235,17 @@ class Univariate:
 
     def _skew_and_kurtosis(self) -> tuple[Any, Any]:
         raise NotImplementedError
+
+
+def _check_strip(times: NDArray[Any], low: Any, high: Any) -> None:
+    times, low, high = np.broadcast_arrays(times, low, high)
+    if (beyond := np.flatnonzero((-times.imag < low) | (-times.imag > high))).size:
+        t, low, high = (values.flat[beyond[0]] for values in (times, low, high))
+        allowed = "must be real" if low == high else f"needs an imaginary part in [{0 - high:g}, {0 - low:g}]"
+        raise ValueError(
+            f"cf({t:g}) does not exist: the {'upper' if t.imag < 0 else 'lower'} tail is so heavy that "
+            f"E exp({-t.imag:g}·X) is infinite. For this law t {allowed}; stronger tempering allows more"
+        )
 
 
 def _ends_in(shape: tuple[int, ...], own: tuple[int, ...]) -> bool:

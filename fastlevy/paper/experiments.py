@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.seeds import Rng, seed_from
+from fastlevy._kernel.maths.seeds import Rng, seed_from
 from fastlevy._value import Value
 from fastlevy.analysis.displacements import check_one_index, checked_component, from_start, read_moves
 from fastlevy.analysis.interpolation import Interpolant, interpolate
@@ -25,7 +25,7 @@ from fastlevy.engine.simulation import simulate
 from fastlevy.engine.stopping import first_jumps
 from fastlevy.laws.stable.jumps import jump_rate
 from fastlevy.laws.stable.law import Stable
-from fastlevy.paper.link import MODELS, PARAMETERS, CriticalLink, critical_link
+from fastlevy.paper.link import MODEL_NAMES, PARAMETERS, CriticalLink, critical_link
 from fastlevy.processes.geometric import GeometricLevy
 from fastlevy.processes.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from fastlevy.processes.process import Process
@@ -41,7 +41,7 @@ def paper_process(
     model: str, rate: float, volatility: float, alpha: float, x0: float | None = None
 ) -> Process:
     """Return dX = −λX dt + μ dL ("ou", from 0) or dX = λX dt + μX dB + X dL ("geometric", from 1)."""
-    if check.choice("model", model, MODELS) == "ou":
+    if check.choice("model", model, MODEL_NAMES) == "ou":
         return OrnsteinUhlenbeck(Stable(alpha, scale=volatility), rate=rate, x0=x0 or 0.0)
     return GeometricLevy(Stable(alpha), drift=rate, volatility=volatility, x0=1.0 if x0 is None else x0)
 

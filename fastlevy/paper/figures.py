@@ -84,9 +84,7 @@ def horizons(ou: MeasuredLink, geometric: MeasuredLink, theory: float) -> Any:
         )
     left.set(title="Ornstein–Uhlenbeck", xlabel="αλ", ylabel="horizon")
     rate, volatility, alpha, horizon = geometric.records.T
-    spans = np.abs(
-        np.expm1(np.outer([-2, 2], geometric.errors if geometric.errors is not None else 0 * horizon))
-    )
+    spans = np.abs(np.expm1(np.outer([-2, 2], np.asarray(geometric.errors))))
     for value, colour in zip(np.unique(volatility), PATH_COLOURS, strict=False):
         for speed, style in zip(np.unique(rate), ("o-", "s--", "^:"), strict=False):
             chosen = (volatility == value) & (rate == speed)

@@ -16,7 +16,6 @@ from fastlevy.analysis.interpolation import Interpolant, interpolate
 
 PARAMETERS = ("rate", "volatility", "alpha")  # λ, μ, α
 MODEL_NAMES = {"ou": "Ornstein–Uhlenbeck", "geometric": "Geometric motion"}
-MODELS = ("ou", "geometric")
 _LETTERS = "λμαt"
 _POWERS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _T = 3
@@ -60,18 +59,15 @@ class CriticalLink(Value):
     def _at_mean_time(self) -> dict[tuple[int, ...], float]:
         """Return the left side: the coefficient of each monomial in (λ, μ, α)."""
         terms: dict[tuple[int, ...], float] = {}
-        for coefficient, (*powers, time_power) in zip(
-            self.coefficients, self.polynomial.exponents.tolist(), strict=True
-        ):
+        mean_time, exponents = self.records[:, _T].mean(), self.polynomial.exponents.tolist()
+        for coefficient, (*powers, time_power) in zip(self.coefficients, exponents, strict=True):
             if any(powers):
-                terms[*powers] = (
-                    terms.get((*powers,), 0.0) + coefficient * self.records[:, _T].mean() ** time_power
-                )
+                terms[*powers] = terms.get((*powers,), 0.0) + coefficient * mean_time**time_power
         return terms
 
     def __str__(self) -> str:
         terms = (
-            f"{'−' if c < 0 else '+'} {abs(c):.6g}·{term_name(powers)}"
+            f"{'−' if c < 0 else '+'} {abs(c):.6g}·{_term_name(powers)}"
             for powers, c in self._at_mean_time().items()
         )
         return f"{' '.join(terms).removeprefix('+ ')} = {self.constant:.6g}"
@@ -154,7 +150,7 @@ def _derivatives(exponents: NDArray[np.int64], points: Floats, column: int) -> F
     return exponents[:, column] * np.prod(points[..., None, :] ** lowered, axis=-1)
 
 
-def term_name(powers: Any) -> str:
+def _term_name(powers: Any) -> str:
     """Write a monomial in (λ, μ, α, t), such as 'λ²α'."""
     factors = (
         letter + (str(p).translate(_POWERS) if p > 1 else "")
@@ -162,6 +158,11 @@ def term_name(powers: Any) -> str:
         if p
     )
     return "".join(factors) or "1"
+
+
+def term_names(link: CriticalLink) -> list[str]:
+    """Name a link's coefficients, and then its constant."""
+    return [*map(_term_name, link.polynomial.exponents), "link constant"]
 
 
 def critical_link(records: ArrayLike, degree: int = 1) -> CriticalLink:
@@ -203,7 +204,7 @@ def paper_records(model: str) -> Floats:
     >>> fl.paper_records("ou")[0].tolist()
     [1.0, 0.25, 1.0, 0.06055, 0.4198]
     """
-    name = f"{check.choice('model', model, MODELS)}-records.csv"
+    name = f"{check.choice('model', model, MODEL_NAMES)}-records.csv"
     package = importlib.resources.files("fastlevy")
     table = package / "data" / name
     if not table.is_file():  # installing moves data/ into the package; in a clone it lies beside it

@@ -8,7 +8,7 @@ import fastlevy as fl
 from fastlevy._notes import note
 from fastlevy.paper import figures, measured, observations
 from fastlevy.paper.experiments import paper_process
-from fastlevy.paper.link import MODEL_NAMES, PRINTED, term_name
+from fastlevy.paper.link import MODEL_NAMES, PRINTED, term_names
 from fastlevy.paper.report import Report
 
 _LETTERS = {"rate": "λ", "volatility": "μ", "alpha": "α"}
@@ -93,20 +93,10 @@ def _observations(report: Report, seed: int) -> Any:
     for observation in observations.OBSERVATIONS:
         for model, name in MODEL_NAMES.items():
             found = observation.measured(model, seed)
-            holds, values = (
-                observation.holds(found),
-                ", ".join(f"{value:g}" for value in observation.values),
-            )
+            holds = observation.holds(found)
+            varied = f"{_LETTERS[observation.parameter]} = {', '.join(f'{v:g}' for v in observation.values)}"
             numbers = f"{observation.measure_name} {', '.join(f'{value:.3g}' for value in found)}"
-            rows.append(
-                (
-                    observation.claim,
-                    name,
-                    f"{_LETTERS[observation.parameter]} = {values}",
-                    numbers,
-                    "holds" if holds else "does not hold",
-                )
-            )
+            rows.append((observation.claim, name, varied, numbers, "holds" if holds else "does not hold"))
             results.append(
                 {
                     "claim": observation.claim,
@@ -128,20 +118,16 @@ def _links(report: Report, seed: int) -> Results:
     )
     results = {}
     for model, name in MODEL_NAMES.items():
-        link, (printed, printed_constant) = (fl.critical_link(fl.paper_records(model)), PRINTED[model])
+        link, (printed, printed_constant) = fl.critical_link(fl.paper_records(model)), PRINTED[model]
         moves, constant_move = link.rounding()
         report.text(f"{name}: {link}", "h3")
         report.table(("λ", "μ", "α", "t", "X"), link.records.tolist())
         exact = (f"{value:.12g}" for value in (*link.coefficients, link.constant))
         shifts = (f"± {move:.2g}" for move in (*moves, constant_move))
-        rows = zip(_terms(link), exact, map(str, (*printed, printed_constant)), shifts, strict=True)
+        rows = zip(term_names(link), exact, map(str, (*printed, printed_constant)), shifts, strict=True)
         report.table(("Term", "Exact", "Printed in the paper", "Under rounding of t and X"), list(rows))
         results[model] = {"coefficients": link.coefficients.tolist(), "constant": link.constant}
     return results
-
-
-def _terms(link: "fl.CriticalLink") -> list[str]:
-    return [*map(term_name, link.polynomial.exponents), "link constant"]
 
 
 def _procedure(report: Report, seed: int) -> Results:
@@ -160,7 +146,7 @@ def _procedure(report: Report, seed: int) -> Results:
         link, intervals = found.link, [*found.intervals.tolist(), found.constant_interval]
         report.text(f"{name}: {link}", "h3")
         bounds = (f"{low:.4g} to {high:.4g}" for low, high in intervals)
-        rows = zip(_terms(link), (*link.coefficients, link.constant), bounds, strict=True)
+        rows = zip(term_names(link), (*link.coefficients, link.constant), bounds, strict=True)
         report.table(("Term", "Estimate", "95% bootstrap interval"), list(rows))
         report.text(f"The largest residual in X is {abs(link.polynomial.residuals).max():.3g}.")
         results[model] = {

@@ -10,7 +10,7 @@ from fastlevy.engine.ensemble import Ensemble, column_quantiles
 from fastlevy.plots import thinning
 from fastlevy.plots.density import has_settled, histogram
 from fastlevy.plots.groups import Groups, grouped
-from fastlevy.plots.labels import axis_name, counted, title
+from fastlevy.plots.labels import axis_name, counted, elapsed_name, title
 from fastlevy.plots.style import BLUE, PATH_COLOURS, drawable, fit_scale, new_figure, ordered_colours
 
 _BAND_TIMES, _LINE_TIMES = 1025, 4097
@@ -29,7 +29,8 @@ def plot_ensemble(
 ) -> Any:
     """Return a Matplotlib figure of sample paths, quantile bands and the marginal density.
 
-    An axis turns logarithmic, and says so, where a few jumps would flatten the rest. The density is
+    An axis turns logarithmic, and says so, where a few jumps would flatten the rest, and
+    the time axis does where the run's `times` span decades. The density is
     that at `t_end`, or over the later half of the time if the paths show no change there. A large
     ensemble is thinned evenly to 10,000 complete paths and about 1,000 times.
 
@@ -65,7 +66,7 @@ def plot_ensemble(
         _samples(left, ensemble, groups, component, n_paths, typical)
         _density(right, ensemble, groups, component)
         for panel in (left, middle):
-            panel.set(xlabel="t", xlim=(0, ensemble.t_end))
+            _time_axis(panel, ensemble)
     figure.legend(
         *panels[1].get_legend_handles_labels(),
         title=groups.heading or None,
@@ -85,18 +86,33 @@ def _chosen(ensemble: Ensemble, components: Any) -> list[Any]:
     return chosen
 
 
+def _time_axis(panel: Any, ensemble: Ensemble) -> None:
+    if not thinning.has_log_time(ensemble):
+        panel.set(xlabel="t", xlim=(ensemble.t_start, ensemble.t_end))
+        return
+    panel.set(
+        xlabel=elapsed_name(ensemble.t_start), xscale="log", xlim=ensemble.times[[1, -1]] - ensemble.t_start
+    )
+
+
+def _along_axis(ensemble: Ensemble, times: Any) -> Any:
+    """Return times as that axis shows them. A log axis counts from the start, and has no place for it."""
+    elapsed = times - ensemble.t_start
+    return np.where(elapsed > 0, elapsed, np.nan) if thinning.has_log_time(ensemble) else times
+
+
 def _colours(groups: Groups) -> list[Any]:
     return ordered_colours(len(groups.rows)) if groups.heading else [BLUE]
 
 
-def _label_scale(panel: Any, component: int | None, values: Any, typical: float) -> None:
-    panel.set(ylabel=axis_name(component) + fit_scale(panel, "y", values, typical).replace(" ", "\n", 1))
+def _label_scale(panel: Any, name: str, values: Any, typical: float) -> None:
+    panel.set(ylabel=name + fit_scale(panel, "y", values, typical).replace(" ", "\n", 1))
 
 
 def _bands(panel: Any, ensemble: Ensemble, groups: Groups, component: int | None) -> float:
     """Draw the quantiles, and return the typical size of a value in the narrowest group."""
     columns = thinning.spread(ensemble.paths.shape[1], _BAND_TIMES)
-    times, drawn, sizes, n_lost = thinning.times_of(ensemble, columns), [], [], 0
+    times, drawn, sizes, n_lost = _along_axis(ensemble, thinning.times_of(ensemble, columns)), [], [], 0
     for rows, label, colour in zip(groups.rows, groups.labels, _colours(groups), strict=True):
         values = thinning.read(ensemble, rows, columns, component)
         is_kept = ~np.isnan(values).any(axis=1)
@@ -116,7 +132,7 @@ def _bands(panel: Any, ensemble: Ensemble, groups: Groups, component: int | None
     what = "median and central 90%" if groups.heading else "quantiles"
     omitted = f",\nwithout {n_lost:,} that overflowed" if n_lost else ""
     panel.set(title=f"{what} of {counted(sum(map(len, groups.rows)))}{omitted}")
-    _label_scale(panel, component, np.array(drawn), typical)
+    _label_scale(panel, axis_name(ensemble, component), np.array(drawn), typical)
     return typical
 
 
@@ -130,10 +146,12 @@ def _samples(
         for times, points in thinning.read_lines(
             ensemble, thinning.thinned(rows, count), [component], _LINE_TIMES
         ):
-            panel.plot(times, points, linewidth=0.9, color=colour if groups.heading else None)
+            panel.plot(
+                _along_axis(ensemble, times), points, linewidth=0.9, color=colour if groups.heading else None
+            )
             drawn.append(points)
     panel.set(title=f"{len(drawn)} of {counted(len(ensemble.paths))}")
-    _label_scale(panel, component, np.concatenate(drawn or [np.zeros(0)]), typical)
+    _label_scale(panel, axis_name(ensemble, component), np.concatenate(drawn or [np.zeros(0)]), typical)
 
 
 def _density(panel: Any, ensemble: Ensemble, groups: Groups, component: int | None) -> None:
@@ -150,6 +168,7 @@ def _density(panel: Any, ensemble: Ensemble, groups: Groups, component: int | No
         panel.set(yscale="log")
     else:
         panel.set_ylim(bottom=0)
+    panel.ticklabel_format(axis="x", scilimits=(-3, 4))  # longer numbers would run into each other
     ends = np.array([each.edges[[0, -1]] for each in found])
     scale = fit_scale(panel, "x", ends, np.abs(ends).max(axis=1).min() / 3) if len(found) > 1 else ""
     when = (
@@ -157,4 +176,4 @@ def _density(panel: Any, ensemble: Ensemble, groups: Groups, component: int | No
     )
     beyond = max(each.beyond for each in found)
     hidden = f"\n({'up to ' * (len(found) > 1)}{beyond:.0%} lie further out)" if beyond >= 0.01 else ""
-    panel.set(title=f"density {when}", xlabel=axis_name(component) + scale + hidden)
+    panel.set(title=f"density {when}", xlabel=axis_name(ensemble, component) + scale + hidden)

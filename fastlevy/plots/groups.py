@@ -56,7 +56,7 @@ def _flat_parameters(ensemble: Ensemble, rows: Positions) -> dict[str, Floats]:
         if values.ndim == 1:
             flat[name] = values[rows]
         else:
-            flat |= {f"{name}_{k}": column for k, column in enumerate(values[rows].T)}
+            flat |= {f"{name}_{k}": column for k, column in enumerate(values[rows].reshape(rows.size, -1).T)}
     return flat
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fastlevy.engine.ensemble import Ensemble
+from fastlevy.functions.identity import Fingerprint, plain
 from fastlevy.processes.box import Box
-from fastlevy.processes.identity import Fingerprint, plain
 
 _MOST_LISTED = 4
 
@@ -21,6 +21,7 @@ def title(ensemble: Ensemble) -> str:
         elif name not in ("loc", "mean", "x0") or np.any(value):
             parts.append(f"{name} = {_numbers(value)}")
     parts += [f"{name} varies" for name in ensemble.parameters if name not in process._parameters()]
+    parts += ["given increments"] * bool(ensemble._as_run().increments)
     for owner in (process.noise, process):
         for name, value in vars(owner).items():
             if isinstance(value, Box):
@@ -48,6 +49,13 @@ def counted(n_paths: int) -> str:
     return f"{n_paths:,} path{'s' * (n_paths != 1)}"
 
 
-def axis_name(component: int | None) -> str:
+def elapsed_name(t_start: float) -> str:
+    """Name the time since the start."""
+    return f"t {'−' if t_start > 0 else '+'} {abs(t_start):g}" if t_start else "t"
+
+
+def axis_name(ensemble: Ensemble, component: int | None) -> str:
     """Name a component as a user's function indexes it."""
-    return "X" if component is None else f"X[{component}]"
+    observable = ensemble._as_run().observable
+    name = f"{observable.function.name.replace('<lambda>', 'g')}(X)" if observable else "X"
+    return name if component is None else f"{name}[{component}]"

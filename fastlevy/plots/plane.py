@@ -65,7 +65,7 @@ def plot_trajectory(ensemble: Ensemble, *, n_paths: int = 1, components: Sequenc
     )
     for k, (panel, view, name) in enumerate(zip(panels, views, names, strict=True)):
         if len(lines) == 1:
-            colours = _draw_by_time(panel, *lines[0], ensemble.t_end)
+            colours = _draw_by_time(panel, *lines[0], ensemble)
         else:
             _draw_each(panel, lines, PATH_COLOURS)
         _frame(panel, ensemble, pair, lines)
@@ -180,11 +180,13 @@ def _calm_stretch(lines: Lines, width: float) -> Lines:
     return sorted(hidden, key=lambda line: -line[0].size)[:1]
 
 
-def _draw_by_time(panel: Any, times: Floats, points: Floats, t_end: float) -> Any:
+def _draw_by_time(panel: Any, times: Floats, points: Floats, ensemble: Ensemble) -> Any:
     """Draw a path in a few dozen pieces, which is far faster than a colour for each step."""
     ramp = check.optional("matplotlib.colors", "plot").ListedColormap(ordered_colours(_TIME_BANDS))
     shades = check.optional("matplotlib.cm", "plot").ScalarMappable(cmap=ramp)
-    shades.set_clim(0, t_end)
+    shades.set_clim(ensemble.t_start, ensemble.t_end)
+    if thinning.has_log_time(ensemble) and ensemble.times[1] > 0:
+        shades.set_norm(check.optional("matplotlib.colors", "plot").LogNorm(*ensemble.times[[1, -1]]))
     ends = thinning.spread(times.size, _TIME_BANDS + 1)
     for start, stop in itertools.pairwise(ends):
         colour = shades.to_rgba((times[start] + times[stop]) / 2)
@@ -206,7 +208,7 @@ def _frame(panel: Any, ensemble: Ensemble, pair: list[int], lines: Lines) -> Non
         *sides, kind = thinning.walls(ensemble, component)
         for side in filter(np.isfinite, sides):
             draw(side, color=GREY, linewidth=1, linestyle="--" if kind == "wrap" else "-")
-    panel.set(xlabel=axis_name(pair[0]), ylabel=axis_name(pair[1]))
+    panel.set(xlabel=axis_name(ensemble, pair[0]), ylabel=axis_name(ensemble, pair[1]))
 
 
 def _legend(figure: Any, panel: Any) -> None:

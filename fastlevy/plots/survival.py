@@ -8,6 +8,7 @@ import numpy as np
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy.engine.stopping_times import StoppingTimes
+from fastlevy.plots.labels import elapsed_name
 from fastlevy.plots.style import BLUE, ORANGE, new_figure
 
 _STEPS = 600  # of the curve, from each of its ends
@@ -33,8 +34,8 @@ def plot_survival(result: StoppingTimes) -> Any:
     if not isinstance(result, StoppingTimes):
         raise TypeError(f"result must be StoppingTimes, as first_passage returns, got {check.brief(result)}")
     rate, n_paths, n_censored = result.rate(), int((~result.failed).sum()), int(result.censored.sum())
-    stops = np.sort(result.time[np.isfinite(result.time)])
-    end = stops[-1] if not n_censored and stops[-1] > 0 else result.t_end
+    stops = np.sort(result.time[np.isfinite(result.time)]) - result.t_start
+    end = stops[-1] if not n_censored and stops[-1] > 0 else result.t_end - result.t_start
     later = stops[stops > 0]
     first = min(
         later[later.size // 50] if later.size else end, end / 10
@@ -43,7 +44,9 @@ def plot_survival(result: StoppingTimes) -> Any:
     running = n_paths - np.searchsorted(stops, times, side="right")
     low, high = _band(running, n_paths)
     lost = f"; {result.failed.sum():,} that overflowed are left out" if result.failed.any() else ""
-    at_once = f", {stops.size - later.size:,} of them at t = 0" if later.size < stops.size else ""
+    at_once = (
+        f", {stops.size - later.size:,} of them at t = {result.t_start:g}" if later.size < stops.size else ""
+    )
     heading = f"{stops.size:,} of {n_paths:,} paths stopped by t = {result.t_end:g}{at_once}{lost}"
     figure, panels = new_figure(heading, 1, 2, (11, 4.6), sharey=True)
     floor = min(max(low[-1], 0.5 / n_paths), 1 - 1 / (n_paths + 1)) ** 1.05
@@ -58,7 +61,7 @@ def plot_survival(result: StoppingTimes) -> Any:
         if n_censored:
             label = f"{n_censored:,} still running (censored)"
             panel.plot(end, n_censored / n_paths, ">", color="black", clip_on=False, label=label)
-        panel.set(yscale="log", ylim=(floor, floor**-0.03), xlabel="t")
+        panel.set(yscale="log", ylim=(floor, floor**-0.03), xlabel=elapsed_name(result.t_start))
     if floor > 0.1:  # powers of ten would label at most one tick
         panels[0].yaxis.set_major_locator(check.optional("matplotlib.ticker", "plot").AutoLocator())
         panels[0].yaxis.set_major_formatter("{x:.10g}")

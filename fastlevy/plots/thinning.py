@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy.engine.ensemble import Ensemble
-from fastlevy.engine.run import time_after
 from fastlevy.plots.style import drawable
 from fastlevy.processes.box import Box
 
@@ -16,6 +15,7 @@ Positions = NDArray[np.int64]
 
 MOST_PATHS = 10_000
 _DENSITY_VALUES = 1 << 21
+_CROWDED = 1 / 3  # of the horizon, within which half of the times lie
 
 
 def complete_rows(ensemble: Any) -> Positions:
@@ -53,7 +53,13 @@ def density_columns(ensemble: Ensemble, n_rows: int, first: int) -> Positions:
 
 def times_of(ensemble: Ensemble, columns: Positions) -> Floats:
     """Return the times of some columns, without making all the others."""
-    return time_after(columns * ensemble.save_every, ensemble.t_end, ensemble.n_steps)
+    return ensemble._as_run().times(columns)
+
+
+def has_log_time(ensemble: Ensemble) -> bool:
+    """Return whether chosen times would crowd at the start of an even axis, as those of `geomspace` do."""
+    elapsed = ensemble.times[1:] - ensemble.t_start if ensemble._as_run().timetable else np.ones(1)
+    return bool(np.median(elapsed) < _CROWDED * elapsed[-1])
 
 
 def read(ensemble: Ensemble, rows: Positions, columns: Positions, component: int | None) -> Floats:
@@ -65,7 +71,7 @@ def read(ensemble: Ensemble, rows: Positions, columns: Positions, component: int
 def walls(ensemble: Ensemble, component: int | None) -> tuple[float, float, str]:
     """Return a component's lower and upper wall, infinite where it has none, and their kind."""
     box = getattr(ensemble.process, "boundary", None)
-    if not isinstance(box, Box):
+    if not isinstance(box, Box) or ensemble._is_observed:
         return -np.inf, np.inf, ""
     lower, upper, kind = (v[component] if np.ndim(v) else v for v in (box.lower, box.upper, box.kind))
     return lower, upper, kind

@@ -1,1 +1,1 @@
-"""The equations, and the functions that users write for them."""
+"""The equations."""

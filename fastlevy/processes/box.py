@@ -1,5 +1,6 @@
 """Walls for an SDE."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -7,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from fastlevy import _checks as check
-from fastlevy._kernel.elementary import greater, lesser
-from fastlevy._kernel.intrinsics import floor, fma, from_bits, select, to_bits
-from fastlevy._kernel.jit import inline
+from fastlevy._kernel.compiler.intrinsics import floor, fma, from_bits, select, to_bits
+from fastlevy._kernel.compiler.jit import inline
+from fastlevy._kernel.maths.elementary import greater, lesser
+from fastlevy._kernel.maths.states import each, take
 from fastlevy._model import column
 from fastlevy._value import Value, frozen_copy
+from fastlevy.processes.process import Function
 
 KINDS = ("mirror", "clamp", "wrap")
+WALL_KINDS = "vvvv"  # of a box's arguments; see `engine.tasks.arguments`
 _MIRROR, _CLAMP, _WRAP = map(float, range(len(KINDS)))
 _BLURRED = 2.0**44  # periods; this far out, a float no longer says where in a period it lies
 _LOW_BITS, _ONE = (1 << 32) - 1, 0x3FF << 52
@@ -32,17 +36,25 @@ class Box(Value):
     kind : {"mirror", "clamp", "wrap"}
         What becomes of a state beyond a wall: it is reflected, as often as need be; it is set on
         the wall; or it comes in from the other side, as an angle does.
+    velocities : mapping of int to int, optional
+        For elastic walls: with `{0: 1}`, each bounce of component 0 off a mirror reverses component 1.
+        Without it a mirrored position keeps its velocity, and so presses on the wall.
 
     Examples
     --------
     >>> trapped = fl.SDE(fl.Stable(1.0), boundary=fl.Box(-1, 1, "mirror"))
     >>> float(abs(fl.simulate(trapped, scheme="euler", rng=1).paths).max()) <= 1
     True
+    >>> elastic = fl.Box([-1, None], [1, None], velocities={0: 1})
+    >>> ball = fl.SDE(fl.Stable(2, scale=[0, 0]), lambda x, t: (x[1], 0), x0=(0, 1), boundary=elastic)
+    >>> fl.simulate(ball, t_end=1.5, n_steps=6).paths[0, -1].tolist()
+    [0.5, -1.0]
     """
 
     lower: Any = None
     upper: Any = None
     kind: Any = "mirror"
+    velocities: Any = None
 
     def __post_init__(self) -> None:
         lower, upper = (
@@ -62,22 +74,68 @@ class Box(Value):
             raise ValueError("a Box needs a wall: give lower, upper or both")
         if np.any((np.array(kinds) == "wrap") & (np.isinf(lower) != np.isinf(upper))):
             raise ValueError("'wrap' needs both walls; for a single one use 'mirror' or 'clamp'")
+        if self.velocities is not None:
+            self._settle(velocities=self._checked_velocities() or None)
+
+    def _checked_velocities(self) -> tuple[tuple[int, int], ...]:
+        """Return `velocities` as pairs, which a frozen object and a file can hold."""
+        try:
+            given = dict(self.velocities)
+        except (TypeError, ValueError):
+            raise TypeError(
+                "velocities must map each position's component to its velocity's, such as {0: 1}, "
+                f"got {check.brief(self.velocities)}"
+            ) from None
+        has_wall, kinds = np.broadcast_arrays(np.isfinite(self.lower) | np.isfinite(self.upper), self.kind)
+        if given and (not has_wall.ndim or has_wall.all()):
+            raise ValueError(
+                "a velocity must have no walls of its own; give lists such as Box([-1, None], [1, None])"
+            )
+        pairs = sorted(
+            (
+                check.whole("a position in velocities", position, 0, has_wall.size - 1),
+                check.whole("a velocity in velocities", velocity, 0, has_wall.size - 1),
+            )
+            for position, velocity in given.items()
+        )
+        for position, velocity in pairs:
+            if not has_wall[position] or kinds[position] != "mirror":
+                raise ValueError(f"velocities names component {position}, which has no mirror to bounce off")
+            if has_wall[velocity]:
+                raise ValueError(f"component {velocity} is a velocity, so it must have no walls of its own")
+        if len(set(given.values())) < len(given):
+            raise ValueError(f"each position needs a velocity of its own, got {check.brief(given)}")
+        return tuple(pairs)
 
     def _lengths(self) -> set[int]:
         return {len(value) for value in (self.lower, self.upper, self.kind) if np.ndim(value)}
 
-    def _check(self, dim: int | None, x0: Any) -> None:
-        """Refuse a state of another shape, or one that starts outside."""
+    def _check(self, dim: int | None, x: Any, name: str) -> None:
+        """Refuse a state of another shape, or a point outside."""
         if self._lengths() - {dim}:
             state = "a scalar" if dim is None else f"a vector of {dim}"
             raise ValueError(f"the Box lists {self._lengths().pop()} components, but the state is {state}")
-        if np.any((x0 < self.lower) | (x0 > self.upper)):
-            raise ValueError(f"x0 must lie within the boundary {self}, got {check.brief(x0)}")
+        if np.any((x < self.lower) | (x > self.upper)):
+            raise ValueError(f"{name} must lie within the boundary {self}, got {check.brief(x)}")
 
     def _arguments(self) -> tuple[Any, ...]:
-        """Return the last three arguments of `folded`."""
+        """Return the last three arguments of `folded`, and the component whose bounce reverses each."""
         codes = np.vectorize(KINDS.index, "d")(self.kind)
-        return column(self.lower), column(self.upper), column(codes if codes.ndim else float(codes))
+        values = self.lower, self.upper, codes if codes.ndim else float(codes), self._reversers()
+        return tuple(map(column, values))
+
+    def _reversers(self) -> Any:
+        if self.velocities is None:
+            return -1.0
+        places = np.full(max(self._lengths()), -1.0)
+        for position, velocity in self.velocities:
+            places[[position, velocity]] = position
+        return places
+
+    def _pushes(self, *kinds: str) -> bool:
+        """Return whether there is a wall of one of these kinds that is not elastic."""
+        has_wall = np.isfinite(self.lower) | np.isfinite(self.upper)
+        return bool(np.any(has_wall & np.isin(self.kind, kinds) & np.less(self._reversers(), 0)))
 
 
 def checked_side(name: str, value: Any, unbounded: float) -> Any:
@@ -125,6 +183,86 @@ def folded(x: float, lower: float, upper: float, kind: float) -> float:
 
 
 @inline
-def wall_gap(x: float, lower: float, upper: float, kind: float) -> float:
-    """Return one component's distance to a wall that it must near in short steps. A mirror needs none."""
+def _gap(x: float, lower: float, upper: float, kind: float) -> float:
     return select(kind == _MIRROR, math.inf, lesser(x - lower, upper - x))
+
+
+@inline
+def _bounces(x: float, lower: float, upper: float) -> float:
+    """Return 1 if mirrors reflect one component an odd number of times, and otherwise 0."""
+    width = upper - lower
+    is_odd = (width == math.inf) | (_remainder(x - lower, 2 * width) > width)
+    return select(((x < lower) | (x > upper)) & is_odd, 1.0, 0.0)
+
+
+@inline
+def _reversed_if(value: float, bounces: float) -> float:
+    return select(bounces > 0, -value, value)
+
+
+@inline
+def _rebounded(x: float, bounces: float, lower: float, upper: float, kind: float) -> float:
+    is_free = (lower == -math.inf) & (upper == math.inf)
+    return select(is_free, _reversed_if(x, bounces), folded(x, lower, upper, kind))
+
+
+@inline
+def _pushing(side: float, unbounded: float, kind: float, reverser: float) -> float:
+    return select((kind == _WRAP) | (reverser >= 0), unbounded, side)
+
+
+# The walls as the functions of `Dynamics`, whose `args` start with those of `Box._arguments`.
+
+
+@inline
+def _wall(x: Any, t: float, args: Any) -> Any:
+    return each(folded, x, args[0], args[1], args[2])
+
+
+@inline
+def _reversals(x: Any, args: Any) -> Any:
+    return take(each(_bounces, x, args[0], args[1]), args[3])
+
+
+@inline
+def _elastic_wall(x: Any, t: float, args: Any) -> Any:
+    return each(_rebounded, x, _reversals(x, args), args[0], args[1], args[2])
+
+
+@inline
+def _wall_stop(x: Any, t: float, args: Any) -> Any:
+    return each(clamped, x, args[0], args[1])
+
+
+@inline
+def _wall_gap(x: Any, t: float, args: Any) -> Any:
+    return each(_gap, x, args[0], args[1], args[2])
+
+
+@inline
+def _reflecting(args: Any) -> Any:
+    lower, upper, kind, reversers = args[:4]
+    return each(_pushing, lower, -math.inf, kind, reversers), each(_pushing, upper, math.inf, kind, reversers)
+
+
+def wall_terms(box: Box, *, bridges: bool) -> dict[str, Any]:
+    """Return the fields of `Dynamics` that describe walls; with `bridges`, for the time within a step too."""
+    return {
+        "wall": _elastic_wall if box.velocities else _wall,
+        "wall_gap": _wall_gap,
+        "wall_stop": _wall_stop,
+        "reflecting": _reflecting if bridges and box._pushes("mirror", "clamp") else None,
+    }
+
+
+@functools.lru_cache(maxsize=256)
+def within_walls(drift: Function, is_elastic: bool) -> Function:
+    """Spare a drift the trial points of a scheme that lie beyond the walls, where it may not exist.
+
+    Beyond an elastic wall it is the mirror image, so a step that goes on there is one that bounces.
+    """
+    if not is_elastic:
+        return inline(lambda x, t, args: drift(_wall(x, t, args), t, args))
+    return inline(
+        lambda x, t, args: each(_reversed_if, drift(_elastic_wall(x, t, args), t, args), _reversals(x, args))
+    )

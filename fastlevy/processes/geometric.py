@@ -7,9 +7,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fastlevy._kernel.elementary import exp
-from fastlevy._kernel.jit import inline
-from fastlevy._kernel.states import each
+from fastlevy._kernel.compiler.jit import inline
+from fastlevy._kernel.maths.elementary import exp
+from fastlevy._kernel.maths.states import each
 from fastlevy._model import Parameters
 from fastlevy.processes.process import SCALAR, Dynamics, Linear, Process
 
@@ -102,6 +102,10 @@ class GeometricLevy(Process):
         self._settle(
             drift=self._checked_by_component("drift"), volatility=self._checked_by_component("volatility", 0)
         )
+
+    def _second_scheme(self) -> str:
+        """Return the scheme that is exact between jumps, so that nothing else changes a path's sign."""
+        return "jump"
 
     def _dynamics(self, stream_version: int) -> Dynamics:
         form, sizes = self._sizes(has_brownian=True)

@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fastlevy._kernel.jit import inline
-from fastlevy._kernel.states import each
+from fastlevy._kernel.compiler.jit import inline
+from fastlevy._kernel.maths.states import each
 from fastlevy._model import Parameters
 from fastlevy.processes.process import Dynamics, Linear, Process
 

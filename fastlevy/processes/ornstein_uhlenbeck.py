@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
-from fastlevy._kernel.elementary import EXPREL_REACH, exp, exprel, exprel_near_zero
-from fastlevy._kernel.intrinsics import fma, select
-from fastlevy._kernel.jit import inline
-from fastlevy._kernel.matrices import NO_BASE, act, as_matrix
-from fastlevy._kernel.states import each
+from fastlevy._kernel.compiler.intrinsics import fma, select
+from fastlevy._kernel.compiler.jit import inline
+from fastlevy._kernel.maths.elementary import EXPREL_REACH, exp, exprel, exprel_near_zero
+from fastlevy._kernel.maths.matrices import NO_BASE, act, as_matrix
+from fastlevy._kernel.maths.states import each
 from fastlevy._model import Parameters
 from fastlevy._value import frozen_copy
 from fastlevy.processes.process import Dynamics, Function, Linear, Process

@@ -10,14 +10,15 @@ import numpy as np
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.states import ARRAY, MAX_TUPLE, NUMBER
+from fastlevy._kernel.maths.states import ARRAY, MAX_TUPLE, NUMBER
 from fastlevy._model import Model, Parameters, is_parameter
 from fastlevy._value import frozen_copy
-from fastlevy.laws.noise import Noise
+from fastlevy.laws.noise import VECTOR_NOISE, Noise
 
 Function = Callable[..., Any]
 
-VECTOR_NOISE = "such as Stable(1.5, scale=[1, 1]) or IsotropicStable(1.5, dim=2)"
+# What a user's function may raise when it is asked where no path of theirs has been.
+REFUSALS = (LookupError, ValueError, AssertionError, ArithmeticError)
 
 
 class Sizes(NamedTuple):
@@ -42,7 +43,7 @@ class Dynamics:
     """The compiled pieces of dX = b dt + s dB + c dL, from which a scheme builds its kernel.
 
     Each is an inline function f(x, t, args) of the tuple of the model's arguments, written with
-    `_kernel.states` so that it serves every form. `drift` and `diffusion` are None for 0, and
+    `_kernel.maths.states` so that it serves every form. `drift` and `diffusion` are None for 0, and
     `jump` for 1. The last two may return a number, a diagonal or a matrix.
 
     `flow(x, dt, push, variance, normal, brownian, args)` is the exact motion over dt when L is a
@@ -51,7 +52,7 @@ class Dynamics:
     """
 
     name: str | None  # under which kernels are cached; None leaves it to a digest of the functions
-    kinds: str  # a letter for each argument; see `engine.arguments`
+    kinds: str  # a letter for each argument; see `engine.tasks.arguments`
     form: Sizes
     sizes: Sizes = field(compare=False)
     drift: Function | None = None
@@ -60,10 +61,15 @@ class Dynamics:
     flow: Function | None = None
     short_flow: Function | None = None
     is_additive: bool = True  # whether s and c are constant
+    origin: Function | None = None  # gives x0, if the drift may turn between the two ends of a step
     wall: Function | None = None  # brings a state back into a box, at any moment
     wall_gap: Function | None = None  # by component, the distance to a wall that only short steps get right
     wall_stop: Function | None = None  # sets a state on the wall that it is beyond
-    reset: Function | None = None  # gives the state after each whole step
+    reflecting: Function | None = None  # of `args` alone: the (lower, upper) walls that push a diffusion back
+    reset: Function | None = None  # gives the state after each whole step; it also takes (key, stream, step)
+    is_random: bool = False  # whether that draws
+    restart: Function | None = None  # of `args` alone: the rate of resetting, and its target
+    undefined: str = field(default="", compare=False)  # the error for a run that starts at x0 at time 0
 
 
 class Linear(NamedTuple):
@@ -98,6 +104,7 @@ class Process(Model):
     _kinds: ClassVar[dict[str, Any]] = {}
     _room = "fastlevy.processes"
     _schemes: ClassVar[tuple[str, ...]] = ("split",)  # the default is the first that suits the run
+    _needs_second_scheme: ClassVar[bool] = False  # at a step that is given, where no error is measured
     _stream_version: ClassVar[int] = 1  # the least that its runs have
     _has_functions: ClassVar[bool] = False  # of a user's
     _other_failure: ClassVar[str] = ""  # a sentence on how else than by overflow a path can be lost
@@ -189,6 +196,14 @@ class Process(Model):
             return stem, int(number)
         return name, None
 
+    def _array_arguments(self) -> dict[str, Floats]:
+        """Return the arrays that `per_path` can give besides, by name."""
+        return {}
+
+    def _is_reset(self) -> bool:
+        """Return whether it has resetting."""
+        return "reset_rate" in self._all_parameters
+
     def _whole_parameters(self) -> list[str]:
         """Return the parameters that can only be integers."""
         return []
@@ -204,6 +219,14 @@ class Process(Model):
         sizes = Sizes(dim or 1, dim or 1, (dim or 1) * has_brownian)
         return sizes.form(dim is not None), sizes
 
+    def _second_scheme(self) -> str | None:
+        """Return the scheme that mends the default's error at less cost than shorter steps would."""
+        return None
+
+    def _latest_stream(self, scheme: str) -> int:
+        """Return the stream version of a new run. A file of an older one resumes by the older code."""
+        return self._stream_version
+
     def _dynamics(self, stream_version: int) -> Dynamics:
         raise NotImplementedError
 
@@ -214,6 +237,10 @@ class Process(Model):
     def _user_arguments(self, parameters: Parameters) -> tuple[Any, ...]:
         """Return what a user's function gets after x and t."""
         return ()
+
+    def _drift_of(self, parameters: Parameters) -> Function | None:
+        """Return a user's drift for one path as `drift(points, t)`, by (point, component), if any."""
+        return None
 
     def _linear_drift(self, parameters: Parameters) -> Linear | None:
         """Describe the drift, if it is linear."""

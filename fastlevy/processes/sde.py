@@ -11,22 +11,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
-from fastlevy._kernel.jit import inline
-from fastlevy._kernel.matrices import as_matrix
-from fastlevy._kernel.states import each
+from fastlevy._kernel.compiler.jit import inline
+from fastlevy._kernel.maths.matrices import as_matrix
 from fastlevy._model import Parameters, column
 from fastlevy._value import frozen_copy
-from fastlevy.laws.noise import Noise
-from fastlevy.processes.box import Box, clamped, folded, wall_gap
-from fastlevy.processes.coefficients import adapted, compile_together, kinds_of, result_shapes
-from fastlevy.processes.identity import Fingerprint, fingerprint, plain
-from fastlevy.processes.process import VECTOR_NOISE, Dynamics, Function, Process, Sizes
-from fastlevy.processes.user_code import checked_function
+from fastlevy.functions.coefficients import (
+    adapted,
+    as_integer,
+    as_kinds,
+    compile_together,
+    kinds_of,
+    placed,
+    result_shapes,
+)
+from fastlevy.functions.compiling import checked_function
+from fastlevy.functions.identity import Fingerprint, fingerprint, plain
+from fastlevy.functions.randomness import takes_cursor
+from fastlevy.laws.noise import VECTOR_NOISE, Noise
+from fastlevy.processes.box import WALL_KINDS, Box, wall_terms, within_walls
+from fastlevy.processes.process import Dynamics, Function, Process, Sizes
+from fastlevy.processes.resetting import Resetting
 
 Coefficient = Function | ArrayLike | None
 
 ROLES = ("drift", "diffusion", "jump")
 MAX_ARGS = 24
+_WITHIN_STEPS = 3  # the stream version from which the drift and the walls are looked at inside a step
 _OWN_MATHS = 2  # the stream version from which functions call our sin and exp, and have a sound digest
 
 
@@ -50,11 +60,14 @@ class SDE(Process):
         d numbers (a diagonal) or a matrix with d rows.
     args : tuple
         Up to 24 numbers, arrays or matrices, passed to every function. New values never
-        recompile. In a sweep, the numbers are called "arg0", "arg1" and so on.
+        recompile. In a sweep or in `per_path` they are called "arg0", "arg1" and so on.
     x0 : float or array_like
         The starting value, as for `LevyMotion`.
     boundary : Box or function, optional
-        Walls; or `g(x, t, *args)`, which returns the state that follows each step, as a reset does.
+        Walls; or `g(x, t, *args)`, which returns the state that follows each step, as after a neuron's
+        spike. Its draws from `numpy.random` are seeded by the run, for that path and step.
+    resetting : Resetting, optional
+        Returns to a point, at random times.
 
     Examples
     --------
@@ -71,11 +84,14 @@ class SDE(Process):
     args: tuple[Any, ...] = ()
     x0: ArrayLike = 0.0
     boundary: Box | Function | None = None
+    resetting: Resetting | None = None
 
     _name = "sde"
     _stream_version = _OWN_MATHS
-    _has_functions = True
-    _other_failure = " A coefficient may also have returned NaN, as sqrt and log do below 0."
+    _has_functions = _needs_second_scheme = True
+    _other_failure = (
+        " A coefficient may also have returned NaN, as from sqrt below 0 or an index out of range."
+    )
 
     def __post_init__(self) -> None:
         if not isinstance(self.args, tuple | list):
@@ -95,11 +111,12 @@ class SDE(Process):
         ):
             raise ValueError("a matrix as the jump needs vector noise; for one column write Stable([1.5])")
         super().__post_init__()
+        self._check_resetting()
         for role in ROLES:
             if isinstance(value := getattr(self, role), np.ndarray):
                 self._check_shape(role, value.shape, role)
         if isinstance(self.boundary, Box):
-            self.boundary._check(self._dim(), self.x0)
+            self.boundary._check(self._dim(), self.x0, "x0")
         elif callable(self.boundary):
             checked_function("boundary", self.boundary, len(self.args))
         elif not isinstance(self.boundary, Fingerprint | None):
@@ -107,6 +124,21 @@ class SDE(Process):
                 "boundary must be a Box, such as Box(-1, 1, 'mirror'), or a function g(x, t, *args), "
                 f"got {check.brief(self.boundary)}"
             )
+
+    def _check_resetting(self) -> None:
+        if not isinstance(self.resetting, Resetting | None):
+            raise TypeError(
+                f"resetting must be a Resetting, such as Resetting(rate=1), got {check.brief(self.resetting)}"
+            )
+        if self.resetting and (to := self.resetting.to) is not None:
+            if np.shape(to) not in ((), (dim := self._dim(),)):
+                wanted = "a number" if dim is None else f"a number or {dim} numbers"
+                raise ValueError(
+                    f"the resetting's to must be {wanted}, got shape {np.shape(to)}. For a value on each "
+                    "path, run it with per_path={'reset_to': values}"
+                )
+            if isinstance(self.boundary, Box):
+                self.boundary._check(self._dim(), to, "the resetting's to")
 
     def _dim(self) -> int | None:
         n_noises = self.noise._components()
@@ -142,11 +174,23 @@ class SDE(Process):
             )
 
     def _own_parameters(self) -> Parameters:
-        return {f"arg{k}": arg for k, arg in enumerate(self.args) if np.ndim(arg) == 0}
+        own = {f"arg{k}": arg for k, arg in enumerate(self.args) if np.ndim(arg) == 0}
+        fields = vars(self.resetting) if self.resetting else {}
+        return own | {f"reset_{name}": column(value) for name, value in fields.items() if value is not None}
+
+    def _array_arguments(self) -> dict[str, Any]:
+        return {f"arg{k}": arg for k, arg in enumerate(self.args) if np.ndim(arg)}
+
+    def _lengths(self) -> dict[str, int]:
+        dim = self._dim()
+        return super()._lengths() | ({"reset_to": dim} if dim and "reset_to" in self._all_parameters else {})
 
     def _with(self, name: str, value: Any) -> Self:
         if name not in self._own_parameters():
             return super()._with(name, value)
+        if self.resetting and name.startswith("reset_"):
+            changed = dataclasses.replace(self.resetting, **{name.removeprefix("reset_"): value})
+            return dataclasses.replace(self, resetting=changed)
         return dataclasses.replace(self, args=self._user_arguments({name: value}))
 
     def _user_arguments(self, parameters: Parameters) -> tuple[Any, ...]:
@@ -156,10 +200,12 @@ class SDE(Process):
         return {role: value for role in ROLES if isinstance(value := getattr(self, role), float | np.ndarray)}
 
     def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
-        """Return any walls, each coefficient that is a constant, and then the user's `args`."""
+        """Return any walls, x0, any resetting, each coefficient that is a constant, and the user's `args`."""
         walls = self.boundary._arguments() if isinstance(self.boundary, Box) else ()
         constants = (value if np.ndim(value) == 2 else column(value) for value in self._constants().values())
-        return *walls, *constants, *self._user_arguments(parameters)
+        x0 = parameters["x0"]
+        resets = (parameters["reset_rate"], parameters.get("reset_to", x0)) if self.resetting else ()
+        return *walls, x0, *resets, *constants, *self._user_arguments(parameters)
 
     def _compiled(self, stream_version: int) -> tuple[dict[str, Any], str]:
         given = {role: getattr(self, role) for role in (*ROLES, "boundary")}
@@ -175,7 +221,7 @@ class SDE(Process):
         )
 
     def _whole_parameters(self) -> list[str]:
-        return [f"arg{k}" for k, kind in enumerate(self._compiled(_OWN_MATHS)[1]) if kind == "i"]
+        return [f"arg{k}" for k, kind in enumerate(self._compiled(_OWN_MATHS)[1]) if kind in "it"]
 
     def _dynamics(self, stream_version: int) -> Dynamics:
         (functions, user_kinds), dim, constants = (
@@ -183,22 +229,24 @@ class SDE(Process):
             self._dim(),
             self._constants(),
         )
-        shapes = dict.fromkeys(functions, ()) if dim is None else self._checked_shapes(functions, user_kinds)
+        shapes, undefined = self._checked_shapes(functions, user_kinds)
         shapes |= {role: np.shape(value) for role, value in constants.items()}
         n_brownians = (dim or 1, *shapes["diffusion"][1:])[-1] if "diffusion" in shapes else 0
         sizes = Sizes(dim or 1, self.noise._components() or 1, n_brownians)
-        form, has_walls = sizes.form(dim is not None), isinstance(self.boundary, Box)
-        kinds, terms = "vvv" * has_walls, {}
+        form, box = sizes.form(dim is not None), self.boundary if isinstance(self.boundary, Box) else None
+        kinds, terms = (WALL_KINDS if box else "") + "v", {}
+        origin, is_current = _constant(len(kinds) - 1, None), stream_version >= _WITHIN_STEPS
+        restart = _pair(len(kinds)) if self.resetting else None
+        kinds += "fv" if self.resetting else ""
         for role in constants:
             n_columns = form.noise if role == "jump" else form.brownian
             terms[role] = _constant(len(kinds), (form.state, n_columns) if len(shapes[role]) == 2 else None)
             kinds += "fvb"[len(shapes[role])]
         terms |= {role: adapted(f, form.state, shapes[role], len(kinds)) for role, f in functions.items()}
-        walls: dict[str, Any] = (
-            {"wall": _wall, "wall_gap": _wall_gap, "wall_stop": _wall_stop} if has_walls else {}
-        )
-        if has_walls and "drift" in functions:
-            terms["drift"] = _within_walls(terms["drift"])
+        walls = wall_terms(box, bridges=is_current) if box else {}
+        if box and "drift" in functions:
+            terms["drift"] = within_walls(terms["drift"], box.velocities is not None)
+        is_random = "boundary" in functions and takes_cursor(functions["boundary"])
         return Dynamics(
             None,
             kinds + user_kinds,
@@ -208,15 +256,49 @@ class SDE(Process):
             diffusion=terms.get("diffusion"),
             jump=terms.get("jump"),
             is_additive=not {"diffusion", "jump"} & functions.keys(),
-            reset=terms.get("boundary"),
+            origin=origin if is_current and "drift" in functions else None,
+            reset=placed(terms["boundary"], is_random) if "boundary" in terms else None,
+            is_random=is_random,
+            restart=restart,
+            undefined=undefined,
             **walls,
         )
 
-    def _checked_shapes(self, functions: dict[str, Any], kinds: str) -> dict[str, tuple[int, ...]]:
-        shapes = result_shapes(functions, self._first_state(), self.args, kinds)
+    def _has_walls(self, *kinds: str) -> bool:
+        return isinstance(self.boundary, Box) and self.boundary._pushes(*kinds)
+
+    def _second_scheme(self) -> str | None:
+        """Return the jump scheme for walls that the grid gets wrong. Mirrors fold free motion exactly."""
+        if self.resetting and not self.noise._scaling(self._all_parameters):
+            return "jump"  # the only one that can cut a step of this noise short
+        is_free = self.drift is None and not (_is_function(self.diffusion) or _is_function(self.jump))
+        return "jump" if self._has_walls("clamp") or (self._has_walls("mirror") and not is_free) else None
+
+    def _latest_stream(self, scheme: str) -> int:
+        bends = scheme != "euler" and _is_function(self.drift)
+        bridges = scheme == "jump" and self._has_walls("mirror", "clamp")
+        return _WITHIN_STEPS if bends or bridges else self._stream_version
+
+    def _drift_of(self, parameters: Parameters) -> Function | None:
+        if not _is_function(self.drift):
+            return None
+        (functions, kinds), is_vector = self._compiled(_OWN_MATHS), self._dim() is not None
+        own = {
+            name: frozen_copy(parameters[name].T[0]) for name in self._array_arguments().keys() & parameters
+        }
+        drift, args = functions["drift"], as_kinds(self._user_arguments(parameters | own), kinds)
+        return lambda points, t: np.reshape(
+            [drift(x, t, *args) for x in (points.copy() if is_vector else points[:, 0].tolist())],
+            points.shape,
+        )
+
+    def _checked_shapes(self, functions: dict[str, Any], kinds: str) -> tuple[dict[str, Any], str]:
+        if self._dim() is None:
+            return dict.fromkeys(functions, ()), ""
+        shapes, undefined = result_shapes(functions, self._first_state(), self.args, kinds)
         for role, shape in shapes.items():
             self._check_shape(role, shape, f"the {role} {functions[role].__name__!r}")
-        return shapes
+        return shapes, undefined
 
 
 def _is_function(value: Any) -> bool:
@@ -225,7 +307,7 @@ def _is_function(value: Any) -> bool:
 
 def _checked_argument(name: str, value: Any) -> Any:
     if isinstance(value, numbers.Integral | np.bool_):
-        return int(value)
+        return as_integer(value)
     array = check.finite(name, value)
     if array.ndim > 2:
         raise ValueError(
@@ -248,30 +330,16 @@ def _checked_coefficient(role: str, value: Any, n_args: int) -> Any:
 
 
 @functools.cache
+def _pair(index: int) -> Function:
+    """Return the function that picks two neighbours out of the arguments."""
+    following = index + 1
+    return inline(lambda args: (args[index], args[following]))
+
+
+@functools.cache
 def _constant(index: int, matrix_form: tuple[int, int] | None) -> Function:
     """Return the coefficient that is one of the arguments."""
     if matrix_form is None:
         return inline(lambda x, t, args: args[index])
     matrix = as_matrix(*matrix_form)
     return inline(lambda x, t, args: matrix(args[index]))
-
-
-@inline
-def _wall(x: Any, t: float, args: Any) -> Any:
-    return each(folded, x, args[0], args[1], args[2])
-
-
-@inline
-def _wall_stop(x: Any, t: float, args: Any) -> Any:
-    return each(clamped, x, args[0], args[1])
-
-
-@inline
-def _wall_gap(x: Any, t: float, args: Any) -> Any:
-    return each(wall_gap, x, args[0], args[1], args[2])
-
-
-@functools.lru_cache(maxsize=256)
-def _within_walls(drift: Function) -> Function:
-    """Spare a drift the trial points of a scheme that lie beyond the walls, where it may not exist."""
-    return inline(lambda x, t, args: drift(_wall(x, t, args), t, args))

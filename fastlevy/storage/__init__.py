@@ -1,1 +1,4 @@
-"""The HDF5 format: writing it safely, reading it lazily, and checking it."""
+"""Ensembles in HDF5 files. The modules here are the public entry points, and the folders do the work.
+
+Each folder imports only those before it: `disk`, `format`, `reading`, `writing`, `cluster`.
+"""

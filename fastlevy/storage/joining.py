@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._checks import warn
-from fastlevy.storage.additions import copy_additions
-from fastlevy.storage.block_writer import Piece
-from fastlevy.storage.blocks import Blocks, State, each
-from fastlevy.storage.copying import new_copy, put_all
-from fastlevy.storage.disk import StrPath
-from fastlevy.storage.header import OF_RUN, make_header
-from fastlevy.storage.layout import lay_out
-from fastlevy.storage.opened_file import OpenedFile, open_part
-from fastlevy.storage.start_or_resume import checked_target
+from fastlevy.storage.disk.file_names import StrPath, checked_target
+from fastlevy.storage.format.blocks import Blocks, each
+from fastlevy.storage.format.header import OF_RUN, make_header
+from fastlevy.storage.format.layout import lay_out
+from fastlevy.storage.reading.ensemble_file import OpenedFile, open_part
+from fastlevy.storage.writing.actions import new_copy
+from fastlevy.storage.writing.block_writer import Piece, put_all
+from fastlevy.storage.writing.user_additions import copy_additions
 
 
 def join(path: StrPath, output: StrPath, *, overwrite: bool = False) -> Path:
@@ -53,7 +52,7 @@ def join(path: StrPath, output: StrPath, *, overwrite: bool = False) -> Path:
         with new_copy(output, run, source.path, overwrite=overwrite) as new:
             lay_out(new, make_header(run) | stored, run, coordinates=source.file, is_saved=source.is_saved)
             lost = copy_additions(source, new)
-            put_all(new, lambda blocks: _regrouped(source, blocks))
+            put_all(new, lambda empty: _regrouped(source, empty.blocks))
     if lost:
         warn(f"could not copy {', '.join(lost)} from {path} into {output}")
     return Path(output)
@@ -71,13 +70,16 @@ def _regrouped(source: OpenedFile, blocks: Blocks) -> Iterator[Piece]:
             band, start = divmod(row, height)
             if start == 0:
                 block = np.full(blocks.chunk_shape, np.nan, blocks.dtype)
+                ends = np.full(blocks.kept_shape, np.nan)
             count = min(height - start, len(values))
             block[start : start + count], values, row = values[:count], values[count:], row + count
+            if blocks.hidden_shape is not None:  # each path has a state
+                ends[start : start + count], state = state[:count], state[count:]
             if start + count == height or row == blocks.shape[0]:
-                yield (band, column), block, state
+                yield (band, column), block, state if blocks.hidden_shape is None else ends
 
 
-def _checked_blocks(source: OpenedFile, width: int) -> Iterator[tuple[int, int, NDArray[Any], State]]:
+def _checked_blocks(source: OpenedFile, width: int) -> Iterator[tuple[int, int, NDArray[Any], Any]]:
     """Yield each stored block's first row, its column among the blocks, its paths and its state."""
     for part, rows in source.parts():
         if not part.exists():

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlevy._kernel.philox import STREAM_VERSION
+from fastlevy._kernel.maths.philox import STREAM_VERSION
 from fastlevy._ranges import as_slice, runs_text
 from fastlevy._value import Value
 from fastlevy.engine.stepper import Stepper
-from fastlevy.storage.disk import StrPath
-from fastlevy.storage.missing_blocks import reproduced_blocks
-from fastlevy.storage.opened_file import OpenedFile, open_part
+from fastlevy.storage.disk.file_names import StrPath
+from fastlevy.storage.reading.ensemble_file import OpenedFile, open_part
+from fastlevy.storage.writing.block_simulation import reproduced_blocks
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,9 @@ import polars as pl
 from fastlevy._checks import Floats
 from fastlevy._notes import note
 from fastlevy.tables import dates, missing
+from fastlevy.tables.date_parts import COUNTER, date_parts, hour_parts, joined_dates
 from fastlevy.tables.layout import DATE, NUMBER, TEXT
+from fastlevy.tables.names import in_words
 from fastlevy.tables.numbers import parse_loosely
 from fastlevy.tables.table import Table
 from fastlevy.tables.text import fold
@@ -39,7 +41,7 @@ _EPOCH = (
 )
 _SERIAL = r"[2-5]\d{4}(?:[.,]\d+)?"  # a spreadsheet's count of days
 _TIME_NUMBER = rf"(?:1[89]|20)\d\d(?:\d\d)*|{_SERIAL}|1\d{{9}}(?:\d{{3}})*(?:[.,]\d+)?"
-_TIME_OF_DAY = r"\d\d?:\d\d[\d:.]* ?(?i:[ap]m)?"
+_TIME_OF_DAY = r"\d\d?:\d\d[\d:.]* ?(?i:[ap]m)?(?: (?:[-–]|to) \d\d?:.*)?"
 # These words hint at a time, and count only if the numbers mostly run one way.
 _HINT = re.compile(
     r"\b(?:ts?|time(?:step)?|date|m?jd|elapsed|step|frame|slice|tick|iter\w*|sec(?:ond)?s?|y(?:ea)?rs?"
@@ -51,12 +53,7 @@ _AGE = re.compile(
     r"|\b(?:[km]?y(?:ea)?r?s?|ka|age|cal)bp\b|^(?:ka|[km]ya)$"
 )
 _PERHAPS_AGE = re.compile(r"\bage\b(?!.*\b(?:days?|weeks?|months?|hours?|[dhs])\b)|\b[km]yrs?\b")
-_DATE_PARTS = {
-    r"months?|mon?|mm|monat": "-",
-    r"days?|dd?|dy|tag": "-",
-    r"quarter|qtr": "Q",
-    r"period": "",  # such as M01
-}  # and what joins each
+_TEMPERATURE = re.compile(r"t (?:k|o?[cf]|deg ?[cfk]|kelvin|celsius)")
 
 
 class Clock(NamedTuple):
@@ -71,17 +68,33 @@ class Clock(NamedTuple):
 
 def _words(table: Table, column: int) -> str:
     """Return the words above a column, a row of units included."""
-    text = " ".join(cell for header in table.headers[::-1] for cell in header[column : column + 1])
-    return " ".join(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text))))
+    return in_words(" ".join(cell for header in table.headers[::-1] for cell in header[column : column + 1]))
 
 
-def _named(table: Table, pattern: str) -> list[int]:
-    return [j for j in range(len(table.kinds)) if re.fullmatch(pattern, _words(table, j))]
+def varies(table: Table, column: int) -> bool:
+    """Say whether the time in a column, and in those that complete it, is not the same throughout."""
+    columns = [column, *date_parts(table, column)]
+    if any(len({*table.sample(j)}) > 1 for j in columns):
+        return True
+    columns += hour_parts(table) if columns[1:] or table.kinds[column] == DATE else []
+    return any(len({*table.cells(j).unique()} - {""}) > 1 for j in columns)
+
+
+def may_be_cooling(table: Table, column: int) -> bool:
+    """Say whether a column called T falls by uneven steps, as a temperature would."""
+    if table.names[column] != "T" or table.kinds[column] != NUMBER or _words(table, column) != "t":
+        return False
+    values = parse_loosely(table.sample(column))
+    steps = np.diff(values := values[~np.isnan(values)])
+    is_falling = steps.any() and np.corrcoef(values, np.arange(values.size))[0, 1] < -0.5
+    return bool(is_falling and np.isclose(steps, np.median(steps[steps != 0]), 0.05, 0).mean() < 0.8)
 
 
 def _is_time(table: Table, column: int) -> bool:
     kind, name, words = table.kinds[column], fold(table.names[column]), _words(table, column)
-    if kind == DATE or (kind in (NUMBER, TEXT) and _SURE_NAME.fullmatch(name)):
+    if kind == NUMBER and _TEMPERATURE.fullmatch(words):
+        return False
+    if kind == DATE or (kind in (NUMBER, TEXT) and (_SURE_NAME.fullmatch(name) or date_parts(table, column))):
         return True
     if kind != NUMBER:
         return False
@@ -106,29 +119,20 @@ def time_columns(table: Table) -> list[int]:
         return (
             is_time_of_day,
             table.kinds[column] != DATE,
-            not _SURE_NAME.fullmatch(name),
+            table.names[column] == "T" or (column in parts and len({*table.sample(column)}) == 1),
+            not (_SURE_NAME.fullmatch(name) or column in parts),
             "frame" in name,
             not _LIKELY_NAME.search(name),
         )
 
-    return sorted((j for j in range(len(table.kinds)) if _is_time(table, j)), key=doubt)
-
-
-def _with_parts(table: Table, column: int) -> pl.Series | None:
-    """Join a column of years with those of months and days, or of quarters, if they make dates."""
-    if not re.match(r"y(?:ea)?r\b|yyyy|jahr", _words(table, column)) or "" in table.cells(column):
-        return None
-    years = cells = table.cells(column)
-    for pattern, joint in _DATE_PARTS.items():
-        parts = _named(table, pattern)
-        if parts and (cells is years) != pattern.startswith("day"):  # a day needs its month
-            cells = cells + joint + table.cells(parts[0])
-    return None if cells is years or np.isnan(dates.readings(cells)[0]).any() else cells
+    parts = {j: found for j in range(len(table.kinds)) if (found := date_parts(table, j))}
+    days = {j for found in parts.values() for j in [*found][1:] if table.ends_match(j, r"\d\d?")}
+    return sorted((j for j in range(len(table.kinds)) if j not in days and _is_time(table, j)), key=doubt)
 
 
 def _unpacked(table: Table, column: int) -> pl.Series | None:
     """Spell out a column of dates that are written as numbers."""
-    is_counter = re.search("frame|step|tick|iter|slice", _words(table, column))
+    is_counter = re.search(COUNTER, _words(table, column))
     for pattern, spelling in () if is_counter else _PACKED.items():
         if table.all_match(column, pattern):  # and 1997.1 is October
             return table.cells(column).str.replace(f"^{pattern}$", spelling).str.replace("-1$", "-10")
@@ -143,7 +147,7 @@ def _dates(table: Table, column: int, cells: pl.Series, order: str | None) -> li
     if np.isnan(found[0]).any():
         k = int(np.flatnonzero(is_dated)[np.isnan(found[0]).argmax()])
         raise ValueError(
-            f"line {table.line(k)}: {cells[k]!r} in column {table.label(column)!r} does not read as a date "
+            f"{table.where(k)}: {cells[k]!r} in column {table.label(column)!r} does not read as a date "
             f"like the others; {ORDER_REMEDY}"
         )
     if is_dated.all():
@@ -168,16 +172,12 @@ def _counts(table: Table, column: int, *, is_ordered: bool) -> tuple[Floats, flo
 
 
 def _time_of_day(table: Table, columns: list[int]) -> Floats | None:
-    """Return what a column of clock times, or of whole hours, adds to the first column's days."""
+    """Return what a column of clock times, or those of hours and minutes, add to the first column's days."""
     if len(columns) > 1 and table.all_match(columns[-1], _TIME_OF_DAY) and "" not in table.cells(columns[-1]):
         return _dates(table, columns[-1], table.cells(columns[-1]), "dmy")[0] % dates.DAY
-    for j in _named(table, "hour|hr|hh"):
-        if (
-            table.all_match(j, r"[01]?\d|2[0-4]")
-            and "" not in table.cells(j)
-            and table.cells(columns[0]).is_duplicated().any()
-        ):
-            return table.numbers(j, codes_below=-np.inf) * (dates.DAY / 24)
+    if (parts := hour_parts(table)) and table.cells(columns[0]).is_duplicated().any():
+        seconds = sum(table.numbers(j, codes_below=-np.inf) * 60 ** (2 - k) for k, j in enumerate(parts))
+        return np.asarray(seconds * 1e6)
     return None
 
 
@@ -185,7 +185,7 @@ def read_clock(table: Table, columns: list[int], date_order: str | None, *, is_o
     """Read the first column, with any time of day. `is_ordered` if --order was given."""
     column, cells = columns[0], table.cells(columns[0])
     day: float | None = dates.DAY
-    joined = _with_parts(table, column)
+    joined = joined_dates(table, column)
     if (spelt := _unpacked(table, column) if joined is None else joined) is not None:
         readings = _dates(table, column, spelt, "ymd")
     elif table.kinds[column] != NUMBER:

@@ -14,7 +14,7 @@ _WORD, _NTH, _YEAR = r"[^\W\d]{3,10}\.?", r"\d\d?(?:st|nd|rd|th|\.)?", r"(?:\d{4
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _PERIOD = r"(?i)^(?:q([1-4])[ /-]?(\d{4})|(\d{4})[ :-]?([qmw])(\d\d?))$"  # Q1 2020, 2020M01
 _DATE = re.compile(
-    r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}(?:$|[ T,])|\d{4}[-/]\d\d?$|\d\d?/\d{4}$"
+    r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}(?:$|[ T,/])|\d{4}[-/]\d\d?$|\d\d?/\d{4}$"
     r"|\d\d?:\d\d|\d{4}年|\d{8}[T ]\d\d"
     rf"|(?:{_WORD},? )?(?:{_NTH}[ /-]?{_WORD},?[ /-]?|{_WORD} {_NTH},? ){_YEAR}"  # Fri, 3 Jan 2020
     rf"|{_MONTH}[a-zA-Z]*[ -]{_YEAR}$|\d{{4}}[ /-]{_MONTH}"
@@ -23,6 +23,9 @@ _TIME = re.compile(
     r"(?i)(?:\d\d?:\d\d?(:\d\d?(\.\d+)?)?|(?<=\d{8}[T ])\d{4}(\d\d)?)( ?[ap]m)?( ?(?:Z|[+-]\d\d:?\d*))?"
 )
 _TIDYING = {
+    # An interval is timed by its start. Its two ends both have a time of day, or both a year.
+    r"(:\d\d\S*(?: [AaPp][Mm])?) (?:[-–]|to) .*:\d\d.*": "${1}",
+    r"(\d{4}.*?)(?: (?:[-–]|to) .*\b\d{4}\b|/\d{4}-\d\d-).*": "${1}",
     r"(?i)\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ?": "",
     r"(?i)(\d)(?:st|nd|rd|th)\b": "${1}",
     rf"({_MONTH})(?:[a-zA-Z]+\.?|\.)": "${1}",

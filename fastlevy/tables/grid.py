@@ -7,12 +7,28 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from fastlevy import _checks as check
 from fastlevy.tables.layout import COMMENT, SUMMARY, Row, split
 from fastlevy.tables.separators import ONE_COLUMN, find_separator
 
+Integers = NDArray[np.intp]
+
 _LINE = pl.first()
+_TOP = 64  # the cells, and so the bytes, of the empty line that is put ahead of the text
+
+
+def _scan(data: bytes, separator: str, quote_char: str | None = '"') -> pl.LazyFrame:
+    """Read the cells below the first line as text."""
+    return pl.scan_csv(
+        data,
+        separator=separator,
+        quote_char=quote_char,
+        infer_schema=False,
+        empty_string_is_null=False,
+        truncate_ragged_lines=True,
+    )
 
 
 class Grid:
@@ -20,7 +36,7 @@ class Grid:
 
     For each row, `widths` counts the cells up to the last filled one, and `is_odd` says that it
     may be no data. Only those rows, and a sample, are ever looked at one by one. Cells
-    that hold one of `blanks` become NA.
+    that hold one of `blanks` become <NA>.
     """
 
     def __init__(self, data: bytes, separator: str | None, blanks: Sequence[str]) -> None:
@@ -29,7 +45,8 @@ class Grid:
         check.fits_in_memory("the table's rows", 100 * data.count(b"\n"), "fit a part of it")
         self.separator = find_separator(data, separator)
         self._mark = self.separator if self.separator.isascii() else ONE_COLUMN  # Polars takes one byte
-        self._data, self._joined = data, list[int]()  # a row's place, once for each extra line that it had
+        self._joined = list[int]()  # a row's place, once for each extra line that it had
+        self._hold(data)
         mark, has_quotes = rf"\x{ord(self._mark):02x}", b'"' in data
         if self.separator == " ":
             self._rewrite(_LINE.str.strip_chars().str.replace_all(r"[ \t]+", " "))
@@ -39,14 +56,19 @@ class Grid:
             self._requote(data)
         for word in [*blanks] * 2:  # neighbours share a separator, so one pass takes every other
             pattern = rf'(^|{mark}) *"?(?i:{pl.Series([word]).str.escape_regex()[0]})"? *({mark}|$)'
-            self._rewrite(_LINE.str.replace_all(pattern, "${1}NA${2}"))
+            self._rewrite(_LINE.str.replace_all(pattern, "${1}<NA>${2}"))
         self._survey(mark)
+        self._columns = dict[int, pl.Series]()
+
+    def _hold(self, data: bytes) -> None:
+        """Put our own line first: Polars takes from it the table's width, and whether the text is packed."""
+        self._data = (self._mark * (_TOP - 1) + "\n").encode() + data
 
     def _rewrite(self, lines: pl.Expr) -> None:
-        self._data = self._over_lines((lines + "\n").str.join().cast(pl.Binary)).item()
+        self._hold(self._over_lines((lines + "\n").str.join().cast(pl.Binary)).item())
 
     def _over_lines(self, *values: pl.Expr, **named: pl.Expr) -> pl.DataFrame:
-        return pl.scan_lines(self._data).select(*values, **named).collect()
+        return _scan(self._data, "\0", quote_char=None).select(*values, **named).collect()
 
     def _requote(self, data: bytes) -> None:
         """Rewrite a file with stray quotes, or with cells of several lines, which Polars would misread."""
@@ -62,7 +84,7 @@ class Grid:
             writer.writerow(cell.replace("\n", " ") for cell in cells)
             self._joined += [first - len(self._joined)] * len(inner)
             below = last + 1
-        self._data = text.getvalue().encode()
+        self._hold(text.getvalue().encode())
 
     def _survey(self, mark: str) -> None:
         filled = _LINE
@@ -78,7 +100,7 @@ class Grid:
             is_odd=~_LINE.str.contains(value) | _LINE.str.contains(aside),
         )
         sizes, self.widths, self.is_odd = (column.to_numpy() for column in survey)
-        self._starts = np.r_[0, sizes.cumsum(dtype=int)]
+        self._starts = np.r_[_TOP, sizes].cumsum(dtype=int)
 
     def line(self, place: int) -> int:
         """Return the number of the file's line on which a row begins."""
@@ -90,16 +112,12 @@ class Grid:
         lines = (self._data[self._starts[k] : self._starts[k + 1]].decode() for k in places)
         return [Row(places[row.place], row.cells) for row in split(lines, self._mark)]
 
-    def column(self, column: int) -> pl.Series:
-        """Return a cell from each row."""
-        cells = pl.scan_csv(
-            self._data,
-            has_header=False,
-            separator=self._mark,
-            schema=dict.fromkeys(map(str, range(column + 1)), pl.String),
-            truncate_ragged_lines=True,
-            missing_columns="insert",
-            extra_columns="ignore",
-        )
-        trimmed = pl.nth(column).fill_null("").str.strip_chars()
-        return cells.select(trimmed).collect().to_series()
+    def cells(self, column: int, places: Integers) -> pl.Series:
+        """Return a cell from each of these rows, which are in order."""
+        if column not in self._columns:
+            rows = _scan(self._mark.encode() * (column + 1 - _TOP) + self._data, self._mark)
+            self._columns[column] = (
+                rows.select(pl.nth(column).fill_null("").str.strip_chars()).collect().to_series()
+            )
+        cells, is_run = self._columns[column], places.size and places[-1] - places[0] < places.size
+        return cells.slice(places[0], places.size) if is_run else cells.gather(places)

@@ -3,7 +3,9 @@
 import collections
 import csv
 import functools
+import itertools
 import re
+import statistics
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,6 +20,7 @@ COMMENT = r'\s*"?(?:#|%|//)'
 SUMMARY = (
     r"(?i:(?:grand |sub)?(?:totals?|sum(?:me)?|average|avg|mean|median|min|max|count|std)(?: \d{4})?)\W*"
 )
+YEAR = re.compile(r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])?")  # perhaps with its month
 
 
 @dataclass
@@ -62,15 +65,9 @@ class Layout(NamedTuple):
 
 def _kind_of(cell: str) -> str:
     """Classify a cell."""
-    return (
-        MISSING
-        if re.match(missing.MARKS, cell)
-        else NUMBER
-        if is_number(cell)
-        else DATE
-        if is_date(cell)
-        else TEXT
-    )
+    if re.match(missing.MARKS, cell):
+        return MISSING
+    return NUMBER if is_number(cell) else DATE if is_date(cell) else TEXT
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
@@ -96,17 +93,37 @@ def analyse(rows: list[Row], start: int = 0) -> Layout | None:
     columns = zip(*(row for row in body if len(row) == width), strict=True)
     present = ([kind for kind in column if kind != MISSING] or [MISSING] for column in columns)
     kinds = [collections.Counter(column).most_common(1)[0][0] for column in present]
-    fitting = [row.place for row in plain if row.place >= start and _fits(row, kinds)]
-    if NUMBER not in kinds or not fitting:
-        return None
-    above = [row for row in rows if row.place < fitting[0]]
     words: list[Row] = []  # titles, names and units
-    for row in above:
-        if not row.is_aside and (row.place < start or _is_heading(row, kinds, below_words=bool(words))):
+    for row, below in itertools.pairwise(plain):
+        if row.place < start or _numbers_the_columns(row, below):
+            words.append(row)
+        elif _fits(row, kinds):
+            break
+        elif _is_heading(row, kinds, below_words=bool(words)):
             words.append(row)
     first = words[-1].place + 1 if words else 0
-    headers = _headers(words, kinds) or _commented_headers(above, width)
+    fitting = [row.place for row in plain if row.place >= max(start, first) and _fits(row, kinds)]
+    if NUMBER not in kinds or not fitting:
+        return None
+    spacing = min((b - a for a, b in itertools.pairwise(fitting)), default=1)
+
+    def headers_below(place: int) -> list[list[str]]:
+        worded = _headers([row for row in words if row.place > place], kinds)
+        return worded or _commented_headers([row for row in rows if place < row.place < fitting[0]], width)
+
+    headers = headers_below(_end_of_facts(words, spacing, fitting[0]))
+    headers = headers if any(map(all, headers)) else headers_below(-1)
     return Layout(kinds, headers, first, len(fitting) / sum(row.place >= first for row in plain))
+
+
+def _end_of_facts(words: list[Row], spacing: int, first: int) -> int:
+    """Return the place of the last row of a block of keys and values that a gap follows, or else -1."""
+    end, n_facts = -1, 0
+    for row, below in zip(words, [*(row.place for row in words[1:]), first], strict=False):
+        n_facts += sum(map(bool, row.cells)) == 2
+        if below - row.place > spacing:
+            end, n_facts = row.place if n_facts > 1 else end, 0
+    return end
 
 
 def _headers(words: list[Row], kinds: list[str]) -> list[list[str]]:
@@ -126,9 +143,17 @@ def _commented_headers(rows: list[Row], width: int) -> list[list[str]]:
     return [cells[-width:] for cells in bare if len(cells) - (not cells[0]) == width]
 
 
-def _is_default_header(row: Row) -> bool:
-    """Recognise the ',0,1' that pandas writes above columns with no names."""
-    return len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]
+def _numbers_the_columns(row: Row, below: Row) -> bool:
+    """Recognise a header of numbers: the ',0,1' of pandas, or successive years above other values."""
+    if len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]:
+        return True
+    years = [int(cell) for cell in row.cells if YEAR.fullmatch(cell)]
+    if not 1 < len(years) == row.kinds.count(NUMBER) or DATE in row.kinds:
+        return False
+    if 2 * sum(bool(YEAR.fullmatch(cell)) for cell in below.cells) >= len(years):
+        return False
+    steps = [b - a for a, b in itertools.pairwise(years)]
+    return min(steps) * max(steps) > 0 and abs(statistics.median(steps)) <= 10
 
 
 def _typed(row: Row, kinds: list[str]) -> list[tuple[str, str]]:
@@ -138,15 +163,29 @@ def _typed(row: Row, kinds: list[str]) -> list[tuple[str, str]]:
 
 def _fits(row: Row, kinds: list[str]) -> bool:
     agrees = [found == expected for found, expected in _typed(row, kinds) if found != MISSING]
-    return len(row.cells) >= len(kinds) and bool(agrees) and all(agrees) and not _is_default_header(row)
+    return len(row.cells) >= len(kinds) and bool(agrees) and all(agrees)
 
 
 def _is_heading(row: Row, kinds: list[str], *, below_words: bool) -> bool:
     """Tell a title or a header from a row of data with a bad cell, which must get its error."""
     pairs = _typed(row, kinds)
-    if _is_default_header(row) or ((TEXT, DATE) in pairs and not below_words):
+    if (TEXT, DATE) in pairs and not below_words:
         return True
-    cells = zip(row.cells, row.kinds, kinds, strict=False)
-    is_spoilt = any(pair == [TEXT, NUMBER] and re.match(r"\W*\d", cell) for cell, *pair in cells)
     is_data = (DATE, DATE) in pairs or 2 * pairs.count((NUMBER, NUMBER)) >= max(len(pairs), 1)
-    return TEXT in row.kinds and not is_data and not (is_spoilt and below_words)
+    has_names = TEXT in row.kinds or (DATE, NUMBER) in pairs
+    return has_names and not is_data and not (below_words and _is_spoilt(row, kinds))
+
+
+def is_closing(row: Row, kinds: list[str]) -> bool:
+    """Say whether a last row is words: in place of its first number or date, or of all of them."""
+    if row.kinds[0] == TEXT and kinds[0] in (NUMBER, DATE) and not re.match(missing.SPOILT, row.cells[0]):
+        return True
+    has_value = any(found == expected for found, expected in _typed(row, kinds))
+    return TEXT in row.kinds and not has_value and not _is_spoilt(row, kinds)
+
+
+def _is_spoilt(row: Row, kinds: list[str]) -> bool:
+    """Say whether a row has a mistyped number. One with letters, as in '1/s', counts only if it is alone."""
+    cells = [cell for cell, kind in zip(row.cells, kinds, strict=False) if kind in (NUMBER, DATE)]
+    spoilt = [cell for cell in cells if re.match(missing.SPOILT, cell) and not is_number(cell)]
+    return any(len(cells) == 1 or not re.search("(?i)[a-z]", cell) for cell in spoilt)

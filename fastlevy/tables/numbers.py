@@ -8,6 +8,7 @@ import polars as pl
 
 from fastlevy._checks import Floats
 
+ANY_MARK = "[.,．，]"
 _DIGITS = {chr(ord(zero) + k): str(k) for zero in "０٠۰०" for k in range(10)}
 _TYPOGRAPHY = dict(zip("−–\u00a0\u202f\u2009’．，－", "--   '.,-", strict=True)) | _DIGITS
 _PLAINER = str.maketrans(_TYPOGRAPHY)
@@ -29,7 +30,8 @@ _NUMBER = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 def marks_of(cell: str) -> list[str]:
     """Return the decimal marks under which a cell is a number."""
-    return [mark for mark, pattern in _NUMBER.items() if re.match(pattern, cell.translate(_PLAINER))]
+    plain = cell if cell.isascii() else cell.translate(_PLAINER)
+    return [mark for mark, pattern in _NUMBER.items() if re.match(pattern, plain)]
 
 
 def is_number(cell: str) -> bool:
@@ -55,8 +57,8 @@ def _parse_dressed(text: pl.Series, mark: str) -> Floats:
     return np.where(text.str.contains(_NUMBER[mark]), values, np.nan)
 
 
-def parse_loosely(cells: Sequence[str]) -> Floats:
-    """Read a few cells with a decimal point, or failing that with a comma."""
+def parse_loosely(cells: Sequence[str] | pl.Series) -> Floats:
+    """Read cells with a decimal point, or failing that with a comma."""
     by_point, by_comma = (parse(pl.Series(cells, dtype=pl.String), each) for each in ".,")
     return np.where(np.isnan(by_point), by_comma, by_point)
 
@@ -66,7 +68,7 @@ def first_mark(cells: pl.Series) -> str | None:
     for marks in map(marks_of, cells.head(100)):
         if len(marks) == 1:
             return marks[0]
-    if not cells.str.contains("[.,．，]").any():
+    if not cells.str.contains(ANY_MARK).any():
         return None
     by_point, by_comma = (~np.isnan(parse(cells, mark)) for mark in ".,")
     telling = by_point[by_point != by_comma]

@@ -4,13 +4,14 @@ import numpy as np
 
 from fastlevy._checks import Floats
 from fastlevy._notes import note
-from fastlevy.fitting.spacing import unevenness
+from fastlevy.fitting.processes.spacing import TOLERANCE, unevenness
 from fastlevy.tables.clocks import ORDER_REMEDY, Clock
+from fastlevy.tables.grid import Integers
 from fastlevy.tables.layout import NUMBER
 from fastlevy.tables.table import Table
-from fastlevy.tables.tracks import Integers
 
 _SEVERAL = "if they are several series, give --by"
+_LEAP = 300  # a change of unit is a thousandfold, and uneven gaps may hide a part of that
 
 
 def _steps(keys: Floats, rows: Integers, tracks: Integers) -> tuple[Integers, Floats]:
@@ -42,7 +43,7 @@ def time_order(table: Table, clock: Clock, tracks: Integers, *, is_trusted: bool
         if repeats := np.count_nonzero((rising or falling)[0] == 0):
             note(f"warning: {repeats:,} rows repeat a date in column {name!r}; {_SEVERAL}")
         if not rising:
-            note(f"column {name!r} runs newest first; the rows were reversed")
+            note(f"column {name!r} runs newest first; the rows were reversed; --order says otherwise")
         return file_order(tracks, is_reversed=not rising)
     keys, orders = clock.readings[0], [np.lexsort((keys, tracks)) for keys in clock.readings]
     can_sort = clock.can_sort or (is_trusted and table.kinds[clock.column] == NUMBER)
@@ -51,9 +52,10 @@ def time_order(table: Table, clock: Clock, tracks: Integers, *, is_trusted: bool
         later, gaps = _steps(keys, rows, tracks)
         turn = later[np.argmax(gaps < 0 if np.sign(gaps).sum() >= 0 else gaps > 0)]
         raise ValueError(
-            f"line {table.line(turn)}: the dates in column {name!r} are out of order, and repeated "
+            f"{table.where(turn)}: the dates in column {name!r} are out of order, and repeated "
             f"or ambiguous; sort the file, name its tracks with --by, or {ORDER_REMEDY}"
         )
+    _check_one_unit(table, clock)
     note(f"the dates in column {name!r} are out of order; the rows were sorted by them")
     return orders[0]
 
@@ -69,18 +71,33 @@ def _in_step(clock: Clock, rows: Integers, tracks: Integers) -> list[tuple[Float
     ]
 
 
-def warn_if_uneven(clock: Clock, rows: Integers, tracks: Integers, remedy: str) -> None:
-    """Warn if no reading of the clock lets the rows pass for equal steps."""
-    day = clock.day or 1.0
+def _check_one_unit(table: Table, clock: Clock) -> None:
+    """Refuse numbers that leap a thousandfold together with their gaps, as from seconds to milliseconds."""
+    keys = clock.readings[0]
+    if table.kinds[clock.column] != NUMBER or (times := np.unique(keys[keys > 0])).size < 4:
+        return
+    k, gaps = 2 + int(np.argmax(times[3:] / times[2:-1])), np.diff(times)
+    if times[k + 1] > _LEAP * times[k] and np.median(gaps[k:]) > _LEAP * np.median(gaps[:k]):
+        is_large = keys > times[k]
+        row = int(np.argmax(is_large != is_large[0]))
+        raise ValueError(
+            f"{table.where(row)}: the times in {clock.name!r} leap from {keys[row - 1]:.15g} to "
+            f"{keys[row]:.15g}, and their gaps with them; write them all in one unit"
+        )
+
+
+def uneven_steps(clock: Clock, rows: Integers, tracks: Integers) -> tuple[str, Integers] | None:
+    """Describe the gaps if no reading of the clock makes them equal. Give the rows that end an odd one."""
+    day, ways = clock.day or 1.0, _in_step(clock, rows, tracks)
     found = [
         gaps.all() and unevenness((keys[later] - gaps) / day, gaps / day, are_dates=clock.day is not None)
-        for keys, later, gaps in _in_step(clock, rows, tracks)
+        for keys, later, gaps in ways
     ]
-    if found and all(found):
-        note(
-            f"warning: the times in column {clock.name!r} are uneven ({found[0]}), "
-            f"but the rows are taken as equal steps; {remedy}"
-        )
+    if not found or not all(found):
+        return None
+    _, later, gaps = ways[0]
+    ratios = gaps / np.quantile(gaps, 0.5, method="lower")
+    return str(found[0]), later[(ratios > TOLERANCE) | (ratios < 1 / TOLERANCE)]
 
 
 def times_of(table: Table, clock: Clock, rows: Integers, tracks: Integers) -> Floats:
@@ -90,10 +107,11 @@ def times_of(table: Table, clock: Clock, rows: Integers, tracks: Integers) -> Fl
         raise ValueError(
             f"the times in column {clock.name!r} are out of order; leave out --order to sort them"
         )
+    _check_one_unit(table, clock)
     keys, later, gaps = ways[0]
     if (bad := np.r_[np.flatnonzero(np.isnan(keys)), later[gaps == 0]]).size:
         raise ValueError(
-            f"line {table.line(bad[0])}: the time in {clock.name!r} is missing or repeated; {_SEVERAL}"
+            f"{table.where(bad[0])}: the time in {clock.name!r} is missing or repeated; {_SEVERAL}"
         )
     if any(not np.array_equal(gaps, other) for *_, other in ways):
         raise ValueError(f"the dates in column {clock.name!r} can be read in several ways; give --date-order")

@@ -8,6 +8,7 @@ ONE_COLUMN = "\x1f"
 _SEPARATORS = "\t;|, "  # of two that both fit, the first is the likelier
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "none": ONE_COLUMN}
 _REACH = 1 << 20  # bytes from each end
+_WIDEST = 100_000  # characters of a line; under a wrong separator they are one cell, whose size csv limits
 
 
 def find_separator(data: bytes, given: str | None) -> str:
@@ -18,7 +19,8 @@ def find_separator(data: bytes, given: str | None) -> str:
         return separator
     ends = data if len(data) < 2 * _REACH else data[:_REACH] + data[-_REACH:]
     *head, rest = ends.decode(errors="replace").split("\n", SAMPLE)
-    lines = [line + "\n" for line in head + rest.removesuffix("\n").rsplit("\n", SAMPLE)[-SAMPLE:]]
+    tail = rest.removesuffix("\n").rsplit("\n", SAMPLE)[-SAMPLE:]
+    lines = [line[:_WIDEST] + "\n" for line in head + tail]
     text = "".join(lines)
     found = {mark: analyse([*split(lines, mark)]) for mark in _SEPARATORS if mark in text}
     tables = {mark: table for mark, table in found.items() if table and len(table.kinds) > 1}

@@ -9,9 +9,10 @@ import numpy as np
 from fastlevy._checks import Floats
 from fastlevy._notes import note
 from fastlevy.fitting.samples import MIN_POINTS
-from fastlevy.tables.clocks import Clock, read_clock, time_columns
+from fastlevy.tables.clocks import Clock, may_be_cooling, read_clock, time_columns, varies
+from fastlevy.tables.date_parts import yearly_totals
 from fastlevy.tables.layout import MISSING, NUMBER
-from fastlevy.tables.order import file_order, time_order, times_of, warn_if_uneven
+from fastlevy.tables.order import file_order, time_order, times_of, uneven_steps
 from fastlevy.tables.table import Dialect, Table
 from fastlevy.tables.tracks import check_one_track, track_numbers
 
@@ -37,24 +38,32 @@ def read_series(
     transform: str = "none",
     order: str | None = None,
     *,
+    row: str | None = None,
     is_process: bool = False,
     by: Sequence[str] = (),
     time: str | None = None,
     date_order: str | None = None,
     **dialect: Any,
 ) -> Series:
-    """Read a column. It is put in time order if it is differenced or `is_process`."""
-    expected = [name for name in (column, time) if name]
-    table = Table(path, expected, MIN_POINTS, Dialect(**dialect), has_tracks=bool(by))
-    labels = [table.find([name]) for name in by if name.lower() != "none"]
+    """Read a column, or a row. It is put in time order if it is differenced or `is_process`."""
+    expected = [name for name in (column, time, row) if name]
+    labelled_by = [name for name in by if name.lower() != "none"]
+    along = [*labelled_by, *expected] if row else []
+    table = Table(path, expected, MIN_POINTS, Dialect(**dialect), has_tracks=bool(by), rows=along)
+    labels = [table.find([name]) for name in labelled_by]
     timed = [table.find([time])] if time else []
-    chosen = table.find([column]) if column else _only_column(table, labels + timed)
+    if row:
+        chosen = len(table.names) - 1
+    else:
+        chosen = table.find([column]) if column else _only_column(table, labels + timed)
     is_differenced = transform in ("diff", "log-return")
     in_order = is_process or is_differenced
     if not in_order and (order or date_order or time):
         note("the order of the rows does not matter without differences or --model ou")
-    values = _filled_rows(table, chosen, labels, runs_on=in_order and not (time and is_process))
-    clocks = [j for j in time_columns(table) if j not in (chosen, *labels, *timed) and _varies(table, j)]
+    if table.has_codes:
+        table.drop(yearly_totals(table), "month 13, the year's own figure; --missing none keeps them")
+    values = _filled_rows(table, chosen, labels, runs_on=in_order and not time)
+    clocks = [j for j in time_columns(table) if j not in (chosen, *labels, *timed) and varies(table, j)]
     clocks = timed + _beside(table, chosen, clocks)
     if transform in ("log", "log-return"):
         values = _logarithms(table, chosen, values, clocks, "diff" if is_differenced else "none")
@@ -74,11 +83,15 @@ def read_series(
     if clock and time and is_process:
         times = [part[is_differenced:] for part in np.split(times_of(table, clock, rows, tracks), cuts)]
         return series._replace(times=times, time_unit="day" if clock.day else f"unit of {clock.name!r}")
-    if clock:
-        remedy = (
-            f"{'' if is_process else '--model ou with '}--time {table.option(clock.column)} uses each gap"
-        )
-        warn_if_uneven(clock, rows, tracks, remedy)
+    if clock and (uneven := uneven_steps(clock, rows, tracks)):
+        said = f"the times in column {clock.name!r} are uneven ({uneven[0]})"
+        if time:
+            note(f"{said}; left out {uneven[1].size:,} steps whose gap is not the usual one")
+            ends = np.split(~np.isin(rows, uneven[1]), cuts)
+            return series._replace(tracks=[part[kept[1:]] for part, kept in zip(parts, ends, strict=True)])
+        use = "uses each gap" if is_process else "leaves out the odd steps"
+        remedy = f"--time {table.option(clock.column)} {use}"
+        note(f"warning: {said}, but the rows are taken as equal steps; {remedy}")
     return series
 
 
@@ -110,18 +123,14 @@ def _beside(table: Table, column: int, clocks: list[int]) -> list[int]:
     return [j for j in clocks if not any(min(j, column) < k <= max(j, column) for k in starts)] or clocks
 
 
-def _varies(table: Table, column: int) -> bool:
-    return len({*table.sample(column)}) > 1 or len({*table.cells(column).unique()} - {""}) > 1
-
-
 def _logarithms(table: Table, column: int, values: Floats, clocks: list[int], instead: str) -> Floats:
     if (values <= 0).any():
         k = int(np.argmax(values <= 0))
         when = f" on {table.cells(clocks[0])[k]}" if clocks else ""
         raise ValueError(
             f"logarithms need values above zero, but {table.label(column)!r} is "
-            f"{'negative' if values[k] else 'zero'} ({values[k]:g}){when}, line "
-            f"{table.line(k)}; use --transform {instead} instead"
+            f"{'negative' if values[k] else 'zero'} ({values[k]:g}){when}, "
+            f"{table.where(k)}; use --transform {instead} instead"
         )
     return np.log(values)
 
@@ -129,6 +138,11 @@ def _logarithms(table: Table, column: int, values: Floats, clocks: list[int], in
 def _clock(
     table: Table, columns: list[int], date_order: str | None, order: str | None, *, is_named: bool
 ) -> Clock | None:
+    if columns and not is_named and order is None and may_be_cooling(table, columns[0]):
+        note(
+            "warning: column 'T' falls unevenly and is taken for a temperature; if it is time, give --time T"
+        )
+        return None
     if not columns and order is None:
         note(
             "no column of dates was found, so the rows are taken to run oldest first; --order says otherwise"

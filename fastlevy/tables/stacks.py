@@ -1,6 +1,5 @@
 """Find where one table ends and the next begins, in a file that holds several."""
 
-import functools
 import math
 import re
 from collections.abc import Iterator
@@ -80,7 +79,7 @@ def _blocks(grid: Grid, least: float) -> Iterator[_Block]:
     gaps = np.flatnonzero(np.diff(data) > 1) + 1
     for cut in gaps[np.diff(gaps, append=data.size) >= least].tolist():
         runs.setdefault(cut, [])
-    heading, start, keys = runs.pop(0, []), 0, functools.cache(lambda: grid.column(0).rechunk())
+    heading, start = runs.pop(0, []), 0
     cuts = sorted({0, *runs, data.size})
     for begin, cut, end in zip(cuts, cuts[1:], cuts[2:], strict=False):
         last, following = grid.rows(data[cut - 1 : cut + 1])
@@ -88,7 +87,7 @@ def _blocks(grid: Grid, least: float) -> Iterator[_Block]:
             following.kinds[0] != TEXT or any(TEXT in r.kinds[1:] for r in runs[cut][-1:])
         )
         if (runs[cut] and _is_new_heading(runs[cut], heading, last, following)) or (
-            has_keys and _starts_again(keys().gather(data[begin:cut]), keys().gather(data[cut:end]))
+            has_keys and _starts_again(grid.cells(0, data[begin:cut]), grid.cells(0, data[cut:end]))
         ):
             yield _Block(heading, grid.rows(data[start:][:1])[0], cut - start)
             heading, start = runs[cut], cut

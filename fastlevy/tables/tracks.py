@@ -4,18 +4,16 @@ import re
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from fastlevy._checks import Floats
 from fastlevy._notes import note
 from fastlevy.tables.clocks import Clock
+from fastlevy.tables.grid import Integers
 from fastlevy.tables.layout import NUMBER, TEXT
 from fastlevy.tables.table import Table
 from fastlevy.tables.text import fold
 
-Integers = NDArray[np.intp]
-
-_WHOLE = re.compile(r"-?\d+(?:[.,]0*)?")
+_WHOLE = r"-?\d+(?:[.,]0*)?"
 _TRACK_NAME = re.compile(
     r"(?:\b|_)id\b|track|traj|particle|path|\brun|trial|replic|series|ticker|symbol|station|site|sensor"
     r"|subject|animal|individual|\bcell|bead|molecule|walker|country|entity"
@@ -30,8 +28,14 @@ def track_numbers(table: Table, columns: list[int]) -> Integers:
     """Give each row the place of the first row that has the same labels in these columns."""
     if not columns:
         return np.zeros(table.places.size, np.intp)
-    labels = pl.DataFrame({str(j): table.cells(j) for j in columns}).with_row_index()
+    labels = pl.DataFrame({str(j): _as_seen(table.cells(j)) for j in columns}).with_row_index()
     return labels.select(pl.first().min().over(labels.columns[1:])).to_series().to_numpy().astype(np.intp)
+
+
+def _as_seen(labels: pl.Series) -> pl.Series:
+    """Make equal the labels that differ only in their kind of space, or in how an accent is stored."""
+    is_plain = not labels.str.contains("[^ -~]|  ").any()
+    return labels if is_plain else labels.str.normalize("NFC").str.replace_all(r"\s+", " ")
 
 
 def check_one_track(table: Table, column: int, values: Floats, clock: Clock | None) -> None:
@@ -42,7 +46,7 @@ def check_one_track(table: Table, column: int, values: Floats, clock: Clock | No
     for j, kind in enumerate(table.kinds):
         name, sample = fold(table.names[j]), table.sample(j)
         is_named = bool(_TRACK_NAME.search(name))
-        is_label = kind == TEXT or (kind == NUMBER and all(map(_WHOLE.fullmatch, sample)))
+        is_label = kind == TEXT or (kind == NUMBER and table.ends_match(j, _WHOLE))
         may_label = (repeats or 2 * len({*sample}) < len(sample)) and not _CALENDAR_NAME.search(name)
         if is_label and (is_named or may_label) and j not in (column, clock and clock.column):
             tracks = track_numbers(table, [j])

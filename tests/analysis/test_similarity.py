@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fastlevy as fl
-from fastlevy.storage.stored_paths import StoredPaths
+from fastlevy.storage.reading.lazy_array import StoredPaths
 
 RUN = {"n_paths": 2000, "n_steps": 256}
 
@@ -124,3 +124,25 @@ def test_on_a_stable_vector_the_test_keeps_its_level(recwarn):
     assert 0.02 <= np.mean([result.p_value < 0.05 for result in found]) <= 0.09
     assert np.mean([result.interval[0] < 1 / 1.5 < result.interval[1] for result in found]) >= 0.9
     assert len(recwarn) <= 2
+
+
+def clamped(steps):
+    walk = np.cumsum(steps, axis=1)
+    return walk - np.minimum.accumulate(walk, axis=1)
+
+
+@pytest.mark.parametrize("alpha", [1.2, 1.5, 2])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        clamped,
+        lambda steps: np.maximum(steps.cumsum(1), 0),
+        lambda steps: np.maximum.accumulate(steps.cumsum(1), 1),
+    ],
+    ids=["clamped", "positive part", "running maximum"],
+)
+def test_paths_that_lie_on_a_wall_leave_the_exponent_as_it_is(shape, alpha):
+    steps = fl.Stable(alpha).rvs((4000, 1025), rng=1)
+    steps[:, 0] = 0
+    # A walk lags its limit by most of a step, which adds up to 0.02 to its own exponent over these times.
+    assert fl.self_similarity(shape(steps), rng=1).hurst == pytest.approx(1 / alpha + 0.01, abs=0.025)

@@ -13,8 +13,8 @@ import pytest
 
 import fastlevy as fl
 from fastlevy.paper.sections import output_names
-from tests.release.records import key_paths, released
-from tests.storage.test_damage import flip, offset_of
+from tests.release.records import RELEASES, key_paths, released
+from tests.storage.writing.test_damage import flip, offset_of
 from tests.test_package import PAPER
 
 SMALL = "simulate ou --alpha 1.2 --beta -0.5 --rate 3 --paths 300 --steps 64 --t-end 2 --seed 1 -o a.h5"
@@ -80,7 +80,7 @@ def test_a_sweep_on_local_workers_equals_the_function(cli):
         ("exit-times levy --upper 1 -o notes.txt", "exists"),
         ("exit-times levy --upper 1 -o no/b.csv", "does not exist"),
         ("exit-times levy --upper 1 -o b.png --plot", "both the table and the picture"),
-        ("exit-times levy --upper 1 --monitor grid --tolerance 0.01 -o b.csv", "tolerance belongs"),
+        ("exit-times levy --upper 1 --monitor grid --tolerance 0.01 --dt 1 -o b.csv", "tolerance chooses"),
         ("plot notes.txt --kind phase --by alpha", "--by belongs"),
         ("info notes.txt", "not a fastlevy ensemble"),
         ("verify gone.h5", "does not exist"),
@@ -175,7 +175,7 @@ def test_paper_writes_everything_and_one_self_contained_report(cli):
         PNG
     ] * 11
     assert all(text in page for text in ("3.23744203238", "3.24", "-0.3949911"))
-    assert set(released("keys")["paper"]) - key_paths(results) == set()
+    assert {key for each in RELEASES for key in released(each, "keys")["paper"]} <= key_paths(results)
     assert [row["holds"] for row in results["observations"]] == [True] * 8
     np.testing.assert_allclose(results["measured_link"]["ou"]["exponents"], [-1, 0, -1], atol=0.1)
     assert 0.02 < np.median(results["measured_link"]["geometric"]["errors"]) < 0.3

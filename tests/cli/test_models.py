@@ -11,7 +11,7 @@ import fastlevy as fl
 from fastlevy.cli.references import parts
 from fastlevy.cli.values import NUMBERS
 from tests.cli.test_commands import PNG, stored_paths
-from tests.storage.test_damage import flip, offset_of
+from tests.storage.writing.test_damage import flip, offset_of
 
 RUN, FLAGS = {"n_paths": 120, "n_steps": 16, "rng": 1}, "--paths 120 --steps 16 --seed 1 -o a.h5"
 

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from fastlevy._kernel.launching import share_out
+from fastlevy._kernel.threads.parallel_loop import share_out
 from fastlevy.cli import warmup
 
 MODEL = "import fastlevy as fl\nwell = fl.SDE(fl.Stable(1.5), lambda x, t: x - x**3)\nnumber = 1\n"

@@ -324,7 +324,7 @@ def test_the_standard_errors_match_the_scatter_of_the_estimates():
     [
         ({"upper": np.ones(3)}, r"upper must be a number.*per_path=\{'upper'"),
         ({"upper": 1, "monitor": "exact"}, "monitor must be one of"),
-        ({"upper": 1, "tolerance": 0.01}, "tolerance belongs to"),
+        ({"upper": 1, "tolerance": 0.01, "dt": 0.1}, "tolerance chooses the step"),
         ({"upper": 1, "monitor": "continuous", "tolerance": 0}, "tolerance must be in"),
         ({"upper": 1, "monitor": "continuous", "scheme": "euler"}, "needs scheme 'jump'"),
         ({"upper": 1, "distance": in_disc}, "either lower and upper, or distance"),

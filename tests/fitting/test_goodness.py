@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import fastlevy as fl
-from fastlevy.fitting.goodness import _null_weights, chi_square_tail, nudged
+from fastlevy.fitting.goodness import _null_weights, chi_square_tail, judge, nudged
 
 LAW = fl.Stable(1.5, 0.3)
 TEMPERED = fl.TemperedStable(1.2, 0, 0.3)
@@ -73,6 +73,16 @@ def test_rounding_is_no_misfit_but_a_heap_is(cli):
     np.savetxt("a.txt", data)
     assert "REJECTED" in (report := cli("fit a.txt")[1])
     assert "6% of the values are equal" in report
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(("alpha", "cell"), [(0.4, 0.5), (0.5, 0.2), (0.5, 0.5)])
+def test_rounding_is_no_misfit_where_the_support_ends_inside_a_cell(alpha, cell, side):
+    law = fl.Stable(alpha, side, loc=-side * 0.15 * cell, parameterization="S1")
+    rounded = (law.rvs(2000, rng=2) / cell).round() * cell
+    assert judge(rounded, law, []).p_value > 0.05
+    assert judge(rounded, law._with("scale", 1.5), []).p_value < 1e-3
+    assert judge(np.r_[rounded, -side * cell], law, []).p_value == 0
 
 
 def is_uniform(p_values):

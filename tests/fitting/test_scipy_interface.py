@@ -173,3 +173,13 @@ fl.Stable._family(), fl.fit_stable(fl.Stable(1.5).rvs(50, rng=1)).law.median()
 print("scipy.stats" in sys.modules, isinstance(fl.levy_stable, sys.modules["scipy.stats"].rv_continuous))
 """
     assert python(script) == "False True\n"
+
+
+def test_masked_values_are_left_out_or_refused():
+    good = levy_stable.rvs(1.5, 0, size=400, random_state=1)
+    masked = np.ma.masked_equal(np.insert(good, range(0, 400, 4), -9999), -9999)
+    assert levy_stable.fit(masked) == levy_stable.fit([masked[:250], masked[250:]]) == levy_stable.fit(good)
+    assert levy_stable.nnlf((1.5, 0, 0, 1), masked) == levy_stable.nnlf((1.5, 0, 0, 1), good)
+    for data, axis in ((masked, None), ([masked[:250], masked[250:]], 1)):
+        with pytest.raises(ValueError, match="NaN"):
+            fl.fit_stable(data, axis=axis)

@@ -11,11 +11,11 @@ from numba.core import caching
 from numba.core.codegen import JITCPUCodegen
 
 import fastlevy
-from fastlevy._kernel import cache
-from fastlevy._kernel.jit import kernel
+from fastlevy._kernel.compiler.jit import kernel
+from fastlevy._kernel.compiler.shortcut import cache
 
 PROBE = """
-from fastlevy._kernel.jit import kernel
+from fastlevy._kernel.compiler.jit import kernel
 from fastlevy.constant import RELEASE
 
 @kernel
@@ -111,11 +111,11 @@ def test_the_digest_covers_every_module_that_compiles_and_all_that_those_import(
                 names.update([node.module], (f"{node.module}.{alias.name}" for alias in node.names))
     files = {".".join(p.relative_to(package.parent).with_suffix("").parts): p for p in imports}
     files = {name.removesuffix(".__init__"): path for name, path in files.items()}
-    marks = {f"fastlevy._kernel.jit.{name}" for name in ("kernel", "inline", "routine")}
+    marks = {f"fastlevy._kernel.compiler.jit.{name}" for name in ("kernel", "inline", "routine")}
     reached = [path for path, names in imports.items() if names & marks]
     for path in reached:
         reached += {files[name] for name in imports[path] & files.keys()} - set(reached)
-    assert files["fastlevy._kernel.polynomials"] in reached
+    assert files["fastlevy._kernel.maths.polynomials"] in reached
     assert set(reached) - set(cache.sources()) == set()
 
 

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from fastlevy._kernel import elementary, minimax, polynomials
+from fastlevy._kernel.maths import elementary, minimax, polynomials
 
 RANDOM = np.random.default_rng(0)
 N = 4000

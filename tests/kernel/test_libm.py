@@ -7,9 +7,9 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from fastlevy._kernel import elementary, libm, trigonometry
-from fastlevy._kernel.intrinsics import interleave
-from fastlevy._kernel.jit import kernel
+from fastlevy._kernel.compiler.intrinsics import interleave
+from fastlevy._kernel.compiler.jit import kernel
+from fastlevy._kernel.maths import elementary, libm, trigonometry
 
 FUNCTIONS = {
     "sin": trigonometry.sin,

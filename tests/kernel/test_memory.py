@@ -1,46 +1,40 @@
-import pickle
-import tracemalloc
+"""A result is the caller's alone, whatever its size."""
 
 import numpy as np
 import pytest
 
 import fastlevy as fl
-from fastlevy._kernel.memory import fresh
 
-N = 1 << 22
-FLOAT = np.dtype(float)
-
-
-def test_a_dropped_arrays_memory_serves_the_next():
-    fresh((N,), FLOAT).fill(7)
-    assert (fresh((2, N // 2), FLOAT) == 7).all()  # new pages hold zeros
+N = 5_000_000
 
 
 @pytest.mark.parametrize(
-    "keep",
+    "make",
     [
-        lambda x: x,
-        lambda x: x[:10].reshape(2, 5).T.T.view(np.int64),
-        memoryview,
-        lambda x: np.from_dlpack(x),
-        lambda x: np.lib.stride_tricks.sliding_window_view(x, 3),
-        lambda x: pickle.PickleBuffer(x),
+        lambda: fl.Stable(1.5).rvs(N, rng=1),
+        lambda: fl.IsotropicStable(1.5, 2).rvs(N, rng=1, dtype="float32"),
+        lambda: fl.simulate(fl.LevyMotion(fl.Stable(1.5)), n_paths=N // 1000, rng=1).paths,
     ],
 )
-def test_memory_that_any_view_holds_is_never_reused(keep):
-    kept = keep(fl.Stable(1.5).rvs(N, rng=1))
-    before = np.asarray(kept)[:5].copy()
-    fl.Stable(1.5).rvs(N, rng=2)
-    np.testing.assert_array_equal(np.asarray(kept)[:5], before)
+def test_a_large_result_owns_its_data_and_can_be_resized(make):
+    result = make()
+    first = result.ravel()[:5].copy()
+    assert result.flags.owndata
+    result.resize(5, refcheck=False)
+    np.testing.assert_array_equal(result, first)
 
 
-def test_at_most_one_array_of_128_mib_is_kept():
-    tracemalloc.start()
-    try:
-        arrays = [fresh((N * k,), FLOAT) for k in (1, 2, 3, 4, 4, 5)]
-        del arrays
-        assert tracemalloc.get_traced_memory()[0] < 131 << 20
-        fresh((5 * N,), FLOAT)
-        assert tracemalloc.get_traced_memory()[0] < 1 << 20
-    finally:
-        tracemalloc.stop()
+def test_draws_in_an_exit_handler_leave_a_live_result_alone(python):
+    script = f"""
+import atexit
+
+@atexit.register
+def draw_again():
+    fl.Stable(1.5).rvs({N}, rng=2)
+    print((kept == copy).all())
+
+import fastlevy as fl
+kept = fl.Stable(1.5).rvs({N}, rng=1)
+copy = kept.copy()
+"""
+    assert python(script).strip() == "True"

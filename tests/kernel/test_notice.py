@@ -7,8 +7,8 @@ import types
 
 import pytest
 
-from fastlevy._kernel import notice
-from fastlevy._kernel.jit import kernel
+from fastlevy._kernel.compiler import notice
+from fastlevy._kernel.compiler.jit import kernel
 
 
 class Terminal(io.StringIO):

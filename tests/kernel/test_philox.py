@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from fastlevy._kernel.philox import open_uniform, philox, uniform_pair
-from fastlevy._kernel.seeds import key_from, seed_from
+from fastlevy._kernel.maths.philox import open_uniform, philox, uniform_pair
+from fastlevy._kernel.maths.seeds import key_from, seed_from
 
 generate = numba.njit(lambda words, key: philox(words, key))
 pair = numba.njit(lambda key, path, step, purpose: uniform_pair(key, path, step, purpose))

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from numba.core.errors import TypingError
 
-from fastlevy._kernel.jit import kernel
-from fastlevy._kernel.threads import run_tasks
+from fastlevy._kernel.compiler.jit import kernel
+from fastlevy._kernel.threads.pool import run_tasks
 
 
 def test_min_and_max_are_numbas_at_nan_signed_zeros_and_mixed_types():
@@ -48,3 +48,24 @@ def test_each_task_runs_once_with_its_own_scratch_and_an_error_comes_out():
     with pytest.raises(ValueError, match="a bad task"):
         run_tasks(task, 1001, counts, 900, scratch=8)
     assert numba.get_num_threads() == n_threads
+
+
+def test_two_tasks_run_at_once(python):
+    script = """
+import numpy as np
+from fastlevy._kernel.compiler.intrinsics import claim
+from fastlevy._kernel.compiler.jit import kernel
+from fastlevy._kernel.threads.pool import run_tasks
+
+def meet(task, turns, has_met):
+    first = claim(turns)
+    for own in range(1, 10**9):
+        if claim(turns) != first + own or first:
+            has_met[task] = True
+            break
+
+has_met = np.zeros(2, bool)
+run_tasks(kernel(meet, cache=False), 2, np.zeros(1, int), has_met)
+print(has_met.all())
+"""
+    assert python(script, NUMBA_NUM_THREADS="2") == "True\n"

@@ -65,7 +65,7 @@ def test_the_cache_survives_damage_and_notices_an_edit_to_an_inlined_helper(pyth
     for entry in entries:
         entry.write_bytes(entry.read_bytes()[:40])
     assert python(DRAW, NUMBA_CACHE_DIR="") == before
-    helper = installed / "_kernel" / "philox.py"
+    helper = installed / "_kernel" / "maths" / "philox.py"
     helper.write_text(helper.read_text().replace("range(9)", "range(8)"))
     assert python(DRAW, NUMBA_CACHE_DIR="") != before
 
@@ -125,7 +125,7 @@ def native_bits(capsys):
 
 HOT_LOOPS = r"""
 import math, re, fastlevy as fl
-from fastlevy._kernel.launching import launcher
+from fastlevy._kernel.threads.parallel_loop import launcher
 from fastlevy.engine import options, planner
 from fastlevy.laws import draws
 from fastlevy.laws.stable import transforms

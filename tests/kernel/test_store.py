@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import pytest
 
-from fastlevy._kernel import store
+from fastlevy._kernel.compiler.shortcut import store
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="reads owners and modes")
 

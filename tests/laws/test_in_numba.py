@@ -65,3 +65,32 @@ print(f(np.random.default_rng(1)), len(f.stats.cache_hits))
     value = law.logpdf(law.rvs(rng=np.random.default_rng(1)))
     for hits in (0, 1):
         assert list(map(float, python(script).split())) == pytest.approx([value, hits])
+
+
+@pytest.mark.parametrize("body", ["x + 1.0", "fl.stable_logpdf(x, 2.0) * 0 + 2"])
+def test_the_first_use_beside_a_thread_that_compiles_disturbs_neither(python, body):
+    script = f"""
+import threading, time, numba, numpy as np, fastlevy as fl
+from numba.core import typing
+
+fl.Stable
+install, has_begun = typing.context.BaseContext.install_registry, threading.Event()
+compiler = threading.Thread(target=lambda: print(numba.njit(lambda x: {body})(1.0)))
+
+def slowly(context, *args, **keywords):
+    # Hold the other thread where it reads Numba's tables, and fail if this one goes there meanwhile.
+    assert numba.core.compiler_lock.global_compiler_lock.is_locked()
+    if not has_begun.is_set():
+        has_begun.set()
+        time.sleep(1)
+    return install(context, *args, **keywords)
+
+numba.njit(lambda: 0)()
+typing.context.BaseContext.install_registry = slowly
+compiler.start()
+has_begun.wait()
+draw = fl.stable_rvs(np.random.default_rng(1), 1.5)
+compiler.join()
+print(draw)
+"""
+    assert python(script).split() == ["2.0", str(fl.Stable(1.5).rvs(rng=np.random.default_rng(1)))]

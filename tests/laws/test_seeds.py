@@ -3,7 +3,7 @@ import pytest
 from numpy import random
 
 import fastlevy as fl
-from fastlevy._kernel.seeds import seed_from
+from fastlevy._kernel.maths.seeds import seed_from
 
 LAW = fl.Stable(1.5, 0.5)
 BITS = [random.PCG64, random.PCG64DXSM, random.Philox, random.SFC64, random.MT19937]

@@ -117,3 +117,17 @@ def test_only_a_bounded_part_of_the_complete_paths_is_read(plot):
 
     plot(holding(Enormous(), fl.LevyMotion(fl.Stable(np.ones(500))), Unfinished), components=(3, 499))
     assert 0 < max(reads) < 3e6
+
+
+def test_times_over_decades_get_a_log_axis_that_counts_from_the_start():
+    def axis(**options):
+        panel = fl.plot_ensemble(fl.simulate(OU, n_paths=50, t_start=2, rng=1, **options)).axes[0]
+        return panel.get_xscale(), panel.get_xlabel(), tuple(np.round(panel.get_xlim(), 9))
+
+    assert axis(times=2 + np.geomspace(0.01, 100, 20)) == ("log", "t − 2", (0.01, 100))
+    assert axis(times=[3, 4.5, 6]) == axis(t_end=6) == ("linear", "t", (2, 6))
+
+
+def test_an_observable_is_named_on_its_axis():
+    ensemble = fl.simulate(OU, n_paths=50, n_steps=8, observe=lambda x, t: np.cos(x), rng=1)
+    assert fl.plot_ensemble(ensemble).axes[0].get_ylabel() == "g(X)"

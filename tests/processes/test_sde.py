@@ -6,7 +6,7 @@ import pytest
 from numba.core import event
 
 import fastlevy as fl
-from fastlevy.processes.identity import fingerprint
+from fastlevy.functions.identity import fingerprint
 from tests.closed_forms import follows, ou_law
 
 NOISE = fl.Stable(1.5, 0.5)

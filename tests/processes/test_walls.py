@@ -61,6 +61,76 @@ def test_clamped_motion_gathers_at_the_walls(scheme):
     )
 
 
+@pytest.mark.parametrize("kind", ["clamp", "mirror"])
+@pytest.mark.parametrize("side", [1, -1])
+def test_brownian_motion_against_a_wall_is_exact_at_any_step(kind, side):
+    box = fl.Box(0, None, kind) if side > 0 else fl.Box(None, 0, kind)
+    process, run = (
+        fl.SDE(fl.Stable(2, scale=0.3), -side, boundary=box),
+        {"t_end": 10, "n_steps": 10, "rng": 1},
+    )
+    bridged, gridded = (
+        side * fl.simulate(process, n_paths=20_000, scheme=scheme, **run).paths[:, -1]
+        for scheme in (None, "euler")
+    )
+    law = stats.expon(scale=0.09).cdf
+    assert stats.kstest(bridged, law).pvalue > 1e-3 > stats.kstest(gridded, law).pvalue
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("process", "t_end", "power", "mean"),
+    [
+        (fl.SDE(fl.Stable(1.5), boundary=fl.Box(-1, 1, "clamp")), 100, 2, 0.4),
+        (
+            fl.SDE(
+                fl.Stable(2, scale=0),
+                lambda x, t: 0.02 - x / 2,
+                lambda x, t: math.sqrt(x),
+                x0=0.04,
+                boundary=fl.Box(0),
+            ),
+            1,
+            1,
+            0.04,
+        ),
+    ],
+)
+def test_the_default_is_within_two_percent_beside_a_wall(process, t_end, power, mean):
+    x = fl.simulate(process, t_end=t_end, n_paths=400_000 // t_end, save_every=64, rng=1).paths[:, 1:]
+    assert np.mean(x**power) == pytest.approx(mean, rel=0.02)
+
+
+ELASTIC = fl.Box([-1, None], [1, None], velocities={0: 1})
+
+
+@pytest.mark.parametrize(
+    "scheme", ["euler", *(pytest.param(s, marks=pytest.mark.long) for s in ("split", "jump"))]
+)
+@given(speed=st.floats(-50, 50))
+def test_a_free_ball_bounces_any_number_of_times_in_a_step(scheme, speed):
+    ball = fl.SDE(fl.Stable(2, scale=[0, 0]), lambda x, t: (x[1], 0), x0=(0.1, speed), boundary=ELASTIC)
+    x, v = fl.simulate(ball, n_steps=3, scheme=scheme).paths[0, -1]
+    assert x == pytest.approx(walked(0.1 + speed, -1, 1, "mirror"), abs=1e-3)
+    if abs(x) < 0.99:
+        assert v == pytest.approx(speed * (-1) ** math.floor((1.1 + speed) / 2))
+
+
+@pytest.mark.long
+def test_a_thermal_ball_is_uniform_only_if_its_velocity_is_reversed(tmp_path):
+    def near_a_wall(box):
+        ball = fl.SDE(fl.Stable(2, scale=[0, 1]), lambda x, t: (x[1], -x[1]), boundary=box)
+        path = fl.generate(
+            tmp_path / "a.h5", ball, t_end=50, n_steps=2000, n_paths=1000, rng=1, overwrite=True
+        )
+        with fl.open_ensemble(path) as stored:
+            assert stored.process.boundary == box
+            return np.mean(np.abs(stored.paths[:, 200:, 0]) > 0.9)
+
+    assert near_a_wall(ELASTIC) == pytest.approx(0.1, rel=0.02)
+    assert near_a_wall(fl.Box([-1, None], [1, None])) > 0.5
+
+
 def test_each_component_has_its_own_wall():
     box, run = fl.Box([-1, 0, None], [1, None, None], ["wrap", "mirror", "clamp"]), {"n_paths": 40, "rng": 1}
     noise = fl.Stable([1.2] * 3)
@@ -93,6 +163,12 @@ def test_a_function_resets_the_state_after_each_step(scheme, n_paths):
         (lambda: fl.Box(0, None, "wrap"), "needs both walls"),
         (lambda: fl.Box(0, 1, "reflect"), "kind must be one of"),
         (lambda: fl.Box([0, 0], [1, 1, 1]), "one length"),
+        (lambda: fl.Box(0, 1, velocities={0: 1}), "a velocity must have no walls"),
+        (lambda: fl.Box([0, None], velocities={1: 0}), "component 1, which has no mirror"),
+        (lambda: fl.Box([0, None], kind="clamp", velocities={0: 1}), "no mirror"),
+        (lambda: fl.Box([0, None], velocities={0: 2}), "a velocity in velocities"),
+        (lambda: fl.Box([0, 0, None], velocities={0: 2, 1: 2}), "a velocity of its own"),
+        (lambda: fl.Box([0, None], velocities=[1]), "velocities must map"),
         (lambda: fl.Box(math.nan, 1), "lower must be finite"),
         (
             lambda: fl.SDE(fl.Stable(1), boundary=fl.Box([0, 0])),

@@ -86,12 +86,16 @@ def _ends(low, high):
 SETUP = [
     *(f"simulate {model} --seed 1 -o {model}.h5" for model in ("levy", "ou", "geometric")),
     "sweep ou --grid alpha=1,2 --range mean=0:1 --log-range rate=1:2 --seed 1 -o sweep.h5",
+    "simulate ou --isotropic --dim 2 --seed 1 -o isotropic.h5",
+    "simulate levy --tempering 2,0.5 --seed 1 -o tempered.h5",
 ]
 # The lines whose JSON shows what the flags left out come to, and the keys that show it; None is all.
 SETTINGS = {
-    **{f"info {name}.h5": None for name in ("levy", "ou", "geometric", "sweep")},
+    **{f"info {name}.h5": None for name in ("levy", "ou", "geometric", "sweep", "isotropic", "tempered")},
     "fit series.csv": ["model", "column", "transform", "parameterization", "n"],
     "fit series.csv --model ou": ["parameterization", "dt", "loc", "n"],
+    "fit series.csv --model tempered": ["model", "n"],
+    "exit-times levy --upper 1 --seed 1": ["n_paths", "t_end", "monitor"],
     "link records.csv": ["exponents", "n"],
 }
 JSON_LINES = [

@@ -5,7 +5,16 @@ import inspect
 
 import fastlevy as fl
 
-PROTOCOLS = ("__call__", "__enter__", "__exit__", "__bool__")
+PROTOCOLS = (
+    "__call__",
+    "__enter__",
+    "__exit__",
+    "__bool__",
+    "__len__",
+    "__getitem__",
+    "__iter__",
+    "__array__",
+)
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 BY_NAME = ("POSITIONAL_OR_KEYWORD", "KEYWORD_ONLY")
 
@@ -26,17 +35,22 @@ def attributes(kind):
 
 
 def describe(value):
-    if not inspect.isclass(value):
-        return {"parameters": parameters(value)} if callable(value) else {}
-    members = {name: getattr(value, name, None) for name in attributes(value)}
+    if inspect.isroutine(value):
+        return {"parameters": parameters(value)}
+    if not inspect.isclass(value):  # such as `levy_stable`, whose inherited members are SciPy's affair
+        own = [name for name in vars(type(value)) if name[0] != "_"]
+        return {"parameters": parameters(value), "members": _members(value, own)} if callable(value) else {}
     traits = [f"a {base.__name__}" for base in value.__mro__[1:] if base.__name__ in fl.__all__]
     return {
         "parameters": parameters(value),
         "traits": ["a class", *traits] + ["a dataclass"] * dataclasses.is_dataclass(value),
-        "members": {
-            name: describe(m) if inspect.isroutine(m) and callable(m) else {} for name, m in members.items()
-        },
+        "members": _members(value, attributes(value)),
     }
+
+
+def _members(value, names):
+    members = {name: getattr(value, name, None) for name in names}
+    return {name: describe(m) if inspect.isroutine(m) and callable(m) else {} for name, m in members.items()}
 
 
 def breaks(old, new, where):

@@ -1,7 +1,7 @@
 """Record a release: `python tests/release/make_fixtures.py CHECKOUT`, with a checkout of its commit.
 
-This fills fixtures/VERSION, which must not exist. A test that fails against those files is never
-mended by making them again with later code.
+This fills fixtures/VERSION, which must not exist; then list the version in `records.RELEASES`. A test
+that fails against those files is never mended by making them again with later code.
 """
 
 import contextlib
@@ -27,9 +27,10 @@ def unwrite(path, first):
         (height, width), entry = table.attrs["block_shape"], table.dtype.itemsize
         for k, address in list(enumerate(file["blocks/offset"][...].flat))[first:]:
             row, column = divmod(k, table.shape[1])
-            key = struct.pack("<4Q", row * height, column * width, 0, address)  # in the chunk index
+            corner = row * height, column * width, *[0] * (file["paths"].ndim - 1)
+            key = struct.pack(f"<{len(corner) + 1}Q", *corner, address)  # in the chunk index
             assert raw.count(key) == 1
-            struct.pack_into("<Q", raw, raw.index(key) + 24, unwritten.id.get_offset())
+            struct.pack_into("<Q", raw, raw.index(key) + len(key) - 8, unwritten.id.get_offset())
             struct.pack_into(f"{entry}x", raw, table.id.get_offset() + k * entry)
             struct.pack_into(f"{unwritten.nbytes}x", raw, address)
     path.write_bytes(raw)
@@ -59,7 +60,7 @@ def make_files(folder):
             path = models.write(name, folder, client=client if "sharded" in name else None)
             with fl.open_ensemble(path) as ensemble:
                 whole[name] = ensemble.paths[:].tolist()
-            if name == "sharded-unfinished":
+            if "sharded" in name and name in models.UNFINISHED:
                 _, unwritten, missing = sorted(folder.glob(f"{name}.shards-*/*.h5"))
                 unwrite(unwritten, 0)
                 missing.unlink()
@@ -72,6 +73,7 @@ def make_files(folder):
 
 
 def make_pickles(folder):
+    import fastlevy as fl
     from tests.release import objects
 
     (folder / "pickles").mkdir()
@@ -80,6 +82,9 @@ def make_pickles(folder):
         for name, value in made.items():
             with Path("pickles", f"{name}.pickle").open("wb") as file:
                 Relocating(file).dump(value)
+    frozen = fl.levy_stable(1.3, -0.4, 1, 2)
+    frozen.parameterization = "S0"
+    (folder / "levy-stable.pickle").write_bytes(pickle.dumps((fl.levy_stable, frozen)))
     save(folder, "pickles", {name: objects.contents(value) for name, value in made.items()})
 
 
@@ -99,8 +104,10 @@ def make_interface(folder):
 
 
 def main(checkout):
-    sys.path[:0] = [str(checkout), str(HERE.parents[1])]
+    sys.path.insert(0, str(checkout))
     import fastlevy as fl
+
+    sys.path.insert(0, str(HERE.parents[1]))  # the release's package, but today's list of what to record
     from tests.release import runs
 
     assert Path(fl.__file__).is_relative_to(checkout), fl.__file__

@@ -1,5 +1,6 @@
 """An object of every public class, and what a program would go on to ask of it."""
 
+import dataclasses
 import inspect
 from collections.abc import Mapping
 
@@ -16,6 +17,12 @@ PLAIN = {
     "ou": fl.OrnsteinUhlenbeck(models.NOISE, rate=2, mean=1, x0=-1),
     "geometric": fl.GeometricLevy(models.NOISE, drift=0.3, volatility=0.4, x0=2),
     "sde": models.polynomial(models.NOISE, -0.5, 0.0),
+    "laws": fl.Stable([1.3, 2], scale=[1, 2]),
+    "tempered": models.TEMPERED,
+    "isotropic": fl.IsotropicStable(1.5, loc=[1, 2], shape=[[2, 1], [1, 1]]),
+    "box": fl.Box([0, None], 1, ["mirror", "clamp"]),
+    "spiral": models.SPIRAL,
+    "pendulum": dataclasses.replace(models.SWING, noise=fl.Stable(2, scale=[0, 0.3])),
 }
 
 
@@ -26,7 +33,16 @@ def make_objects(folder):
     used = fl.simulate(ou, n_paths=5, n_steps=8, save_every=2, first_path=3, scheme="jump", cutoff=0.1, rng=1)
     assert used.times.size  # now cached, and so in the pickle
     stored = {name: fl.open_ensemble(folder / f"{name}.h5") for name in models.FILES}
+    tempered_data = models.TEMPERED.rvs(3000, rng=1)
+    tempered_fit = fl.fit_tempered(tempered_data)
     return PLAIN | {
+        "walled-sde-from-a-file": stored["sde-pendulum-unfinished"].process,
+        "vector-ensemble": fl.simulate(models.PLANE, n_steps=4, per_path={"rate_1": [1, 2, 3]}, rng=1),
+        "stored-vector-sweep": stored["sharded-vector-sweep"],
+        "vector-exits": fl.first_passage(models.PLANE, lower=-2, upper=2, t_end=50, n_paths=20, rng=1),
+        "stable-fits": fl.fit_stable(models.NOISE.rvs((2, 300), rng=1), axis=1),
+        "tempered-fit": tempered_fit,
+        "goodness-of-fit": tempered_fit.goodness_of_fit(tempered_data),
         "sde-from-a-file": stored["sde-euler"].process,
         "ensemble": used,
         "ensemble-of-an-sde": fl.simulate(PLAIN["sde"], n_paths=3, n_steps=8, dtype="float32", rng=1),
@@ -73,6 +89,10 @@ def _answers(value):
             at_x = [f(x) for f in (value.pdf, value.logpdf, value.cdf, value.logcdf, value.sf, value.logsf)]
             others = value.support(), value.mean(), value.var(), value.convert("S1").loc, abs(value.cf(x))
             return at_x, value.ppf(q), value.isf(q), value.rvs(2, rng=1), others
+        case fl.TemperedStable():
+            return value.logpdf(x), value.sf(x), value.ppf(q), value.rvs(2, rng=1), value.cumulant(3)
+        case fl.IsotropicStable():
+            return value.rvs(2, rng=1), abs(value.cf(x))
         case fl.SDE() if not inspect.isfunction(value.drift):
             return None  # read from a file, so it has no code to run
         case fl.Process():

@@ -1,14 +1,23 @@
-"""What the release left on record, and how today's answers are held against it."""
+"""What each release left on record, and how today's answers are held against it."""
 
+import functools
 import json
 import math
 from pathlib import Path
 
-FIXTURES = Path(__file__).parent / "fixtures" / "1.0.0"
+FIXTURES = Path(__file__).parent / "fixtures"
+RELEASES = ("1.0.0", "1.1.0")
 
 
-def released(name):
-    return json.loads((FIXTURES / f"{name}.json").read_text(encoding="utf-8"))
+@functools.cache
+def released(release, record):
+    return json.loads((FIXTURES / release / f"{record}.json").read_text(encoding="utf-8"))
+
+
+def entries(record, among=None):
+    """Return (release, name) for each entry of a record in every release, or for those `among` some."""
+    pairs = [(release, name) for release in RELEASES for name in released(release, record)]
+    return [(release, name) for release, name in pairs if among is None or name in among]
 
 
 def key_paths(value, above=""):

@@ -1,5 +1,6 @@
 """Seeded calls whose bits are promised. No run of the split or jump scheme here has a stiff step."""
 
+import dataclasses
 import hashlib
 import platform
 import tempfile
@@ -9,9 +10,11 @@ from pathlib import Path
 import numpy as np
 
 import fastlevy as fl
+from tests.release import models
 from tests.release.models import AXES, NOISE, polynomial
 
-# The jump scheme takes its constants from the maths library.
+# The runs with these words in their names take constants from the platform's libraries.
+BY_THE_PLATFORM = ("jump", "spiral", "cgmy")
 PLATFORM = f"{platform.system()} {platform.machine()} {platform.libc_ver()[0]}"
 
 LAWS = {
@@ -24,6 +27,14 @@ LAWS = {
     "normal": fl.Stable(2, loc=1),
     "cauchy": fl.Stable(1, scale=0.5),
     "constant": fl.Stable(1.5, scale=0, loc=2),
+}
+OTHER_LAWS = {
+    "array": fl.Stable([0.7, 1, 2], [[0], [0.5]], scale=2),
+    "tempered": models.TEMPERED,
+    "subordinator": fl.TemperedStable(0.5, 1, 3),
+    "cgmy": fl.TemperedStable.from_cgmy(1, 5, 10, 1.29, loc=0.1),
+    "isotropic": fl.IsotropicStable(1.5, 3, scale=2, loc=[1, 2, 3]),
+    "elliptical": fl.IsotropicStable(0.8, shape=[[2, 1], [1, 1]]),
 }
 RNGS = {
     "zero": lambda: 0,
@@ -74,6 +85,38 @@ def swept(process, **options):
         return [*(values for _, values in sorted(ensemble.parameters.items())), ensemble.paths[:]]
 
 
+def _vector_and_tempered_runs():
+    for name, law in OTHER_LAWS.items():
+        size = (500, 2, 3) if name == "array" else 3000
+        yield f"draws, {name}", lambda law=law, size=size: [law.rvs(size, rng=1)]
+    yield "draws, stable_rvs", lambda: [fl.stable_rvs(np.random.default_rng(1), 1.5, 0.5)]
+    yield "draws, levy_stable", lambda: [fl.levy_stable.rvs(1.5, 0.5, 1, 2, size=9, random_state=1)]
+    calm = fl.TemperedStable(1.5, tempering=4, scale=[0, 0.3])  # so that no step is stiff
+    schemes = {
+        "plane": (models.PLANE, "exact euler split jump"),
+        "spiral": (models.SPIRAL, "exact"),
+        "tempered levy": (fl.LevyMotion(models.TEMPERED), "exact jump"),
+        "tempered ou": (fl.OrnsteinUhlenbeck(models.TEMPERED), "split"),
+        "geometric vector": (fl.GeometricLevy(models.PLANE.noise, [0.1, 0.2]), "euler"),
+        "pendulum": (dataclasses.replace(models.SWING, noise=calm), "split"),
+        "network": (models.NETWORK, "euler"),
+    }
+    for name, (process, names) in schemes.items():
+        for scheme in names.split():
+            yield f"paths, {name}, {scheme}", partial(paths, process, scheme=scheme)
+    yield "defaults, plane", lambda: [fl.simulate(models.PLANE, rng=1).paths]
+    yield "defaults, tempered ou", lambda: [fl.simulate(schemes["tempered ou"][0], rng=1).paths]
+    ou, values = MODELS["ou"](NOISE), np.linspace(0.5, 2, RUN["n_paths"])
+    yield "paths, values by path", partial(paths, ou, per_path={"alpha": values, "rate": values})
+    yield "paths, by dt", lambda: [fl.simulate(ou, t_end=3, dt=0.07, rng=1).paths]
+    yield "sweep, a component", partial(swept, models.PLANE, log_ranges={"scale_0": (0.1, 10)})
+    yield "first_passage, a box", partial(stops, fl.first_passage, models.PLANE, lower=-2, upper=[2, None])
+    watched = partial(stops, fl.first_passage, monitor="continuous")
+    yield "continuous exits by jumps, ou", partial(watched, ou, lower=-1, upper=1)
+    flight = fl.LevyMotion(models.SPIRAL.noise)
+    yield "continuous exits by jumps, a disc", partial(watched, flight, distance=models.disc, tolerance=0.01)
+
+
 def _runs():
     for name, law in (LAWS | {"overflowing": fl.Stable(0.01, -1)}).items():
         for dtype in ("float64", "float32"):
@@ -107,7 +150,7 @@ def _runs():
     yield "sweep, sde", partial(swept, MODELS["linear sde"](NOISE), ranges={"arg0": (-1, 1)})
 
 
-RUNS = dict(_runs())
+RUNS = dict(_runs()) | dict(_vector_and_tempered_runs())
 
 
 def record(arrays):

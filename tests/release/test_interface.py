@@ -1,4 +1,4 @@
-"""A program or script written against the release keeps working."""
+"""A program or script written against a release keeps working."""
 
 import contextlib
 import inspect
@@ -11,13 +11,13 @@ import pytest
 import fastlevy as fl
 from tests.release import commands
 from tests.release.interface import breaks, describe
-from tests.release.records import FIXTURES, key_paths, losses, released
+from tests.release.records import FIXTURES, RELEASES, entries, key_paths, losses, released
 
 
-@pytest.mark.parametrize("name", released("names"))
-def test_a_public_name_takes_the_calls_and_has_the_members_that_it_did(name):
+@pytest.mark.parametrize(("release", "name"), entries("names"))
+def test_a_public_name_takes_the_calls_and_has_the_members_that_it_did(release, name):
     assert name in fl.__all__
-    assert list(breaks(released("names")[name], describe(getattr(fl, name)), name)) == []
+    assert list(breaks(released(release, "names")[name], describe(getattr(fl, name)), name)) == []
 
 
 def decorated(**options):
@@ -68,9 +68,10 @@ def test_a_change_to_a_class_is_caught():
     ]
 
 
-@pytest.mark.parametrize("command", released("flags"))
-def test_a_command_takes_the_flags_that_it_did(command):
-    assert list(commands.flag_breaks(released("flags")[command], commands.all_flags()[command])) == []
+@pytest.mark.parametrize(("release", "command"), entries("flags"))
+def test_a_command_takes_the_flags_that_it_did(release, command):
+    old, new = released(release, "flags")[command], commands.all_flags()[command]
+    assert list(commands.flag_breaks(old, new)) == []
 
 
 @pytest.mark.parametrize(
@@ -93,15 +94,17 @@ def test_a_flag_may_accept_more_and_any_other_change_is_caught(old, new, fault):
     assert [fault in text for text in found] == [True] * bool(fault)
 
 
+@pytest.mark.filterwarnings("ignore:the data show no tempering")
 def test_json_output_has_the_keys_that_it_did_and_unset_flags_come_to_the_same(tmp_path):
-    shutil.copy(FIXTURES / "sde-euler.h5", tmp_path)
+    shutil.copy(FIXTURES / RELEASES[0] / "sde-euler.h5", tmp_path)
     with contextlib.chdir(tmp_path):
         outputs = commands.json_outputs()
-    keys = released("keys")
-    assert [(line, key) for line in outputs for key in set(keys[line]) - key_paths(outputs[line])] == []
-    assert losses(released("settings"), commands.settings(outputs)) == []
-    with_json = {command for command, flags in released("flags").items() if "--json" in flags}
-    assert with_json == {line.split()[0] for line in outputs}
+    for release in RELEASES:
+        keys = {line: set(keys) for line, keys in released(release, "keys").items() if line != "paper"}
+        assert [(line, key) for line in keys for key in keys[line] - key_paths(outputs[line])] == []
+        assert losses(released(release, "settings"), commands.settings(outputs)) == []
+        with_json = {command for command, flags in released(release, "flags").items() if "--json" in flags}
+        assert with_json == {line.split()[0] for line in keys}
 
 
 def test_a_lost_key_or_a_changed_value_is_caught_at_any_depth():

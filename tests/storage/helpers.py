@@ -12,8 +12,8 @@ import numpy as np
 
 import fastlevy as fl
 from fastlevy.engine.options import make_run
-from fastlevy.storage.header import make_header
-from fastlevy.storage.layout import Shards, lay_out_sharded
+from fastlevy.storage.format.header import make_header
+from fastlevy.storage.format.layout import Shards, lay_out_sharded
 
 OU = fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.5), rate=2)
 PLANE = fl.OrnsteinUhlenbeck(fl.Stable([1.5, 1.8], 0.5), rate=[2, 3], x0=(1, -1))

@@ -23,7 +23,9 @@ import h5py
 import numpy as np
 
 import fastlevy as fl
-from fastlevy.storage import block_writer, blocks, cluster, missing_blocks
+from fastlevy.storage.cluster import dispatch
+from fastlevy.storage.format import blocks
+from fastlevy.storage.writing import block_simulation, block_writer
 from tests.storage.helpers import LOCAL, OU, PLANE, assert_holds, mode, plain, sharded
 
 MANY = {"process": OU, "n_paths": 1000, "n_steps": 400, "rng": 1}
@@ -152,8 +154,8 @@ def trial(path, scene, seconds, expected):
 
 
 def main(folder, count):
-    blocks._BLOCK_BYTES, missing_blocks._BATCH_BYTES = 1 << 16, 1 << 17
-    cluster._MIN_SHARDS, cluster._SHARDS_PER_THREAD = 4, 2
+    blocks._BLOCK_BYTES, block_simulation._BATCH_BYTES = 1 << 16, 1 << 17
+    dispatch._MIN_SHARDS, dispatch._SHARDS_PER_THREAD = 4, 2
     path, moments = folder / "run" / "a.h5", random.Random(0)
     expected = {id(run): fl.simulate(**run).paths for run in (MANY, LONG, VECTORS)}
     fl.verify(plain(folder / "warm.h5"))

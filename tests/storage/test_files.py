@@ -12,7 +12,9 @@ from hypothesis.extra import numpy as arrays
 
 import fastlevy as fl
 from fastlevy.engine import ensemble as ensemble_module
-from fastlevy.storage import missing_blocks, reader, stored_paths
+from fastlevy.storage import stored_ensemble
+from fastlevy.storage.reading import lazy_array
+from fastlevy.storage.writing import block_simulation
 
 NOISE = fl.Stable(1.5, 0.5)
 OU = fl.OrnsteinUhlenbeck(NOISE, rate=2)
@@ -37,7 +39,7 @@ def stored(tmp_path_factory):
     ],
 )
 def test_a_file_holds_what_simulate_returns(tmp_path, monkeypatch, process, options):
-    monkeypatch.setattr(missing_blocks, "_BATCH_BYTES", 1 << 21)
+    monkeypatch.setattr(block_simulation, "_BATCH_BYTES", 1 << 21)
     expected = fl.simulate(process, **RUN | options)
     path = fl.generate(tmp_path / "a.h5", process, **RUN | options)
     with fl.open_ensemble(path) as ensemble, h5py.File(path) as plain:
@@ -60,9 +62,9 @@ def test_xarray_opens_it_with_named_dimensions(stored):
 
 
 def test_to_xarray_reads_only_what_is_used(stored, monkeypatch):
-    asked, read = [], stored_paths.StoredPaths._read
+    asked, read = [], lazy_array.StoredPaths._read
     monkeypatch.setattr(
-        stored_paths.StoredPaths,
+        lazy_array.StoredPaths,
         "_read",
         lambda self, rows, *rest: [asked.append(rows), read(self, rows, *rest)],
     )
@@ -95,8 +97,8 @@ def test_files_that_only_share_our_scratch_names_are_kept(tmp_path):
 
 def test_long_rows_are_read_in_pieces(stored, monkeypatch):
     whole = stored.paths[:]
-    monkeypatch.setattr(stored_paths, "_SHORT_ROW", 4)
-    monkeypatch.setattr(stored_paths, "_READ_VALUES", 8)
+    monkeypatch.setattr(lazy_array, "_SHORT_ROW", 4)
+    monkeypatch.setattr(lazy_array, "_READ_VALUES", 8)
     for columns in (slice(None), slice(50, 3, -7), [60, 0, 31, 31], 17):
         np.testing.assert_array_equal(stored.paths[3:9, columns], whole[3:9, columns])
     with pytest.raises(IndexError, match="out of bounds"):
@@ -107,7 +109,7 @@ def test_long_rows_are_read_in_pieces(stored, monkeypatch):
 def test_summaries_on_disk_equal_those_in_memory(stored, monkeypatch, budget):
     memory = fl.simulate(OU, **RUN)
     expected = memory.quantiles([0.1, 0.5]), memory.moment(1)
-    for module in (ensemble_module, reader):
+    for module in (ensemble_module, stored_ensemble):
         monkeypatch.setattr(module, "WORKING_VALUES", budget)
     np.testing.assert_array_equal(stored.quantiles([0.1, 0.5]), expected[0])
     np.testing.assert_allclose(stored.moment(1), expected[1])
@@ -198,7 +200,7 @@ def test_other_and_newer_files_are_refused(tmp_path, stored):
     with pytest.raises(ValueError, match="not a fastlevy ensemble"):
         fl.open_ensemble(tmp_path / "other.h5")
     with h5py.File(shutil.copy(stored.paths.path, tmp_path / "newer.h5"), "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     for function in (fl.open_ensemble, fl.verify):
-        with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
+        with pytest.raises(ValueError, match=r"format version 4.*upgrade"):
             function(tmp_path / "newer.h5")

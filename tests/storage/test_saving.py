@@ -11,10 +11,9 @@ import pytest
 
 import fastlevy as fl
 from fastlevy.engine.stepper import Stepper
-from fastlevy.storage import blocks
+from fastlevy.storage.format import blocks
 from tests.release import objects
-from tests.release.records import FIXTURES
-from tests.release.test_resuming import same_python
+from tests.release.test_resuming import FIRST, same_python
 from tests.storage.helpers import (
     OU,
     PLANE,
@@ -27,8 +26,8 @@ from tests.storage.helpers import (
     plain,
     sharded,
 )
-from tests.storage.test_damage import flip, offset_of
 from tests.storage.test_vectors import CASES
+from tests.storage.writing.test_damage import flip, offset_of
 
 LONG = {"n_paths": 2, "n_steps": 300_000}
 SAVED = CASES | {"scalar": (OU, {}), "long": (OU, LONG), "long vectors": (PLANE, LONG)}
@@ -122,7 +121,7 @@ def test_a_file_is_replaced_only_on_request(tmp_path):
 
 @same_python
 def test_a_released_pickle_is_saved_under_the_stream_that_made_it(tmp_path):
-    old = pickle.loads((FIXTURES / "pickles" / "ensemble-of-an-sde.pickle").read_bytes())
+    old = pickle.loads((FIRST / "pickles" / "ensemble-of-an-sde.pickle").read_bytes())
     with h5py.File(path := dataclasses.replace(old).save(tmp_path / "a.h5")) as file:
         assert (file.attrs["format_version"], file.attrs["stream_version"]) == (1, 1)
     flip(path, offset_of(path, 1))
@@ -131,7 +130,7 @@ def test_a_released_pickle_is_saved_under_the_stream_that_made_it(tmp_path):
 
 
 def test_a_stored_ensemble_is_copied_whole_or_saved_as_it_was_changed(tmp_path):
-    folder = shutil.copytree(FIXTURES, tmp_path / "old")
+    folder = shutil.copytree(FIRST, tmp_path / "old")
     with fl.open_ensemble(folder / "sharded-sweep.h5") as stored:
         with fl.open_ensemble(stored.save(tmp_path / "a.h5")) as copy:
             assert copy == stored

@@ -4,7 +4,7 @@ import xarray
 from scipy import stats
 
 import fastlevy as fl
-from tests.storage.test_damage import flip, offset_of
+from tests.storage.writing.test_damage import flip, offset_of
 
 OU = fl.OrnsteinUhlenbeck(fl.Stable(1.5, 0.5), rate=2)
 RUN = {"n_steps": 150, "rng": 7}

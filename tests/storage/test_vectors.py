@@ -12,7 +12,9 @@ import xarray
 
 import fastlevy as fl
 from fastlevy.engine import ensemble as ensemble_module
-from fastlevy.storage import blocks, missing_blocks, reader
+from fastlevy.storage import stored_ensemble
+from fastlevy.storage.format import blocks
+from fastlevy.storage.writing import block_simulation
 from tests.storage.helpers import (
     OU,
     PLANE,
@@ -24,8 +26,8 @@ from tests.storage.helpers import (
     plain,
     sharded,
 )
-from tests.storage.test_additions import COPIERS
-from tests.storage.test_damage import flip, simulated  # noqa: F401
+from tests.storage.writing.test_additions import COPIERS
+from tests.storage.writing.test_damage import flip, simulated  # noqa: F401
 
 RAMP = np.linspace(1, 2, 317)
 ROWS = np.stack([RAMP, RAMP[::-1]], axis=1)
@@ -225,7 +227,7 @@ def test_a_large_matrix_is_stored_once_and_not_in_the_header(tmp_path):
 def test_summaries_of_vectors_are_numpys_at_any_budget(tmp_path, monkeypatch, budget):
     options = {"scheme": "euler", "n_steps": 8}
     memory = fl.simulate(ELLIPSE, **RUN | options)
-    for module in (ensemble_module, reader):
+    for module in (ensemble_module, stored_ensemble):
         monkeypatch.setattr(module, "WORKING_VALUES", budget)
     with fl.open_ensemble(plain(tmp_path / "a.h5", ELLIPSE, **options)) as stored:
         for ensemble in (stored, memory):
@@ -239,7 +241,7 @@ def test_summaries_of_vectors_are_numpys_at_any_budget(tmp_path, monkeypatch, bu
 def test_memory_does_not_grow_with_a_long_wide_path(tmp_path, monkeypatch):
     process = fl.LevyMotion(fl.Stable(np.full(100, 1.5)))
     plain(tmp_path / "warm.h5", process, n_paths=1, n_steps=3000)
-    monkeypatch.setattr(missing_blocks, "_BATCH_BYTES", 1 << 20)
+    monkeypatch.setattr(block_simulation, "_BATCH_BYTES", 1 << 20)
     tracemalloc.start()
     try:
         path = plain(tmp_path / "a.h5", process, n_paths=1, n_steps=80_000)

@@ -1,6 +1,19 @@
+import warnings
+
+import polars as pl
 import pytest
 
 from fastlevy.tables.series import read_series
+
+
+@pytest.fixture(autouse=True)
+def _only_what_polars_promises_to_keep():
+    with pl.Config(), warnings.catch_warnings():
+        pl.Config.warn_unstable(True)
+        warnings.simplefilter("error", pl.exceptions.UnstableWarning)
+        # Polars says this when a Parquet file holds such a type, whatever we call.
+        warnings.filterwarnings("ignore", ".*[Ee]xtension", pl.exceptions.UnstableWarning)
+        yield
 
 
 @pytest.fixture

@@ -1,11 +1,15 @@
 """Workbooks, Parquet, arrays, packed files and standard input."""
 
 import bz2
+import decimal
 import gzip
+import inspect
 import io
 import json
 import lzma
 import pickle
+import re
+import struct
 import sys
 import tracemalloc
 import zipfile
@@ -15,8 +19,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import xlwt
+from polars import _cpu_check
 
 import fastlevy as fl
 from fastlevy.tables import files
@@ -211,3 +218,111 @@ for line in ["simulate ou --alpha 1.5 -o a.h5", "info a.h5", *(f"{name} -h" for 
 print(sorted({"polars", "python_calamine", "pandas"} & set(sys.modules)))
 """
     assert python(script).splitlines()[-1] == "[]"
+
+
+@pytest.mark.parametrize("name", ["x^2", "x\x01", "xڜ", "(µ/ý"])
+def test_text_that_begins_like_a_packed_stream_is_text(series, name):
+    np.testing.assert_array_equal(series([name, *map(str, VALUES)]).values, VALUES)
+    found = series([f"{name},t", *(f"{value},{k}" for k, value in enumerate(VALUES))], missing=["gone"])
+    np.testing.assert_array_equal(found.values, VALUES)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        *(pd.date_range(f"2020-01-01T00:00{zone}", periods=30) for zone in ("+05:30", "-03:30", "+01:00")),
+        pd.date_range("2020-01-01", periods=30, freq="h", tz="Asia/Kathmandu"),
+        *(pd.period_range("2020-01", periods=30, freq=freq) for freq in "MQD"),
+        pd.period_range("2020", periods=30, freq="Y", name="vintage"),
+    ],
+    ids=lambda index: str(index.dtype),
+)
+def test_the_index_that_pandas_saves_gives_the_order(series, caplog, index):
+    data = saved(pd.DataFrame({"x": VALUES}, index)[::-1].to_parquet)
+    np.testing.assert_array_equal(series(data, None, "diff").values, np.diff(VALUES))
+    assert ["newest first" in message for message in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        pa.array([2**31 - 1, -(2**31), 0] * 10, pa.date32()),
+        *(pa.array([2**63 - 1, 1 - 2**63, 0] * 10, pa.timestamp(unit)) for unit in ("ms", "us", "ns")),
+        pa.array([2**63 - 1, 1, 0] * 10, pa.duration("s")),
+        pa.array([decimal.Decimal(10**60)] * 30, pa.decimal256(70, 2)),
+        pa.array([b"0123456789abcdef"] * 30, pa.uuid()),
+        pa.array(pd.interval_range(0, 30).array),
+    ],
+    ids=lambda other: str(other.type),
+)
+def test_a_parquet_column_that_is_not_used_does_no_harm(series, other):
+    data = saved(lambda file: pq.write_table(pa.table({"Date": DAYS, "x": VALUES, "^other$": other}), file))
+    np.testing.assert_array_equal(series(data, "x", "diff").values, np.diff(VALUES))
+
+
+def test_typed_times_and_decimals_keep_their_values(series):
+    frame = pl.DataFrame({"lag": np.arange(30).astype("m8[ms]") * 43_200_000, "x": VALUES.round(2)})
+    data = saved(frame.cast({"x": pl.Decimal(9, 2)}).write_parquet)
+    found = series(data, "x", is_process=True, time="lag")
+    np.testing.assert_array_equal([found.times[0], found.values], [np.arange(30) / 2, VALUES.round(2)])
+
+
+@pytest.mark.parametrize(("value", "style"), [(1e12, "[h]:mm:ss"), (-1e300, "[h]:mm"), (1e15, "yyyy-mm-dd")])
+def test_a_cell_of_a_workbook_that_is_not_used_does_no_harm(series, value, style):
+    book = openpyxl.load_workbook(io.BytesIO(xlsx(a=ROWS)))
+    book.active["C3"], book.active["C9"] = "other", value
+    book.active["C9"].number_format = style
+    np.testing.assert_array_equal(series(saved(book.save), "x", "diff").values, np.diff(VALUES))
+
+
+@pytest.mark.parametrize("name", ["\x05DocumentSummaryInformation", "\x05SummaryInformation"])
+def test_an_old_workbook_may_list_its_streams_out_of_order(series, capfd, name):
+    data = bytearray(xls(a=ROWS))
+    start = data.index("Workbook".encode("utf-16-le"))
+    entry = name.encode("utf-16-le").ljust(64, b"\0") + struct.pack("<HBB", 2 * len(name) + 2, 2, 1)
+    data[start + 128 : start + 256] = entry + struct.pack("<3i36xiQ", -1, -1, -1, -2, 0)
+    data[start + 68 : start + 72] = struct.pack("<i", 2)  # a longer name belongs on the right
+    np.testing.assert_array_equal(series(bytes(data) + b"\0", "x", "diff").values, np.diff(VALUES))
+    assert capfd.readouterr().out == ""  # xlrd remarks on that last byte
+
+
+@pytest.mark.parametrize("workbook", [xlsx, xls])
+@pytest.mark.parametrize("cover", [[], [["Contents"], ["Prices", 1, "daily"]], [["A line of notes"]] * 40])
+def test_the_first_sheet_that_holds_a_table_is_read(series, caplog, workbook, cover):
+    data = workbook(Cover=cover, Prices=ROWS, More=[[1.5]] * 50)
+    np.testing.assert_array_equal(series(data, None, "diff").values, np.diff(VALUES))
+    assert "reading the sheet 'Prices'" in caplog.text
+
+
+def test_a_processor_that_polars_cannot_use_gets_one_line_with_the_remedy(python, tmp_path):
+    (tmp_path / "polars.py").write_text(
+        "import os, warnings\n"
+        "warnings.warn('Missing required CPU features.\\n\\navx2', RuntimeWarning)\n"
+        "os._exit(132)"
+    )
+    script = """
+import contextlib, sys
+from fastlevy.cli.main import main
+
+sys.stderr = sys.stdout
+for command in ("fit", "link"):
+    with contextlib.suppress(SystemExit):
+        main([command, "script.py"])
+"""
+    assert ['pip install "polars[rtcompat]"' in line for line in python(script).splitlines()] == [True] * 2
+
+
+def test_no_option_is_used_that_polars_may_withdraw():
+    """Unlike its unstable functions, these give no warning for conftest.py to catch."""
+    source = "".join(path.read_text("utf-8") for path in Path(files.__file__).parent.glob("*.py"))
+    for function in (pl.scan_csv, pl.scan_parquet, pl.LazyFrame.sink_csv, pl.Series.to_numpy):
+        entries = re.split(r"(?m)^(?=\w)", inspect.getdoc(function))
+        unstable = [entry.split()[0] for entry in entries if "**unstable**" in entry]
+        assert [option for option in unstable if re.search(rf"\b{option}=", source)] == []
+
+
+def test_polars_still_warns_of_the_processor_in_the_words_that_we_listen_for(monkeypatch):
+    monkeypatch.delenv("POLARS_SKIP_CPU_CHECK", raising=False)
+    monkeypatch.setattr(_cpu_check, "_read_cpu_flags", lambda: {"avx2": False})
+    with pytest.warns(RuntimeWarning, match="^Missing required CPU features"):
+        _cpu_check.check_cpu_flags("+avx2")

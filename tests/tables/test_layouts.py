@@ -99,6 +99,13 @@ def test_rows_of_which_most_could_be_one_number_are_still_split(series):
     np.testing.assert_array_equal(series(["Trajectory 1", *rows(range(30), values)], "2").values, values)
 
 
+@pytest.mark.parametrize("column", [63, 64, 65, 200])
+def test_any_column_of_a_wide_table_is_read_below_a_title(series, column):
+    values = np.random.default_rng(1).normal(size=(3, 200))
+    lines = ["A title", *(",".join(map(str, row)) for row in values)]
+    np.testing.assert_array_equal(series(lines, str(column)).values, values[:, column - 1])
+
+
 def test_facts_above_a_table_are_no_table(series):
     for facts in (["lat,lon,height", "52.5,13.4,38"], [f"fact {k},{k}" for k in range(12)]):
         lines = [*facts, "", "t,A", *rows(range(24), FIRST)]

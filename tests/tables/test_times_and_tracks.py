@@ -66,6 +66,8 @@ EVEN = {
     "serial numbers": ("Date", SECONDS // 86_400 + 25_569),
     "year and month": ("Year,Month", MONTHS.strftime("%Y,%m")),
     "year, month and day": ("YEAR,MO,DY", WORKDAYS.strftime("%Y,%m,%d")),
+    "year and named period": ("Year,Period", [f"{2000 + k // 4},Q{k % 4 + 1}" for k in range(60)]),
+    "rain beside them": ("Year,Period,mm", MONTHS.strftime("%Y,M%m,7")),
     "year and quarter": ("year,quarter", [f"{2000 + k // 4},{k % 4 + 1}" for k in range(60)]),
     "date and hour": ("Date,Hour", pd.date_range("2020", periods=60, freq="h").strftime("%F,%H")),
     "numbered workdays": ("day", SECONDS // 86_400 - 10_000),
@@ -216,3 +218,155 @@ def test_times_that_give_no_gaps_are_refused(series):
         series(lines, "x", **options)
     for order, days in (("dmy", [0, 31, 91]), ("mdy", [0, 1, 3])):
         assert series(lines, "x", date_order=order, **options).times[0].tolist() == days
+
+
+MINUTES = pd.date_range("2022-03-30 22:00", periods=60, freq="50min")
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("#YY MM DD hh mm x", "%Y %m %d %H %M"),
+        ("#YY MM DD hh mm x\n#yr mo dy hr mn hPa", "%Y %m %d %H %M"),
+        ("YY MM DD hh mm x", "%y %m %d %H %M"),
+        ("Day Month Year Hour Minute Second x", "%d %m %Y %H %M %S"),
+        ("YEAR DOY HR MIN x", "%Y %-j %H %M"),
+    ],
+)
+def test_a_time_may_be_spread_over_columns(series, caplog, header, form):
+    lines = [f"{time} {value}" for time, value in zip(MINUTES.strftime(form), WALK, strict=True)]
+    np.testing.assert_array_equal(series([header, *lines[::-1]], "x", "diff").values, np.diff(WALK))
+    assert "warning" not in caplog.text
+
+
+def test_the_hours_of_one_day_give_the_order(series):
+    lines = table("Date,Hour,x", [f"2020-01-01,{23 - k}" for k in range(24)], WALK[23::-1])
+    np.testing.assert_array_equal(series(lines, "x", "diff").values, np.diff(WALK[:24]))
+
+
+@pytest.mark.parametrize(
+    ("header", "start", "end"),
+    [
+        ("Period", "%d.%m.%Y %H:%M - ", "%d.%m.%Y %H:%M"),
+        ("Period", "%d/%m/%y %H:%M – ", "%H:%M"),
+        ("Period", "%FT%H:%MZ/", "%FT%H:%MZ"),
+        ("Period", "%F %T to ", "%F %T"),
+        ("Date,Hours", "%F,%H:%M - ", "%H:%M"),
+        ("Week", "%F/", "%F"),
+        ("Week", "%d %b %Y - ", "%d %b %Y"),
+    ],
+)
+def test_an_interval_is_timed_by_its_start(series, caplog, header, start, end):
+    times = pd.date_range("2022-02-12", periods=61, freq="7D" if header == "Week" else "h")
+    first, *rows = table(f"{header},x", times[:-1].strftime(start) + times[1:].strftime(end))
+    np.testing.assert_array_equal(series([first, *rows[::-1]], None, "diff").values, np.diff(WALK))
+    assert ["newest first" in message for message in caplog.messages] == [True]
+
+
+COOLING = (20 + 70 * np.exp(-np.arange(60) / 30)).round(1)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("T", COOLING),
+        ("T", (COOLING + RANDOM.normal(size=60)).round(1)),
+        ("T (K)", 300 - np.arange(60)),
+        ("t [°C]", COOLING),
+        ("T,elapsed", [f"{300 - k},{k}" for k in range(60)]),
+    ],
+)
+def test_a_falling_temperature_is_no_time(series, header, cells):
+    np.testing.assert_array_equal(series(table(f"{header},x", cells), "x", "diff").values, np.diff(WALK))
+
+
+@pytest.mark.parametrize(("name", "times"), [("T", np.arange(60) / 10), ("T (s)", -COOLING), ("t", -COOLING)])
+def test_a_time_may_be_called_t(series, name, times):
+    header, *rows = table(f"{name},x", times)
+    np.testing.assert_array_equal(series([header, *rows[::-1]], "x", "diff").values, np.diff(WALK))
+
+
+@pytest.mark.parametrize(
+    ("header", "form"), [("YYYYMM", "{}{:02}"), ("Year,Period", "{},M{:02}"), ("Year,Month", "{},{}")]
+)
+def test_month_13_is_a_total_for_the_year(series, caplog, header, form):
+    months = [form.format(2000 + k // 13, k % 13 + 1) for k in range(65)]
+    totals = np.c_[WALK.reshape(5, 12), WALK.reshape(5, 12).sum(axis=1)].ravel()
+    lines = table(f"{header},x", months, totals)
+    np.testing.assert_array_equal(series(lines, "x").values, WALK)
+    np.testing.assert_array_equal(series(lines, "x", "diff").values, np.diff(WALK))
+    assert ["5 rows with month 13" in message for message in caplog.messages] == [True]
+    assert series(lines, "x", missing=["none"]).values.size == 65
+
+
+def test_week_13_and_mouse_13_are_no_totals(series):
+    assert series(table("Year,mouse,x", [f"2020,M{k % 13 + 1:02}" for k in range(60)]), "x").values.size == 60
+    assert (
+        series(table("week,x", [f"{2000 + k // 52}{k % 52 + 1:02}" for k in range(60)]), "x").values.size
+        == 60
+    )
+
+
+@pytest.mark.parametrize(
+    ("times", "factors"),
+    [
+        (SECONDS, (1, 1000)),
+        (SECONDS, (10**9, 10**6)),
+        (np.arange(60), (1, 1000)),
+        (np.arange(60), (0.001, 1)),
+    ],
+)
+def test_times_that_change_their_unit_are_refused(series, times, factors):
+    lines = table("t,x", times * np.repeat(factors, 30))
+    with pytest.raises(ValueError, match=r"line 32: .* unit"):
+        series(lines, "x", is_process=True, time="t")
+
+
+@pytest.mark.parametrize(
+    "times", [np.geomspace(1e-3, 1e6, 60), np.r_[0:30, 10**6 : 10**6 + 30], np.r_[0, 1e-6, 1:59]]
+)
+def test_a_long_pause_or_a_slowing_clock_is_no_change_of_unit(series, times):
+    found = series(table("t,x", times), "x", is_process=True, time="t")
+    np.testing.assert_array_equal(found.times[0], times - times[0])
+
+
+@pytest.mark.parametrize("interval", [1, 0.04])
+@pytest.mark.parametrize("lost", ["rows", "cells"])
+def test_missed_frames_make_no_heavy_tail(cli, interval, lost):
+    random = np.random.default_rng(2)
+    paths, is_seen = random.normal(size=(10, 400)).cumsum(axis=1), random.random((10, 80)).repeat(5, 1) < 0.8
+    cells = [(k, t) for k, t in np.ndindex(paths.shape) if is_seen[k, t] or lost == "cells"]
+    lines = [f"{k},{t * interval:g},{paths[k, t] if is_seen[k, t] else ''}" for k, t in cells]
+    Path("a.csv").write_text("\n".join(["particle,t,x", *lines]))
+    command = "fit a.csv --column x --by particle --transform diff --json"
+    _, out, err = cli(command)
+    assert json.loads(out)["alpha"] < 1.95
+    assert "equal steps; --time t leaves out" in err
+    _, out, err = cli(command, "--time", "t")
+    assert json.loads(out)["n"] == (is_seen[:, 1:] & is_seen[:, :-1]).sum()
+    assert json.loads(out)["alpha"] > 1.99
+    assert "left out" in err
+    assert "warning: the times" not in err
+
+
+def test_named_times_leave_out_no_weekend(series):
+    found = series(table("Date,x", WORKDAYS.date), "x", "diff", time="Date")
+    np.testing.assert_array_equal(found.values, np.diff(WALK))
+
+
+@pytest.mark.parametrize("spelling", ["pé\u00a03", "pé  3", "pé\u202f3", "pe\u0301 3"])
+def test_labels_that_look_alike_are_one_track(series, spelling):
+    lines = tracked("who,t,x", "pé {k},{t},{x}")
+    lines[50:55] = [line.replace("pé 3", spelling) for line in lines[50:55]]
+    np.testing.assert_array_equal(series(lines, "x", "diff", by=["who"]).tracks, np.diff(TRACKS))
+
+
+@pytest.mark.parametrize("name", ["None", "NAN", "Null"])
+def test_a_track_among_names_may_be_called_none(series, caplog, name):
+    lines = [line.replace("drug 3", name) for line in tracked("who,t,x", "drug {k},{t},{x}")]
+    np.testing.assert_array_equal(series(lines, "x", "diff", by=["who"]).tracks, np.diff(TRACKS))
+    assert f"--missing {name}" in caplog.text
+    others = np.diff(np.delete(TRACKS, 3, axis=0))
+    np.testing.assert_array_equal(series(lines, "x", "diff", by=["who"], missing=[name]).tracks, others)
+    strays = [*tracked("who,t,x", "drug {k},{t},{x}"), f"{name},1,5", f"{name},2,7"]
+    np.testing.assert_array_equal(series(strays, "x", "diff", by=["who"]).tracks, np.diff(TRACKS))

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlevy._kernel.jit import inline
-from fastlevy._kernel.philox import STREAM_VERSION
+from fastlevy._kernel.compiler.jit import inline
+from fastlevy._kernel.maths.philox import STREAM_VERSION
 from fastlevy._model import Parameters
-from fastlevy.engine.recording import record_paths
 from fastlevy.engine.regions import Gauge
 from fastlevy.engine.run import Run
+from fastlevy.engine.tasks.recording import record_paths
 from fastlevy.laws.noise import NO_JUMPS, NO_SOURCE, Jumps, Source
 from fastlevy.processes.process import Dynamics
 
@@ -27,13 +27,30 @@ class Scheme:
     """A way to advance a model. By default it is fed the increments of L."""
 
     stretch = 1  # of its tiles
+    takes_increments = True
 
     def suits(self, run: Run) -> bool:
         """Return whether the scheme exists for a run."""
-        return True
+        process = run.process
+        return not process._is_reset() or bool(process.noise._scaling(process._parameters()))
 
     def check(self, run: Run) -> None:
-        """Refuse, or warn about, a run that the scheme does not suit."""
+        """Refuse a run that the scheme does not suit."""
+        if not self.suits(run):
+            raise ValueError(
+                f"a step of {run.process.noise._name} noise cannot be cut short at a reset; use scheme 'jump'"
+            )
+
+    def takes_step_sizes(self, run: Run) -> bool:
+        """Return whether `inputs` takes an array of steps, as if they were the paths'."""
+        return self.takes_increments and bool(run.process.noise._scaling(run.process._parameters()))
+
+    def is_exact(self, run: Run) -> bool:
+        """Return whether the result does not depend on the step."""
+        return False
+
+    def warn_of_step(self, run: Run) -> None:
+        """Warn if a step whose error was not measured is plainly too long."""
 
     def stream_version(self, run: Run) -> int:
         """Return the oldest version of the streams that gives this run the same bits."""
@@ -43,9 +60,9 @@ class Scheme:
         """Return a letter for each of the scheme's constants; see `arguments`."""
         return ""
 
-    def inputs(self, run: Run, parameters: Parameters) -> Inputs:
-        """Return what the kernel needs for paths with these parameters."""
-        return Inputs(run.process.noise._increments(parameters, run.step_size).source)
+    def inputs(self, run: Run, parameters: Parameters, h: Any) -> Inputs:
+        """Return what the kernel needs for steps of length h, of paths with these parameters."""
+        return Inputs(run.process.noise._increments(parameters, h).source)
 
     def n_kept(self, n_components: int) -> int:
         """Return how many values a path carries from step to step."""
@@ -78,5 +95,11 @@ def one(x: Any, t: float, args: Any) -> float:
 
 @inline
 def unchanged(x: Any, t: float, args: Any) -> Any:
-    """Stand in for a boundary that a model lacks."""
+    """Stand in for a wall that a model lacks."""
+    return x
+
+
+@inline
+def not_reset(x: Any, t: float, args: Any, place: Any) -> Any:
+    """Stand in for a boundary function."""
     return x

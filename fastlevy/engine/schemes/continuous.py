@@ -13,21 +13,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlevy._kernel.elementary import greater, lesser
-from fastlevy._kernel.intrinsics import call, claim, fma, interleave, select, stack_array, view
-from fastlevy._kernel.jit import inline, pasted
-from fastlevy._kernel.philox import LANDING, uniform_pair
-from fastlevy._kernel.states import choose, highest, loader, store
+from fastlevy._kernel.compiler.addresses import call
+from fastlevy._kernel.compiler.intrinsics import claim, fma, interleave, select, stack_array, view
+from fastlevy._kernel.compiler.jit import inline, pasted
+from fastlevy._kernel.maths.elementary import greater, lesser
+from fastlevy._kernel.maths.philox import LANDING, uniform_pair
+from fastlevy._kernel.maths.states import choose, highest, loader, store
 from fastlevy._model import Parameters
-from fastlevy.engine.arguments import argument_reader
 from fastlevy.engine.regions import Gauge, is_outside
 from fastlevy.engine.run import Run
-from fastlevy.engine.schemes.base import Inputs, unchanged
+from fastlevy.engine.schemes.base import Inputs, not_reset, unchanged
 from fastlevy.engine.schemes.event_sizing import SETTINGS_KINDS, Settings, surveyor, timer
 from fastlevy.engine.schemes.events import Event, Pieces, event_maker, pieces
 from fastlevy.engine.schemes.jump import Jump, jumps_of
 from fastlevy.engine.schemes.landing import lander
-from fastlevy.engine.tile import Plan, Tile, lane_rows, named_kernel
+from fastlevy.engine.tasks.arguments import argument_reader
+from fastlevy.engine.tasks.tile import Plan, Tile, lane_rows, named_kernel, time_at
 from fastlevy.laws.noise import LANES
 from fastlevy.processes.process import Dynamics, Function
 
@@ -61,7 +62,7 @@ def _context(dynamics: Dynamics, gauge: Gauge) -> Function:
     @pasted
     def context(plan: Plan, tile: Tile, watch: Watch, lane: int) -> Any:
         x = state(tile.x, lane, LANES, plan.sizes.state)
-        t = fma(watch.step[lane], plan.step_size, watch.spent[lane])
+        t = time_at(plan, plan.clock.first_step) + fma(watch.step[lane], plan.step_size, watch.spent[lane])
         settings = Settings(*read_settings(tile.constants, lane, plan))
         return x, t, read_args(tile.arguments, lane, plan), read_limits(tile.limits, lane, plan), settings
 
@@ -93,7 +94,7 @@ def _looking(dynamics: Dynamics, gauge: Gauge, context: Function) -> Function:
             watch.share[lane] = greater(found.share, least)
             n_denied += math.isnan(tile.hit[lane]) & (found.share < least) & (watch.spent[lane] == 0)
         for _ in range(n_denied):
-            claim(plan.unresolved)
+            claim(plan.tallies)
         return busy
 
     return look
@@ -119,13 +120,13 @@ def _timing(dynamics: Dynamics, parts: Pieces, context: Function) -> Function:
 
 def _outcome(dynamics: Dynamics, gauge: Gauge, parts: Pieces) -> Function:
     """Return what ends one lane's event: it gives `_STAYED`, `_CREPT` or `_JUMPED`, and the state."""
-    room_at, leap, wall, up_to_wall = gauge.room, parts.leap, parts.wall, dynamics.wall_stop or unchanged
+    room_at, leap, up_to_wall = gauge.room, parts.leap, dynamics.wall_stop or unchanged
 
     @inline
-    def outcome(moved: Any, t: float, has_jump: bool, size: Any, args: Any, limits: Any) -> Any:
+    def outcome(moved: Any, y: Any, t: float, has_jump: bool, size: Any, args: Any, limits: Any) -> Any:
         # A motion reaches a wall before it comes back from it, and a barrier may lie on that wall.
         reached = up_to_wall(moved, t, args)
-        crept, y = is_outside(room_at(reached, t, limits)), wall(moved, t, args)
+        crept = is_outside(room_at(reached, t, limits))
         is_through_seam = is_outside(room_at(y, t, limits))
         y = choose(crept, reached, choose(has_jump & (not is_through_seam), leap(y, t, size, args), y))
         return select(crept, _CREPT, select(is_outside(room_at(y, t, limits)), _JUMPED, _STAYED)), y
@@ -136,7 +137,7 @@ def _outcome(dynamics: Dynamics, gauge: Gauge, parts: Pieces) -> Function:
 def _settling(dynamics: Dynamics, gauge: Gauge, parts: Pieces, context: Function) -> Function:
     """Return the stage that ends the events, and moves the clocks on. It counts the lanes that left."""
     state, levy = loader(dynamics.form.state), loader(dynamics.form.noise)
-    outcome, reset = _outcome(dynamics, gauge, parts), dynamics.reset or unchanged
+    outcome, reset, confined = _outcome(dynamics, gauge, parts), dynamics.reset or not_reset, parts.confined
 
     @pasted
     def settle(plan: Plan, tile: Tile, watch: Watch, event: Event, width: int) -> int:
@@ -149,11 +150,13 @@ def _settling(dynamics: Dynamics, gauge: Gauge, parts: Pieces, context: Function
                 state(event.moved, lane, LANES, d),
                 levy(event.size, lane, LANES, m),
             )
-            ending, y = outcome(moved, t + dt, dt == event.gap[lane], size, args, limits)
+            inside = confined(plan, tile, event, lane)
+            ending, y = outcome(moved, inside, t + dt, dt == event.gap[lane], size, args, limits)
             is_running, ends_step = math.isnan(tile.hit[lane]), dt >= h - watch.spent[lane]
             goes_on = is_running & (ending == _STAYED)
             store(event.moved, lane, LANES, y)
-            store(tile.x, lane, LANES, choose(goes_on, reset(y, t + dt, args), x))
+            place = plan.key, tile.streams[lane], event.counter[lane]
+            store(tile.x, lane, LANES, choose(goes_on, reset(y, t + dt, args, place), x))
             watch.outcome[lane] = select(is_running, ending, _STAYED)
             watch.step[lane] += goes_on & ends_step
             watch.spent[lane] += select(goes_on, select(ends_step, -watch.spent[lane], dt), 0.0)
@@ -196,9 +199,9 @@ class Continuous(Jump):
         """Return the kinds of the `Settings`."""
         return SETTINGS_KINDS
 
-    def inputs(self, run: Run, parameters: Parameters) -> Inputs:
+    def inputs(self, run: Run, parameters: Parameters, h: Any) -> Inputs:
         """Return the decomposition of L, and the settings that suit the tolerance."""
-        jumps = jumps_of(run, parameters)
+        jumps = jumps_of(run, parameters, h)
         return Inputs(jumps=jumps, constants=Settings.of(run, jumps), cost=10.0)
 
     def n_kept(self, n_components: int) -> int:
@@ -222,14 +225,14 @@ class Continuous(Jump):
                 step=view(tile.x, 2 * rows, LANES),
                 spent=view(tile.x, 2 * rows + LANES, LANES),
                 approach=view(tile.x, 2 * rows + 2 * LANES, LANES),
-                room=states(work, 4),
-                floor=states(work, 5),
-                jump_room=levies(work, 6),
+                room=states(work, 5),
+                floor=states(work, 6),
+                jump_room=levies(work, 7),
                 share=stack_array(LANES, np.float64),
                 outcome=stack_array(LANES, np.float64),
             )
             for number in range(first_event, first_event + n_rows):
-                if not look(plan, tile, watch, width, number):
+                if not look(plan, tile, watch, width, number - plan.clock.first_step):
                     return
                 call(plan.jumps.recut, (plan.jumps, tile.jumps, width, watch.jump_room, watch.share))
                 for lane in range(width):

@@ -7,9 +7,9 @@ linearly makes it explode after the first large jump.
 from typing import Any
 
 from fastlevy._checks import warn
-from fastlevy._kernel.intrinsics import fma
-from fastlevy._kernel.jit import inline
-from fastlevy._kernel.states import each
+from fastlevy._kernel.compiler.intrinsics import fma
+from fastlevy._kernel.compiler.jit import inline
+from fastlevy._kernel.maths.states import each
 from fastlevy.engine.regions import Gauge
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes.base import Scheme, zero
@@ -26,7 +26,7 @@ def _moved(x: float, speed: float, h: float, kick: float) -> float:
 class Euler(Scheme):
     """Euler–Maruyama, for every model."""
 
-    def check(self, run: Run) -> None:
+    def warn_of_step(self, run: Run) -> None:
         """Warn if the step is too long for a linear drift."""
         linear = run.process._linear_drift(run.extreme_parameters())
         if linear and linear.steepest * run.step_size >= 1:
@@ -34,7 +34,7 @@ class Euler(Scheme):
             warn(
                 f"the Euler step is too long for the drift: |{linear.name}|·h = "
                 f"{linear.steepest * run.step_size:.3g} ≥ 1. "
-                f"Use scheme={better!r}, or n_steps well above {linear.steepest * run.t_end:,.0f}"
+                f"Use scheme={better!r}, or n_steps well above {linear.steepest * run.duration:,.0f}"
             )
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:

@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlevy._kernel.elementary import greater, lesser
-from fastlevy._kernel.intrinsics import fma, select
-from fastlevy._kernel.jit import inline
-from fastlevy._kernel.matrices import NO_BASE, act, transposed
-from fastlevy._kernel.states import each, highest
+from fastlevy._kernel.compiler.intrinsics import fma, select
+from fastlevy._kernel.compiler.jit import inline
+from fastlevy._kernel.maths.elementary import greater, lesser
+from fastlevy._kernel.maths.matrices import NO_BASE, act, transposed
+from fastlevy._kernel.maths.states import each, highest
 from fastlevy.engine.regions import Gauge
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes.base import one, zero
-from fastlevy.engine.schemes.step_limits import pace_in_time, share_limit, square, variance_of
+from fastlevy.engine.schemes.step_limits import pace_in_time, share_limit
+from fastlevy.engine.schemes.variance import square, variance_of
 from fastlevy.laws.noise import Jumps
 from fastlevy.processes.process import Dynamics, Function
 
@@ -139,7 +140,7 @@ def _room_within_bounds(dynamics: Dynamics) -> Function:
     @inline
     def acts_at(x: Any, t: float, extent: Any, part: float, args: Any) -> bool:
         there = each(fma, extent, part, x)
-        return highest(_moved_by, reset(there, t, args), there, extent) > 0
+        return highest(_moved_by, reset(there, t, args, (0, 0, 0)), there, extent) > 0
 
     @inline
     def bounded(x: Any, t: float, room: Any, reach: Any, first: Any, part: float, args: Any) -> Any:

@@ -1,5 +1,6 @@
 """What the schemes share that go from jump to jump: an event's draws, the motion before it, and the jump."""
 
+import dataclasses
 import functools
 import math
 import operator
@@ -7,16 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlevy._kernel.intrinsics import call, fma, interleave, stack_array, view
-from fastlevy._kernel.jit import inline, pasted, routine
-from fastlevy._kernel.matrices import NO_BASE, act
-from fastlevy._kernel.philox import JUMPS, component_key, uniform_pair
-from fastlevy._kernel.states import NUMBER, each, highest, loader, store
-from fastlevy.engine.arguments import argument_reader
+from fastlevy._kernel.compiler.addresses import call
+from fastlevy._kernel.compiler.intrinsics import fma, interleave, stack_array, view
+from fastlevy._kernel.compiler.jit import inline, pasted, routine
+from fastlevy._kernel.maths.matrices import NO_BASE, act
+from fastlevy._kernel.maths.philox import JUMPS, component_key, uniform_pair
+from fastlevy._kernel.maths.states import NUMBER, choose, each, highest, loader, spread, store
 from fastlevy.engine.schemes.base import one, unchanged, zero
 from fastlevy.engine.schemes.grid import no_rescue
+from fastlevy.engine.schemes.reflection import draw_depths, reflector
+from fastlevy.engine.schemes.resets import race
 from fastlevy.engine.schemes.split import guarded_steps
-from fastlevy.engine.tile import Plan, Tile, lane_rows
+from fastlevy.engine.tasks.arguments import argument_reader
+from fastlevy.engine.tasks.tile import Plan, Tile, lane_rows
 from fastlevy.laws.brownian import unit_normal
 from fastlevy.laws.noise import LANES
 from fastlevy.processes.process import Dynamics, Function, Sizes
@@ -29,6 +33,7 @@ class Event(NamedTuple):
     size: Any  # of the jump
     normal: Any  # for the small jumps
     brownian: Any  # normals for B
+    depth: Any  # exponentials for the bridges beside walls
     gap: Any
     start: Any
     span: Any  # 0 for a lane that is through
@@ -37,7 +42,7 @@ class Event(NamedTuple):
 
 @functools.cache
 def event_maker(form: Sizes) -> Any:
-    """Return `new_event(work)`. Its arrays lie on the caller's stack, or in slots 0 to 3 of `work`."""
+    """Return `new_event(work)`. Its arrays lie on the caller's stack, or in slots 0 to 4 of `work`."""
     states, levies, brownians = map(lane_rows, form)
 
     @pasted
@@ -48,9 +53,8 @@ def event_maker(form: Sizes) -> Any:
             stack_array(LANES, np.float64),
         )
         counter = stack_array(LANES, np.int64)
-        return Event(
-            states(work, 0), levies(work, 1), levies(work, 2), brownians(work, 3), gap, start, span, counter
-        )
+        moved, size, normal = states(work, 0), levies(work, 1), levies(work, 2)
+        return Event(moved, size, normal, brownians(work, 3), states(work, 4), gap, start, span, counter)
 
     return new_event
 
@@ -71,7 +75,7 @@ class Pieces(NamedTuple):
     gather: Function  # (plan, tile, event, lane) gives a `Jitter`
     move: Function  # (plan, tile, event, width) fills `moved`
     leap: Function  # (x, t, size, args) gives the state after a jump
-    wall: Function
+    confined: Function  # (plan, tile, event, lane) gives `moved` once the walls have acted
 
 
 @routine
@@ -147,7 +151,11 @@ def _motion(dynamics: Dynamics, is_centred: bool) -> tuple[Function, Function]:
     flow = dynamics.flow
     if flow is None:
         kick = _kick(dynamics)
-        return guarded_steps(dynamics, kick, _centred(dynamics, kick) if is_centred else kick)
+        mild_kick, wall = _centred(dynamics, kick) if is_centred else kick, dynamics.wall
+        if dynamics.reflecting is None or wall is None:
+            return guarded_steps(dynamics, kick, mild_kick)
+        inside = inline(lambda x, t, dt, noise, args: kick(wall(x, t, args), t, dt, noise, args))
+        return guarded_steps(dataclasses.replace(dynamics, wall=None), inside, mild_kick)  # a free motion
     return _as_step(flow), no_rescue
 
 
@@ -162,6 +170,32 @@ def _as_step(flow: Function) -> Function:
 @pasted
 def _in_doubt(plan: Plan, tile: Tile, event: Event, width: int) -> int:
     return 1
+
+
+def _with_resets(restart: Function, read: Function, draw: Function, leap: Function) -> tuple[Any, Any]:
+    """Return `draw` and `leap` for events that may be resets too."""
+
+    @pasted
+    def draw_both(plan: Plan, tile: Tile, event: Event, width: int) -> None:
+        draw(plan, tile, event, width)
+        rates = stack_array(LANES, np.float64)
+        for lane in range(width):
+            rates[lane] = restart(read(tile.arguments, lane, plan))[0]
+        race(
+            plan.key,
+            view(tile.streams, 0, width),
+            event.counter,
+            rates,
+            plan.step_size,
+            event.gap,
+            event.size,
+        )
+
+    @inline
+    def leap_or_reset(x: Any, t: float, size: Any, args: Any) -> Any:
+        return choose(math.isnan(highest(abs, size)), spread(x, restart(args)[1]), leap(x, t, size, args))
+
+    return draw_both, leap_or_reset
 
 
 def pieces(dynamics: Dynamics, *, is_centred: bool = False) -> Pieces:
@@ -217,4 +251,28 @@ def pieces(dynamics: Dynamics, *, is_centred: bool = False) -> Pieces:
     def leap(x: Any, t: float, size: Any, args: Any) -> Any:
         return wall(each(operator.add, x, act(jump(x, t, args), size, NO_BASE)), t, args)
 
-    return Pieces(_draw_scalar if dynamics.form.state == NUMBER else _draw_vector, gather, move, leap, wall)
+    draw = _draw_scalar if dynamics.form.state == NUMBER else _draw_vector
+    if dynamics.restart:
+        draw, leap = _with_resets(dynamics.restart, read, draw, leap)
+    if dynamics.reflecting is None:
+
+        @pasted
+        def walled(plan: Plan, tile: Tile, event: Event, lane: int) -> Any:
+            y = state(event.moved, lane, LANES, plan.sizes.state)
+            return wall(y, event.start[lane], read(tile.arguments, lane, plan))
+
+        return Pieces(draw, gather, move, leap, walled)
+    reflect = reflector(dynamics)
+
+    @pasted
+    def draw_all(plan: Plan, tile: Tile, event: Event, width: int) -> None:
+        draw(plan, tile, event, width)
+        draw_depths(plan, view(tile.streams, 0, width), event.counter, event.depth)
+
+    @pasted
+    def reflected(plan: Plan, tile: Tile, event: Event, lane: int) -> Any:
+        (x, t, dt, noise, args), d = inputs(plan, tile, event, lane), plan.sizes.state
+        y, depth = state(event.moved, lane, LANES, d), state(event.depth, lane, LANES, d)
+        return wall(reflect(y, depth, x, t, dt, noise, args), t, args)
+
+    return Pieces(draw_all, gather, move, leap, reflected)

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.intrinsics import fma, stack_array, view
-from fastlevy._kernel.jit import inline, kernel, pasted
-from fastlevy._kernel.matrices import act, as_matrix
-from fastlevy._kernel.philox import NOISE
-from fastlevy._kernel.states import each
+from fastlevy._kernel.compiler.intrinsics import fma, stack_array, view
+from fastlevy._kernel.compiler.jit import inline, kernel, pasted
+from fastlevy._kernel.maths.matrices import act, as_matrix
+from fastlevy._kernel.maths.philox import NOISE
+from fastlevy._kernel.maths.states import each
 from fastlevy._model import Parameters, grid
-from fastlevy.engine.recording import Leg, keep_starts
 from fastlevy.engine.regions import Gauge
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes.base import Inputs, Scheme
 from fastlevy.engine.schemes.grid import grid_kernel
-from fastlevy.engine.tile import Plan, draw
+from fastlevy.engine.tasks.recording import Leg, keep_starts
+from fastlevy.engine.tasks.tile import Plan, draw
 from fastlevy.laws.brownian import normal_increments
 from fastlevy.processes.process import Dynamics, Linear, Sizes
 
@@ -72,8 +72,8 @@ def record_in_place(
         for step in range(leg.first_step, leg.end_step, _SPAN):
             start, n, wide = step + 1 - leg.first_column, min(_SPAN, leg.end_step - step), leg.n_columns
             for path in range(first, m + 1):
-                lane[0], own = path, view(out, path * wide + start, n)
-                draw(plan.noise, plan.key, NOISE, view(plan.streams, path, 1), lane, step, n, own, n, scratch)
+                lane[0], own, at = path, view(out, path * wide + start, n), plan.clock.first_step + step
+                draw(plan.noise, plan.key, NOISE, view(plan.streams, path, 1), lane, at, n, own, n, scratch)
             ra, rb = view(out, i * wide + start, n), view(out, j * wide + start, n)
             rc, rd = view(out, k * wide + start, n), view(out, m * wide + start, n)
             for s in range(n):
@@ -137,6 +137,8 @@ class Exact(Scheme):
         noise, linear = run.process.noise, run.process._linear_drift(parameters)
         if linear is None or "exact" not in run.process._schemes:
             return ""
+        if run.increments and linear.steepest:
+            return ""
         if linear.matrix is None and noise._damps(linear.rate):
             return _DIAGONAL
         matrix = _matrix_of(linear, math.prod(run.state_shape))
@@ -149,6 +151,10 @@ class Exact(Scheme):
         """Return whether the transition law can be drawn."""
         return bool(self.kinds(run))
 
+    def is_exact(self, run: Run) -> bool:
+        """Return True."""
+        return True
+
     def check(self, run: Run) -> None:
         """Refuse a model that has no such law."""
         name = type(run.process).__name__
@@ -157,15 +163,23 @@ class Exact(Scheme):
                 "scheme 'exact' exists for LevyMotion and OrnsteinUhlenbeck only; "
                 f"for {name} use 'euler', 'split' or 'jump'"
             )
+        if run.increments and not self.suits(run):
+            raise ValueError(
+                "scheme 'exact' damps the noise within a step, so it cannot take increments; use 'split'"
+            )
         if not self.suits(run):
             raise ValueError(
                 f"scheme 'exact' does not exist for this {name}: damped at this rate, its noise has no law "
                 "that can be drawn; use 'split', 'jump' or 'euler'"
             )
 
-    def inputs(self, run: Run, parameters: Parameters) -> Inputs:
+    def takes_step_sizes(self, run: Run) -> bool:
+        """Leave out a matrix, whose exponential is taken for each step."""
+        return self.kinds(run) == _DIAGONAL and super().takes_step_sizes(run)
+
+    def inputs(self, run: Run, parameters: Parameters, h: Any) -> Inputs:
         """Return the law of the damped increment, and the decay over a step."""
-        noise, h, dim = run.process.noise, run.step_size, math.prod(run.state_shape)
+        noise, dim = run.process.noise, math.prod(run.state_shape)
         linear = run.process._linear_drift(parameters) or Linear("", 0.0, 0.0)
         matrix = None if linear.matrix is None and noise._damps(linear.rate) else _matrix_of(linear, dim)
         if matrix is None:

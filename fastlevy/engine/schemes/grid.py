@@ -3,14 +3,18 @@
 import math
 from typing import Any
 
-from fastlevy._kernel.arena import release, within
-from fastlevy._kernel.intrinsics import interleave, view
-from fastlevy._kernel.jit import inline, pasted
-from fastlevy._kernel.matrices import NO_BASE, act
-from fastlevy._kernel.states import ARRAY, choose, highest, loader, spread, store
-from fastlevy.engine.arguments import argument_reader
-from fastlevy.engine.schemes.base import unchanged
-from fastlevy.engine.tile import Plan, Tile, named_kernel, pitch
+import numpy as np
+
+from fastlevy._kernel.compiler.addresses import call
+from fastlevy._kernel.compiler.intrinsics import interleave, select, view
+from fastlevy._kernel.compiler.jit import inline, pasted
+from fastlevy._kernel.maths.arena import release, within
+from fastlevy._kernel.maths.matrices import NO_BASE, act
+from fastlevy._kernel.maths.states import ARRAY, choose, highest, loader, spread, store
+from fastlevy.engine.schemes.base import not_reset
+from fastlevy.engine.schemes.resets import ages_of
+from fastlevy.engine.tasks.arguments import argument_reader
+from fastlevy.engine.tasks.tile import Plan, Tile, named_kernel, pitch, time_at
 from fastlevy.laws.noise import LANES
 from fastlevy.processes.process import Dynamics, Function
 
@@ -35,6 +39,26 @@ def no_rescue(plan: Plan, tile: Tile, lane: int, choice: Any, given: Any) -> Any
     return given[0]
 
 
+def _boundary(dynamics: Dynamics) -> Function:
+    wall = dynamics.wall
+    return inline(lambda x, t, args, place: wall(x, t, args)) if wall else dynamics.reset or not_reset
+
+
+def _restarter(restart: Function | None) -> Function:
+    """Return what turns a step's arguments into those of its part after the last reset."""
+    if restart is None:
+        return pasted(lambda plan, tile, cell, given: given)
+
+    @pasted
+    def restarted(plan: Plan, tile: Tile, cell: int, given: Any) -> Any:
+        (x, t, h, noise, args, constants), age = given, ages_of(plan, tile)[np.uint64(cell)]
+        is_reset = age < math.inf
+        x = choose(is_reset, spread(x, restart(args)[1]), x)
+        return x, select(is_reset, t + (h - age), t), select(is_reset, age, h), noise, args, constants
+
+    return restarted
+
+
 def grid_kernel(
     name: str | None, dynamics: Dynamics, kinds: str, step: Function, rescue: Function = no_rescue
 ) -> Any:
@@ -44,10 +68,11 @@ def grid_kernel(
     done again by `rescue(plan, tile, lane, the step's number, the step's arguments)`, which need
     not vectorise.
     """
-    form, boundary = dynamics.form, dynamics.wall or dynamics.reset or unchanged
+    form, boundary, restarted = dynamics.form, _boundary(dynamics), _restarter(dynamics.restart)
+    is_reset = dynamics.restart is not None
     read_args, read_constants = argument_reader(dynamics.kinds, form), argument_reader(kinds, form)
     state, levy, brownian = map(loader, form)
-    is_guarded, is_bounded = rescue is not no_rescue, boundary is not unchanged
+    is_guarded, is_bounded = rescue is not no_rescue, boundary is not not_reset
     is_short = form.state != ARRAY
     n_vectors = 4 if 0 <= form.state <= 2 else 2 if 0 < form.state <= 4 else 1  # as the registers allow
 
@@ -69,26 +94,33 @@ def grid_kernel(
 
     def advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -> None:
         h, d = plan.step_size, plan.sizes.state
+        if is_reset:
+            call(plan.kernels.resets, (plan, tile, width, first_step, n_rows))
         if is_short and width == 1:  # the state stays in registers, which halves the recurrence's latency
             x, _, _, _, args, constants = inputs(plan, tile, 0, 0.0, 0)
             for row in range(n_rows):
-                given = x, (first_step + row) * h, h, shocks(plan, tile, row), args, constants
+                given = x, time_at(plan, first_step + row), h, shocks(plan, tile, row), args, constants
+                given = restarted(plan, tile, row, given)
                 x = step(*given)
                 if is_guarded and math.isnan(highest(abs, x)):
                     x = rescue(plan, tile, 0, first_step + row, given)
                 if is_bounded:
-                    x = spread(x, boundary(x, (first_step + row + 1) * h, args))
+                    place = plan.key, tile.streams[0], first_step + row
+                    x = spread(x, boundary(x, time_at(plan, first_step + row + 1), args, place))
                 store(tile.trail, row * d, 1, x)
             store(tile.x, 0, LANES, x)
             return
         across = LANES if is_short else pitch(width)
         for row in range(n_rows):
-            t, after, doubts = (first_step + row) * h, view(tile.trail, row * d * across, d * across), 0
+            t = time_at(plan, first_step + row)
+            after = view(tile.trail, row * d * across, d * across)
+            doubts = 0
             interleave(n_vectors)
             for lane in range(width):
                 if not is_short:
                     release(tile.arena)
-                given = inputs(plan, tile, lane, t, row * width + lane)
+                cell = row * width + lane
+                given = restarted(plan, tile, cell, inputs(plan, tile, lane, t, cell))
                 x = step(*given)
                 doubt = is_guarded and math.isnan(highest(abs, x))
                 store(after, lane, across, x)
@@ -99,14 +131,16 @@ def grid_kernel(
                     if not is_short:
                         release(tile.arena)
                     if math.isnan(highest(abs, state(near(after, tile), lane, across, d))):
-                        given = inputs(plan, tile, lane, t, row * width + lane)
+                        cell = row * width + lane
+                        given = restarted(plan, tile, cell, inputs(plan, tile, lane, t, cell))
                         x = rescue(plan, tile, lane, first_step + row, given)
                         store(after, lane, across, x)
                         store(tile.x, lane, LANES, x)
             if is_bounded:
                 for lane in range(width):
                     x, args = state(tile.x, lane, LANES, d), read_args(tile.arguments, lane, plan)
-                    x = spread(x, boundary(x, (first_step + row + 1) * h, args))
+                    place = plan.key, tile.streams[lane], first_step + row
+                    x = spread(x, boundary(x, time_at(plan, first_step + row + 1), args, place))
                     store(after, lane, across, x)
                     store(tile.x, lane, LANES, x)
 

@@ -9,36 +9,37 @@ from typing import Any
 
 import numpy as np
 
-from fastlevy._kernel.intrinsics import interleave, select, stack_array, view
-from fastlevy._kernel.jit import pasted, routine
-from fastlevy._kernel.philox import MAX_STEPS, NEXT_EVENT
-from fastlevy._kernel.states import choose, length, loader, store
+from fastlevy._kernel.compiler.intrinsics import interleave, select, stack_array, view
+from fastlevy._kernel.compiler.jit import pasted, routine
+from fastlevy._kernel.maths.philox import MAX_STEPS, NEXT_EVENT
+from fastlevy._kernel.maths.states import choose, length, loader, store
 from fastlevy._model import Parameters
-from fastlevy.engine.arguments import argument_reader
 from fastlevy.engine.regions import Gauge
 from fastlevy.engine.run import Run
-from fastlevy.engine.schemes.base import Inputs, Scheme, unchanged
+from fastlevy.engine.schemes.base import Inputs, Scheme, not_reset
 from fastlevy.engine.schemes.events import Event, event_maker, pieces
-from fastlevy.engine.tile import Plan, Tile, named_kernel, pitch
+from fastlevy.engine.tasks.arguments import argument_reader
+from fastlevy.engine.tasks.tile import Plan, Tile, named_kernel, pitch, time_at
 from fastlevy.laws.noise import LANES, Cut, Jumps
 from fastlevy.processes.process import Dynamics
 
 MAX_JUMPS_PER_STEP = 1e5
 MAX_EXTRA_JUMPS = 1e10  # in a run, beyond `_ORDINARY` a step for each component
-_ORDINARY = 10
+_ORDINARY, _AFFORDABLE = 10, 400
 # A jump z that multiplies X acts through ln|1 + z|, which is near z − z²/2 only if z is small.
 _MULTIPLYING_CUTOFF = 0.1
 
 
-def jumps_of(run: Run, parameters: Parameters) -> Jumps:
-    """Return the run's noise, parted."""
+def jumps_of(run: Run, parameters: Parameters, h: float) -> Jumps:
+    """Return the run's noise, parted for steps of length h. Its resets count among the jumps."""
     dynamics = (
         None if run.process._linear_drift(parameters) is None else run.process._dynamics(run.stream_version)
     )
     ceiling = _MULTIPLYING_CUTOFF if dynamics and not dynamics.is_additive else math.inf
-    return run.process.noise._jumps(
-        parameters, Cut(run.step_size, run.cutoff, ceiling, run.threshold, run.tolerance)
-    )
+    jumps = run.process.noise._jumps(parameters, Cut(h, run.cutoff, ceiling, run.threshold, run.tolerance))
+    if run.process._is_reset():
+        return jumps._replace(rate=jumps.rate + float(np.max(parameters["reset_rate"])))
+    return jumps
 
 
 @routine
@@ -61,28 +62,51 @@ class Jump(Scheme):
     """The jump-adapted scheme, for every model."""
 
     stretch = 4  # lanes wait for the slowest at the end of a tile
+    takes_increments = False
+
+    def suits(self, run: Run) -> bool:
+        """Return whether the jumps are affordable. Each costs as much as a step of all the components."""
+
+        def work() -> float:
+            h = run.step_size
+            return jumps_of(run, run.extreme_parameters(), h).rate * h * math.prod(run.state_shape)
+
+        return not run.increments and run.remembered(Jump, work) <= _AFFORDABLE
+
+    def is_exact(self, run: Run) -> bool:
+        """Return whether the motion between jumps is known, and a path stops at a jump or a box's edge."""
+        is_box = run.is_continuous and run.region is not None and run.region.distance is None
+        stops = is_box or run.threshold < math.inf
+        return stops and run.process._dynamics(run.stream_version).flow is not None
 
     def check(self, run: Run) -> None:
         """Refuse a cut-off that means an absurd number of jumps. Those that stop the path do not count."""
-        jumps = jumps_of(run, run.extreme_parameters())
-        per_step = jumps.rate * run.step_size
-        extra = (per_step - _ORDINARY * jumps.source.size) * run.n_steps * run.n_paths
+        if run.increments:
+            raise ValueError(
+                "increments do not say when the jumps within a step came, so they cannot drive "
+                "scheme 'jump', first_jumps or monitor='continuous'"
+            )
+        jumps = jumps_of(run, run.extreme_parameters(), run.step_size)
+        per_step, in_all = jumps.rate * run.step_size, jumps.rate * run.duration * run.n_paths
+        extra = in_all - _ORDINARY * jumps.source.size * run.n_steps * run.n_paths
         if per_step > MAX_JUMPS_PER_STEP or extra > MAX_EXTRA_JUMPS:
             cutoff = "the default cutoff" if run.cutoff is None else f"cutoff={run.cutoff:g}"
             raise ValueError(
                 f"{cutoff} means about {per_step:.3g} jumps a step and "
-                f"{per_step * run.n_steps * run.n_paths:.3g} in all, and the limits are "
+                f"{in_all:.3g} in all, and the limits are "
                 f"{MAX_JUMPS_PER_STEP:.0e} and {MAX_EXTRA_JUMPS:.0e}; pass a larger cutoff"
+                + " or a lower rate of resetting, whose resets count too"
+                * run.process._is_reset()
             )
 
     def kinds(self, run: Run) -> str:
         """Return the kind of the one constant: the size of jump that stops a path."""
         return "f"
 
-    def inputs(self, run: Run, parameters: Parameters) -> Inputs:
+    def inputs(self, run: Run, parameters: Parameters, h: Any) -> Inputs:
         """Return the decomposition of L; the kernel makes its own draws."""
-        jumps = jumps_of(run, parameters)
-        return Inputs(jumps=jumps, constants=(run.threshold,), cost=8 + 3 * jumps.rate * run.step_size)
+        jumps = jumps_of(run, parameters, h)
+        return Inputs(jumps=jumps, constants=(run.threshold,), cost=8 + 3 * jumps.rate * h)
 
     def splits(self, dynamics: Dynamics) -> bool:
         """Return whether the motion between jumps is not known."""
@@ -90,8 +114,8 @@ class Jump(Scheme):
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel. In each round every lane takes one event, and none waits for another's step."""
-        form, reset = dynamics.form, dynamics.reset or unchanged
-        read, (draw, _, move, leap, wall) = argument_reader(dynamics.kinds, form), pieces(dynamics)
+        form, reset = dynamics.form, dynamics.reset or not_reset
+        read, (draw, _, move, leap, confined) = argument_reader(dynamics.kinds, form), pieces(dynamics)
         state, levy = loader(form.state), loader(form.noise)
         new_event = event_maker(form)
 
@@ -102,11 +126,12 @@ class Jump(Scheme):
             interleave(1)
             for lane in range(width):
                 args, arrival = read(tile.arguments, lane, plan), spent[lane] + event.gap[lane]
-                t, size = step[lane] * h, levy(event.size, lane, LANES, m)
-                before = wall(state(event.moved, lane, LANES, d), t, args)
+                t, size = time_at(plan, step[lane]), levy(event.size, lane, LANES, m)
+                before = confined(plan, tile, event, lane)
                 jumped, after = arrival < h, leap(before, t + min(arrival, h), size, args)
                 stopped = jumped & (length(size) > threshold)
-                ended = reset(before, (step[lane] + 1) * h, args)
+                place = plan.key, tile.streams[lane], event.counter[lane] & (MAX_STEPS - 1)
+                ended = reset(before, time_at(plan, step[lane] + 1), args, place)
                 kept = choose(spent[lane] < h, ended, state(tile.x, lane, LANES, d))
                 store(tile.x, lane, LANES, choose(jumped, after, kept))
                 tile.hit[lane] = select(stopped, t + arrival, tile.hit[lane])
@@ -123,7 +148,7 @@ class Jump(Scheme):
                 draw(plan, tile, event, width)
                 interleave(4)
                 for lane in range(width):
-                    event.start[lane] = step[lane] * h + spent[lane]
+                    event.start[lane] = time_at(plan, step[lane]) + spent[lane]
                     event.span[lane] = min(event.gap[lane], h - spent[lane])
                 move(plan, tile, event, width)
                 settle(plan, tile, event, width, step, spent)

@@ -9,14 +9,14 @@ import math
 import operator
 from typing import Any
 
-from fastlevy._kernel.elementary import exp, log
-from fastlevy._kernel.intrinsics import fma
-from fastlevy._kernel.jit import inline, routine
-from fastlevy._kernel.states import NUMBER, each, highest
+from fastlevy._kernel.compiler.intrinsics import fma
+from fastlevy._kernel.compiler.jit import inline, routine
+from fastlevy._kernel.maths.elementary import exp, log
+from fastlevy._kernel.maths.states import NUMBER, each, highest
 from fastlevy.engine.regions import Gauge, is_outside
 from fastlevy.engine.schemes.base import one, zero
 from fastlevy.engine.schemes.event_sizing import Settings
-from fastlevy.engine.schemes.step_limits import variance_of
+from fastlevy.engine.schemes.variance import variance_of
 from fastlevy.processes.process import Dynamics, Function
 
 _ZONE = 2.0  # floors; beyond this the overshoots of the exact jumps are right

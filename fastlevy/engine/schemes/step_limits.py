@@ -1,49 +1,25 @@
 """The share of a step that a model's coefficients allow, wherever the edge of the region is.
 
-A run's own step may be far too long: it is only `t_end` over 1,024 by default. Each rule here
+A run's own step is only the longest, and may be far too long. Each rule here
 probes the coefficients along `direction`, the way that a whole step could take the state.
 """
 
 import operator
 from typing import Any
 
-from fastlevy._kernel.elementary import exp, greater, lesser, log
-from fastlevy._kernel.intrinsics import fma
-from fastlevy._kernel.jit import inline
-from fastlevy._kernel.matrices import NO_BASE, act
-from fastlevy._kernel.states import NUMBER, each, highest
-from fastlevy.engine.schemes.base import one, zero
+from fastlevy._kernel.compiler.intrinsics import fma
+from fastlevy._kernel.compiler.jit import inline
+from fastlevy._kernel.maths.elementary import exp, greater, lesser, log
+from fastlevy._kernel.maths.states import NUMBER, each, highest
+from fastlevy.engine.schemes.base import zero
 from fastlevy.engine.schemes.scalar_flow import NUDGE
 from fastlevy.engine.schemes.split import slope_probe, steepness
+from fastlevy.engine.schemes.variance import square, variance_of
 from fastlevy.processes.process import Dynamics, Function
 
 # Shares of a step at which to look ahead in time. No period that is a simple part of it hides from them all.
 LOOKS_AHEAD = (1.0, 0.382, 0.0557, 0.00311, 0.000173)
 _TINY = 1e-300
-
-
-@inline
-def square(value: float) -> float:
-    """Return value²."""
-    return value * value
-
-
-def variance_of(dynamics: Dynamics) -> Function:
-    """Return `variance(x, t, small, args)` of each component in unit time, given that of the small jumps."""
-    diffusion, jump = dynamics.diffusion, dynamics.jump or one
-
-    @inline
-    def of_jumps(x: Any, t: float, small: Any, args: Any) -> Any:
-        return act(each(square, jump(x, t, args)), small, NO_BASE)
-
-    if diffusion is None:
-        return of_jumps
-
-    @inline
-    def of_both(x: Any, t: float, small: Any, args: Any) -> Any:
-        return act(each(square, diffusion(x, t, args)), 1.0, of_jumps(x, t, small, args))
-
-    return of_both
 
 
 def pace_in_time(function: Function) -> Function:

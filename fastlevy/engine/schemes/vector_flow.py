@@ -15,20 +15,20 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from fastlevy._kernel.arena import release, within
-from fastlevy._kernel.elimination import eliminate
-from fastlevy._kernel.intrinsics import call, view
-from fastlevy._kernel.jit import inline, kernel, pasted, routine
-from fastlevy._kernel.matrices import dot
-from fastlevy._kernel.states import highest, loader, spread, store
-from fastlevy.engine.arguments import argument_reader
+from fastlevy._kernel.compiler.addresses import call
+from fastlevy._kernel.compiler.intrinsics import view
+from fastlevy._kernel.compiler.jit import inline, kernel, pasted, routine
+from fastlevy._kernel.maths.arena import release, within
+from fastlevy._kernel.maths.elimination import eliminate
+from fastlevy._kernel.maths.matrices import dot
+from fastlevy._kernel.maths.states import highest, loader, spread, store
 from fastlevy.engine.schemes.base import zero
 from fastlevy.engine.schemes.scalar_flow import HUGE_DRIFT, NUDGE
-from fastlevy.engine.tile import FLOW_STATES, Plan, Tile, named_kernel
+from fastlevy.engine.tasks.arguments import argument_reader
+from fastlevy.engine.tasks.tile import FLOW_STATES, Plan, Tile, named_kernel
 from fastlevy.laws.noise import LANES
 from fastlevy.processes.process import Dynamics, Function, Sizes
 
-_TOLERANCE = 1e-4  # relative, on each component in each sub-step
 _PATIENCE = 500_000  # sub-steps, after which the path is given up as NaN
 _FAR, _INSTANT = 1e30, 1e20  # a size, and a rate of return
 _GAMMA, _E32 = 1 / (2 + math.sqrt(2)), 6 + math.sqrt(2)
@@ -46,10 +46,11 @@ class Field(NamedTuple):
     pool: Any
     sizes: Sizes
     arena: Any
+    tolerance: float
 
 
 _FLOATS = numba.float64[::1]
-_FIELD_TYPE = numba.typeof(Field(0, np.zeros(0), 0, np.zeros(0), Sizes(0, 0, 0), np.zeros(0)))
+_FIELD_TYPE = numba.typeof(Field(0, np.zeros(0), 0, np.zeros(0), Sizes(0, 0, 0), np.zeros(0), 0.0))
 FIELD_SIGNATURE = (_FIELD_TYPE, _FLOATS, numba.float64, _FLOATS)
 FOLLOW_SIGNATURE = (_FIELD_TYPE, _FLOATS, numba.float64, numba.float64)
 
@@ -82,15 +83,16 @@ def vector_flow(size: int) -> Function:
             tile.work, tile.work.size - (FLOW_STATES + LANES) * d, LANES * d
         )  # no scheme uses the last slot
         store(work, 0, 1, x)
-        call(
-            plan.kernels.follow,
-            (
-                Field(plan.kernels.field, tile.arguments, np.int64(lane), plan.pool, plan.sizes, arena),
-                work,
-                t,
-                span,
-            ),
+        field = Field(
+            plan.kernels.field,
+            tile.arguments,
+            np.int64(lane),
+            plan.pool,
+            plan.sizes,
+            arena,
+            plan.flow_tolerance,
         )
+        call(plan.kernels.follow, (field, work, t, span))
         return state(work, 0, 1, d)
 
     return flow
@@ -115,7 +117,7 @@ def _tame(x: Any, speed: Any) -> None:
 @routine
 def _invert(field: Field, x: Any, t: float, dt: float, speed: Any, probe: Any, matrix: Any) -> None:
     """Put the inverse of I − γ·dt·J in the right half of `matrix`."""
-    d, floor = x.size, _TOLERANCE * min(highest(abs, x), 1.0)
+    d, floor = x.size, field.tolerance * min(highest(abs, x), 1.0)
     for j in range(d):
         kept = x[j]
         nudge = NUDGE * max(abs(kept), min(abs(speed[j] * dt), 1.0), floor)
@@ -159,7 +161,7 @@ def follow(field: Field, work: Any, t: float, span: float) -> None:
             _implicit_step(field, middle, dt, matrix, x, y, error, f0, f1, f2, k1, k2)
         else:
             _explicit_step(field, middle, dt, x, y, error, f0, f1, f2)
-        excess = _excess(x, y, error, f0, f1, f2, span)
+        excess = _excess(x, y, error, f0, f1, f2, span, field.tolerance)
         if excess <= 1:
             n_held_back += highest(_bend, f0, f1, f2) > 2 * highest(_change, f0, f1)  # |slope|·dt > 1
             store(x, 0, 1, y)
@@ -228,19 +230,25 @@ def _implicit_step(
 
 
 @inline
-def _excess(x: Any, y: Any, error: Any, f0: Any, f1: Any, f2: Any, span: float) -> float:
+def _excess(x: Any, y: Any, error: Any, f0: Any, f1: Any, f2: Any, span: float, tolerance: float) -> float:
     """Return the worst error over what is allowed."""
-    floor = _TOLERANCE * min(
-        max(highest(abs, x), highest(abs, y)), 1.0
-    )  # a relative error cannot be met at 0
-    return highest(_share_of_allowance, x, y, error, f0, f1, f2, floor, span)
+    floor = tolerance * min(max(highest(abs, x), highest(abs, y)), 1.0)  # no relative error is met at 0
+    return highest(_share_of_allowance, x, y, error, f0, f1, f2, floor, span, tolerance)
 
 
 @inline
 def _share_of_allowance(
-    x: float, y: float, error: float, f0: float, f1: float, f2: float, floor: float, span: float
+    x: float,
+    y: float,
+    error: float,
+    f0: float,
+    f1: float,
+    f2: float,
+    floor: float,
+    span: float,
+    tolerance: float,
 ) -> float:
     slowest, fastest = min(abs(f0), abs(f1), abs(f2)), max(abs(f0), abs(f1), abs(f2))
     chatters = ((f0 * f1 < 0) | (f0 * f2 < 0)) & (fastest < _FLAT * slowest)
-    allowed = _TOLERANCE * (abs(x) + abs(y - x) + floor) + (_CHATTER * span * slowest if chatters else 0.0)
+    allowed = tolerance * (abs(x) + abs(y - x) + floor) + (_CHATTER * span * slowest if chatters else 0.0)
     return abs(error) / allowed if error != 0 else 0.0

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.elementary import lesser
-from fastlevy._kernel.intrinsics import fma, interleave, stack_array, view
-from fastlevy._kernel.jit import callee, kernel
-from fastlevy._kernel.philox import JUMPS, component_key, uniform_pair
+from fastlevy._kernel.compiler.intrinsics import fma, interleave, stack_array, view
+from fastlevy._kernel.compiler.jit import callee, kernel
+from fastlevy._kernel.maths.elementary import lesser
+from fastlevy._kernel.maths.philox import JUMPS, component_key, uniform_pair
 from fastlevy.laws.isotropic.sampling import mix, normal_pair
 from fastlevy.laws.noise import LANES, Cut, Jumps, JumpSource
 from fastlevy.laws.stable import jumps

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.seeds import Rng, either_rng, key_from, seed_from
+from fastlevy._kernel.maths.seeds import Rng, either_rng, key_from, seed_from
 from fastlevy._model import Parameters, grid
 from fastlevy._value import frozen_copy
 from fastlevy.laws import draws
@@ -104,13 +104,24 @@ class IsotropicStable(Noise):
         return result
 
     def cf(self, t: ArrayLike) -> Any:
-        """Return the characteristic function E exp(i·t·X), for vectors along the last axis of `t`."""
-        times = check.reals("t", t)
+        """Return the characteristic function E exp(i·t·X), for vectors along the last axis of `t`.
+
+        They may be complex where that is finite: for alpha = 2, and in directions with no noise.
+        """
+        times = check.reals_or_complexes("t", t)
         if times.shape[-1:] != (self.dim,):
             raise ValueError(f"the last axis of t must have the length {self.dim}, got shape {times.shape}")
         with np.errstate(all="ignore"):
             turned = times if self.shape is None else times @ self._factor.reshape(self.dim, self.dim)
-            size = np.exp(-((self.scale * np.hypot.reduce(np.abs(turned), axis=-1)) ** self.alpha))
+            if self.alpha < 2 and self.scale and turned.imag.any():
+                raise ValueError(
+                    f"cf does not exist at a complex t: with alpha = {self.alpha:g} the tails are so heavy "
+                    "that E exp(s·X) is infinite in every direction s that has noise"
+                )
+            if turned.imag.any():
+                size = np.exp(-((self.scale * turned) ** 2).sum(axis=-1))
+            else:
+                size = np.exp(-((self.scale * np.hypot.reduce(np.abs(turned), axis=-1)) ** self.alpha))
             return np.where(size == 0, 0, size * np.exp(1j * (times * self.loc).sum(axis=-1)))[()]
 
     @functools.cached_property
@@ -128,9 +139,12 @@ class IsotropicStable(Noise):
         rates = grid(self.dim, rate)[0]
         return bool((rates == rates[0]).all())
 
-    def _increments(self, parameters: Parameters, duration: float, rate: Any = 0.0) -> Increments:
-        laws = grid(self.dim, parameters["alpha"], parameters["scale"], parameters["loc"], rate)
-        return isotropic_increments(laws, duration, self._factor)
+    def _increments(self, parameters: Parameters, duration: Any, rate: Any = 0.0) -> Increments:
+        laws = grid(self.dim, parameters["alpha"], parameters["scale"], parameters["loc"], rate, duration)
+        return isotropic_increments(laws, self._factor)
+
+    def _scaling(self, parameters: Parameters) -> tuple[Any, ...]:
+        return 1 / parameters["alpha"], (1 / parameters["alpha"] - 1) * parameters["loc"]
 
     def _jumps(self, parameters: Parameters, cut: Cut) -> Jumps:
         from fastlevy.laws.isotropic.jumps import isotropic_jumps

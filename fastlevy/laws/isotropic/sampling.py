@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.elementary import exp, lesser, log, sinpi
-from fastlevy._kernel.intrinsics import call, fma, interleave, stack_array, to_bits, view
-from fastlevy._kernel.jit import callee, inline, kernel, routine
-from fastlevy._kernel.philox import component_key
-from fastlevy._kernel.threads import address_of
+from fastlevy._kernel.compiler.addresses import address_of, call
+from fastlevy._kernel.compiler.intrinsics import fma, interleave, stack_array, to_bits, view
+from fastlevy._kernel.compiler.jit import callee, inline, kernel, routine
+from fastlevy._kernel.maths.elementary import exp, lesser, log, sinpi
+from fastlevy._kernel.maths.philox import component_key
 from fastlevy.laws.draws import BLOCK, independent, uniforms_across, uniforms_along
 from fastlevy.laws.noise import DRAW_SIGNATURE, Increments, Source
 from fastlevy.laws.stable.sampling import as_rows, make_recipes
@@ -140,13 +140,13 @@ def _draw(
                 cells[i] = fma(scale, cells[i], shift)
 
 
-def isotropic_increments(laws: Floats, duration: float, factor: Floats) -> Increments:
-    """Return the increments for (α, scale, loc, rate) by (component, path), mixed by `factor`."""
-    alpha, scale, loc, rate = laws
+def isotropic_increments(laws: Floats, factor: Floats) -> Increments:
+    """Return the increments for (α, scale, loc, rate, duration) by (component, path), mixed by `factor`."""
+    alpha, scale, loc, rate, duration = laws
     subordinators = np.zeros((4, alpha.shape[1]))
     _write_subordinators(alpha[0], scale[0], subordinators)
     index, skew, width, centre = subordinators
-    spread = independent(as_rows(make_recipes(index, skew, width, centre, False, duration, 2 * rate[0])))
+    spread = independent(as_rows(make_recipes(index, skew, width, centre, False, duration[0], 2 * rate[0])))
     drift = make_recipes(1.0, 0.0, 0.0, loc, False, duration, rate)
     address = np.full(scale[0].shape, spread.draw, np.int64).view(float)
     recipes = np.ascontiguousarray(np.column_stack([spread.recipes[0], address, scale[0], *drift["shift"]]))

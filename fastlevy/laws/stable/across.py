@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlevy._kernel.elementary import greater, log, log_ratio, scaled_exp
-from fastlevy._kernel.intrinsics import fma, interleave, select, stack_array, view
-from fastlevy._kernel.jit import inline, kernel
-from fastlevy._kernel.philox import NOISE, uniform_pair
-from fastlevy._kernel.threads import run_tasks
+from fastlevy._kernel.compiler.intrinsics import fma, interleave, select, stack_array, view
+from fastlevy._kernel.compiler.jit import inline, kernel
+from fastlevy._kernel.maths.elementary import greater, log, log_ratio, scaled_exp
+from fastlevy._kernel.maths.philox import NOISE, uniform_pair
+from fastlevy._kernel.threads.pool import run_tasks
 from fastlevy.laws.draws import uniforms_along
 from fastlevy.laws.stable.recipe import LARGE_ZETA, TINY, any_log, end_angles, general_log_scale, half_angle
 from fastlevy.laws.stable.transforms import general_factors, unit_cauchy, unit_normal

@@ -44,3 +44,18 @@ def log_cf(alpha: Any, beta: Any, scale: Any, is_s0: bool, times: Floats) -> tup
         at_one = -2 / np.pi * beta * size * np.log(size if is_s0 else np.abs(times))
         skew = np.where(alpha == 1, at_one, skew)
     return decay, np.sign(times) * np.where(size == 0, 0, skew)
+
+
+def log_laplace(alpha: Any, beta: Any, scale: Any, is_s0: bool, times: Any) -> Any:
+    """Return ln φ at location 0 off the real line, for a law whose tail is light on that side.
+
+    With w = ∓i·scale·t for β = ±1, it is −w^α/cos(πα/2) in S1.
+    """
+    w, gap = np.where(beta < 0, 1j, -1j) * scale * times, 1.0 - np.asarray(alpha)
+    cosine, log_w = np.sin(np.pi * gap / 2), np.log(w)
+    if is_s0:
+        exponent = -w * (np.expm1(-gap * log_w) / cosine + np.tan(np.pi * gap / 4))
+    else:
+        exponent = -np.exp(alpha * log_w) / cosine
+    at_one = 2 / np.pi * w * (log_w if is_s0 else log_w - np.log(scale))
+    return np.select([w == 0, alpha == 2, alpha == 1], [0, w * w, at_one], exponent)

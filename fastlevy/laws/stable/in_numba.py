@@ -7,17 +7,15 @@ import functools
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core.errors import TypingError
-from numba.core.registry import cpu_target
+from numba import TypingError, types
 from numba.extending import overload
-from numba.np.random.generator_core import next_uint64
 from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
-from fastlevy._kernel.intrinsics import stack_array
-from fastlevy._kernel.jit import kernel, routine
-from fastlevy._kernel.philox import NOISE, uniform_pair
+from fastlevy._kernel.compiler.intrinsics import stack_array
+from fastlevy._kernel.compiler.introspection import announce_overloads
+from fastlevy._kernel.compiler.jit import kernel, routine
+from fastlevy._kernel.maths.philox import NOISE, uniform_pair
 from fastlevy.laws.stable import transforms
 from fastlevy.laws.stable.density.constants import LEAST_ALPHA, SIDE, write_sides
 from fastlevy.laws.stable.density.pointwise import evaluate_at
@@ -25,6 +23,7 @@ from fastlevy.laws.stable.law import Stable
 from fastlevy.laws.stable.recipe import GENERAL, NEAR_ONE, NORMAL, RECIPE, write_recipes
 
 _REAL = (types.Float, types.Integer)
+_SEEDS = np.uint64(1 << 63)
 _N_CONSTANTS = RECIPE.itemsize // 8
 _TOO_SMALL = f"the density needs alpha of at least {LEAST_ALPHA:g}"
 
@@ -82,11 +81,11 @@ def _check(alpha: float, beta: float) -> None:
 @functools.partial(kernel, allocates=True)
 def _draw(key: Any, alpha: float, beta: float) -> float:
     _check(alpha, beta)
-    memory = np.zeros(_N_CONSTANTS + 5)
+    memory = np.zeros(_N_CONSTANTS + 6)
     constants, law = memory[:_N_CONSTANTS], memory[_N_CONSTANTS:]
-    law[0], law[1], law[2] = alpha, beta, 1.0
+    law[0], law[1], law[2], law[5] = alpha, beta, 1.0, 1.0
     recipes: Any = constants.view(RECIPE)
-    write_recipes(0, law.reshape(5, 1), False, 1.0, recipes)
+    write_recipes(0, law.reshape(6, 1), False, recipes)
     u, w, out = law[0:1], law[1:2], law[2:3]
     u[0], w[0] = uniform_pair(key, 0, 0, NOISE)
     if recipes[0].method == GENERAL:
@@ -124,7 +123,7 @@ def _compiled_rvs(generator, alpha, beta=0.0):  # type: ignore[no-untyped-def]  
         raise TypingError(f"generator must be a NumPy Generator, got {generator}")
 
     def draw(generator, alpha, beta=0.0):  # type: ignore[no-untyped-def]
-        seed = next_uint64(generator.bit_generator) >> np.uint64(1)  # as `seed_from` takes it
+        seed = generator.integers(0, _SEEDS, dtype=np.uint64)  # as `seed_from` takes it
         return _draw(seed, np.float64(alpha), np.float64(beta))
 
     return draw
@@ -151,4 +150,4 @@ def _compiled_logpdf(x, alpha, beta=0.0):  # type: ignore[no-untyped-def]
 
 
 # `fl.stable_rvs` may first be looked up, and this module imported, in the middle of a compilation.
-cpu_target.typing_context.refresh()
+announce_overloads()

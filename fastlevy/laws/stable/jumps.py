@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.elementary import exprel, greater, lesser, log, scaled_exp
-from fastlevy._kernel.intrinsics import fma, interleave, select, stack_array, view
-from fastlevy._kernel.jit import callee, inline, kernel, pasted, routine
-from fastlevy._kernel.philox import JUMPS, component_key, uniform_pair
-from fastlevy._kernel.threads import address_of
+from fastlevy._kernel.compiler.addresses import address_of
+from fastlevy._kernel.compiler.intrinsics import fma, interleave, select, stack_array, view
+from fastlevy._kernel.compiler.jit import callee, inline, kernel, pasted, routine
+from fastlevy._kernel.maths.elementary import exprel, greater, lesser, log, scaled_exp
+from fastlevy._kernel.maths.philox import JUMPS, component_key, uniform_pair
 from fastlevy.laws.noise import EVENT_SIGNATURE, LANES, NOTHING, RECUT_SIGNATURE, Cut, Jumps, JumpSource
 from fastlevy.laws.stable.transforms import unit_normal
 

@@ -15,7 +15,7 @@ from fastlevy._model import Parameters, grid
 from fastlevy.laws import draws
 from fastlevy.laws.noise import Cut, Increments, Jumps, Noise
 from fastlevy.laws.stable import sampling
-from fastlevy.laws.stable.forms import PARAMETERIZATIONS, log_cf, s0_offset
+from fastlevy.laws.stable.forms import PARAMETERIZATIONS, log_cf, log_laplace, s0_offset
 from fastlevy.laws.univariate import Univariate
 
 _NAMES = ("alpha", "beta", "scale", "loc")
@@ -91,13 +91,6 @@ class Stable(Univariate, Noise):
                 lambda: np.full(points.shape, np.nan),
             )[()]
 
-    def cf(self, t: ArrayLike) -> Any:
-        """Return the characteristic function E exp(itX)."""
-        times = check.reals("t", t)
-        with np.errstate(all="ignore"):
-            decay, phase = log_cf(self.alpha, self.beta, self.scale, self.parameterization == "S0", times)
-            return np.where(np.exp(-decay) == 0, 0, np.exp(-decay + 1j * (phase + self.loc * times)))[()]
-
     def mean(self) -> Any:
         """Return the mean. For alpha ≤ 1 it is ±inf if only one tail is heavy, and otherwise NaN."""
         lacking = _pick(abs(self.beta) == 1, _pick(self.beta > 0, math.inf, -math.inf), math.nan)
@@ -133,14 +126,34 @@ class Stable(Univariate, Noise):
     def _mirrored(self) -> "Stable":
         return dataclasses.replace(self, beta=-self.beta, loc=-self.loc)
 
+    def _exponential_moments(self) -> tuple[Any, Any]:
+        is_light = (self.alpha == 2) | (self.scale == 0)
+        low, high = (_pick(is_light | (self.beta == -sign), sign * math.inf, 0.0) for sign in (-1, 1))
+        return low, high
+
+    def _log_cf(self, times: NDArray[Any]) -> Any:
+        law = self.alpha, self.beta, self.scale, self.parameterization == "S0"
+        decay, phase = log_cf(*law, times.real)
+        exponent = np.where(decay == math.inf, -math.inf, -decay + 1j * (phase + self.loc * times.real))
+        if not np.iscomplexobj(times):
+            return exponent
+        return np.where(times.imag == 0, exponent, log_laplace(*law, times) + 1j * self.loc * times)
+
     def _damps(self, rate: Any) -> bool:
         return True
 
-    def _increments(self, parameters: Parameters, duration: float, rate: Any = 0.0) -> Increments:
+    def _increments(self, parameters: Parameters, duration: Any, rate: Any = 0.0) -> Increments:
         alpha, beta, scale, loc = (parameters[name] for name in _NAMES)
         is_s0 = self.parameterization == "S0"
         recipes = sampling.make_recipes(alpha, beta, scale, loc, is_s0, duration, rate, self._components())
         return Increments(draws.independent(sampling.as_rows(recipes)), recipes["decay"])
+
+    def _scaling(self, parameters: Parameters) -> tuple[Any, ...]:
+        alpha, beta, scale, loc = (parameters[name] for name in _NAMES)
+        # (1/α − 1)·tan(πα/2), which is 2/π at α = 1. S1 has that term only there.
+        bend = 2 / (math.pi * alpha) * np.sin(math.pi * alpha / 2) / np.sinc((1 - alpha) / 2)
+        has_bend = (self.parameterization == "S0") | (alpha == 1)
+        return 1 / alpha, (1 / alpha - 1) * loc - has_bend * (alpha < 2) * beta * scale * bend
 
     def _jumps(self, parameters: Parameters, cut: Cut) -> Jumps:
         from fastlevy.laws.stable.jumps import stable_jumps

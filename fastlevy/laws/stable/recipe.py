@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fastlevy._kernel.elementary import LN2, MODERATE, exp, exprel, horner, log, sinpi
-from fastlevy._kernel.intrinsics import select
-from fastlevy._kernel.jit import inline, kernel, routine
+from fastlevy._kernel.compiler.intrinsics import select
+from fastlevy._kernel.compiler.jit import inline, kernel, routine
+from fastlevy._kernel.maths.elementary import LN2, MODERATE, exp, exprel, horner, log, sinpi
 
 CONSTANT, GENERAL, NEAR_ONE, NORMAL, CAUCHY = range(5)
 RECIPES_A_TASK = 4096
@@ -120,17 +120,12 @@ def _write_near_one(recipe: Any, beta: float, zeta: float) -> None:
 
 
 @kernel
-def write_recipes(task: int, laws: Any, is_s0: bool, duration: float, recipes: Any) -> None:
-    """Fill one task's share of the zeroed `recipes` from the columns (α, β, scale, loc, λ) of `laws`."""
+def write_recipes(task: int, laws: Any, is_s0: bool, recipes: Any) -> None:
+    """Fill one task's share of the zeroed `recipes` from the columns (α, β, scale, loc, λ, h) of `laws`."""
     for i in range(task * RECIPES_A_TASK, min((task + 1) * RECIPES_A_TASK, recipes.size)):
         recipe = recipes[i]
-        alpha, beta, scale, loc, rate = (
-            max(laws[0, i], TINY),
-            laws[1, i],
-            laws[2, i],
-            laws[3, i],
-            laws[4, i],
-        )
+        alpha, beta, scale = max(laws[0, i], TINY), laws[1, i], laws[2, i]
+        loc, rate, duration = laws[3, i], laws[4, i], laws[5, i]
         damping = min(rate * duration, 1 / TINY)
         weight = duration * _exprel(-damping)
         log_span = any_log(duration) + any_log(_exprel(-alpha * damping))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastlevy._kernel.seeds import key_from
-from fastlevy._kernel.threads import run_tasks
+from fastlevy._kernel.maths.seeds import key_from
+from fastlevy._kernel.threads.pool import run_tasks
 from fastlevy._model import grid
 from fastlevy.laws import draws
 from fastlevy.laws.stable.recipe import RECIPE, RECIPES_A_TASK, write_recipes
@@ -26,28 +26,21 @@ def make_recipes(
     scale: ArrayLike,
     loc: ArrayLike,
     is_s0: bool,
-    duration: float = 1.0,
+    duration: ArrayLike = 1.0,
     rate: ArrayLike = 0.0,
     size: int | None = None,
 ) -> NDArray[np.void]:
     """Return recipes for ∫ e^(−rate·s) dL(s) over `duration`, by (component, path)."""
-    law: tuple[Any, ...] = alpha, beta, scale, loc, rate
+    law: tuple[Any, ...] = alpha, beta, scale, loc, rate, duration
     # Digesting a law takes longer than a hundred draws, so a single one is remembered.
     digest = _digest if np.ndarray in map(type, law) else _remembered_digest
-    return digest(is_s0, duration, size, *law)
+    return digest(is_s0, size, *law)
 
 
-def _digest(is_s0: bool, duration: float, size: int | None, *law: Any) -> NDArray[np.void]:
+def _digest(is_s0: bool, size: int | None, *law: Any) -> NDArray[np.void]:
     laws = grid(size, *law)
     recipes = np.zeros(laws[0].size, RECIPE)
-    run_tasks(
-        write_recipes,
-        -(-recipes.size // RECIPES_A_TASK),
-        laws.reshape(len(law), -1),
-        is_s0,
-        duration,
-        recipes,
-    )
+    run_tasks(write_recipes, -(-recipes.size // RECIPES_A_TASK), laws.reshape(len(law), -1), is_s0, recipes)
     return link_transforms(recipes.reshape(laws.shape[1:]))
 
 

@@ -18,7 +18,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlevy._kernel.elementary import (
+from fastlevy._kernel.compiler.addresses import address_of
+from fastlevy._kernel.compiler.intrinsics import fma, interleave, record_reader, select, stack_array, view
+from fastlevy._kernel.compiler.jit import callee, inline, kernel
+from fastlevy._kernel.maths.elementary import (
     MODERATE,
     exprel_near_zero,
     horner,
@@ -29,9 +32,6 @@ from fastlevy._kernel.elementary import (
     scaled_exp,
     sinpi,
 )
-from fastlevy._kernel.intrinsics import fma, interleave, record_reader, select, stack_array, view
-from fastlevy._kernel.jit import callee, inline, kernel
-from fastlevy._kernel.threads import address_of
 from fastlevy.laws.draws import ACROSS_SIGNATURE, TRANSFORM_SIGNATURE
 from fastlevy.laws.noise import LANES
 from fastlevy.laws.stable.recipe import CAUCHY, GENERAL, NEAR_ONE, NORMAL, RECIPE

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlevy._kernel.elementary import ROUNDER, exp, log, sinpi
-from fastlevy._kernel.intrinsics import interleave, select, stack_array, to_bits, view
-from fastlevy._kernel.jit import inline, routine
+from fastlevy._kernel.compiler.intrinsics import interleave, select, stack_array, to_bits, view
+from fastlevy._kernel.compiler.jit import inline, routine
+from fastlevy._kernel.maths.elementary import ROUNDER, exp, log, sinpi
 from fastlevy.laws.tempered.exponent import PEAKED, TINY, add_side, on_the_axis
 
 _N = 16

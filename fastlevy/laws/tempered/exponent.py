@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from fastlevy._kernel.elementary import exp, exprel, greater, horner, lesser, log, sinpi
-from fastlevy._kernel.intrinsics import fma, interleave, select
-from fastlevy._kernel.jit import inline, kernel, routine
-from fastlevy._kernel.polynomials import ATANH
+from fastlevy._kernel.compiler.intrinsics import fma, interleave, select
+from fastlevy._kernel.compiler.jit import inline, kernel, routine
+from fastlevy._kernel.maths.elementary import exp, exprel, greater, horner, lesser, log, sinpi
+from fastlevy._kernel.maths.polynomials import ATANH
 
 PEAKED = 0.8
 TINY = 1e-300
@@ -111,6 +111,13 @@ def on_the_axis(side: Any, room: float, z: float) -> tuple[float, float, float]:
         -alpha * side.weight * e / side.reach,
         alpha * power,
     )
+
+
+@routine
+def at_the_branch_point(side: Any) -> float:
+    """Return G(λ). At a small α no tiny s can stand in for s = 0, since s^α is not small."""
+    scaled = 1.0 / (1.0 - side.alpha) if side.alpha < PEAKED else side.tempering / side.reach
+    return side.weight * scaled - side.base
 
 
 @routine

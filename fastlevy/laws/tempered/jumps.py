@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.elementary import exp, exprel
-from fastlevy._kernel.intrinsics import interleave, select, stack_array, view
-from fastlevy._kernel.jit import callee, kernel, routine
-from fastlevy._kernel.philox import JUMPS, component_key, uniform_pair
+from fastlevy._kernel.compiler.intrinsics import interleave, select, stack_array, view
+from fastlevy._kernel.compiler.jit import callee, kernel, routine
+from fastlevy._kernel.maths.elementary import exp, exprel
+from fastlevy._kernel.maths.philox import JUMPS, component_key, uniform_pair
 from fastlevy.laws.noise import LANES, Cut, Jumps, JumpSource
 from fastlevy.laws.stable import jumps as stable
 from fastlevy.laws.stable.jumps import ALPHA, LOG_CUTOFF, PUSH, RATE, UP_SHARE, VARIANCE, row

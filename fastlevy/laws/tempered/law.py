@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.seeds import key_from
+from fastlevy._kernel.maths.seeds import key_from
 from fastlevy._model import Parameters, column, grid
 from fastlevy.laws import draws, quadrature
 from fastlevy.laws.noise import Cut, Increments, Jumps, Noise
@@ -92,10 +92,18 @@ class TemperedStable(Univariate, Noise):
     ) -> Self:
         """Return the law with the Lévy density C·e^(−G|z|)/|z|^(1 + Y) below 0, and with M for G above.
 
+        `loc` is the drift for Y < 1, as in the CGMY paper. From Y = 1 on it is the **mean**, so the
+        paper's formula for the martingale drift does not apply there. Take that drift from `cf`, which
+        is right for any Y: with loc = r − ln cf(−i), E exp(X) is exp(r).
+
         Examples
         --------
         >>> round(fl.TemperedStable.from_cgmy(1, 5, 5, 0.5).var(), 5)
         0.15853
+        >>> cgmy = {"C": 0.1, "G": 5, "M": 10, "Y": 1.29}
+        >>> drift = 0.05 - np.log(fl.TemperedStable.from_cgmy(**cgmy).cf(-1j).real)
+        >>> print(f"{np.log(fl.TemperedStable.from_cgmy(**cgmy, loc=drift).cf(-1j).real):.6f}")
+        0.050000
         """
         c, g, m = (
             check.real_or_array(name, value, 0, above=True)
@@ -148,16 +156,6 @@ class TemperedStable(Univariate, Noise):
         )
         return low, high
 
-    def cf(self, t: ArrayLike) -> Any:
-        """Return the characteristic function E exp(itX)."""
-        times, (unit, origin) = check.reals("t", t), self._frame
-        with np.errstate(all="ignore"):
-            exponent = self._apply(Reduced.exponent, times * unit)
-            exponent = np.where(self.scale, exponent, 0) + 1j * origin * times
-            return np.where(
-                (exponent.real < -750) | (np.isinf(times) & (self.scale > 0)), 0, np.exp(exponent)
-            )[()]
-
     def score(self, x: ArrayLike) -> Any:
         """Return d/dx ln pdf. Outside the support it is NaN."""
         points, (low, high) = check.reals("x", x), self.support()
@@ -181,6 +179,18 @@ class TemperedStable(Univariate, Noise):
 
     def _mirrored(self) -> Self:
         return dataclasses.replace(self, beta=-self.beta, tempering=(self.right, self.left), loc=-self.loc)
+
+    def _exponential_moments(self) -> tuple[Any, Any]:
+        low, high = (
+            sign * np.where((self.scale == 0) | (self.beta == -sign), np.inf, tempering)
+            for sign, tempering in ((-1, self.left), (1, self.right))
+        )
+        return low, high
+
+    def _log_cf(self, times: NDArray[Any]) -> Any:
+        unit, origin = self._frame
+        exponent = np.where(self.scale, self._apply(Reduced.exponent, times * unit + 0j), 0)
+        return np.where(np.isinf(times.real) & (self.scale > 0), -np.inf, exponent + 1j * origin * times)
 
     def _skew_and_kurtosis(self) -> tuple[Any, Any]:
         with np.errstate(all="ignore"):

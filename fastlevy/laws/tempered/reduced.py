@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.intrinsics import stack_array, view
-from fastlevy._kernel.jit import kernel
-from fastlevy._kernel.threads import run_tasks
+from fastlevy._kernel.compiler.intrinsics import stack_array, view
+from fastlevy._kernel.compiler.jit import kernel
+from fastlevy._kernel.threads.pool import run_tasks
 from fastlevy.laws import quadrature
 from fastlevy.laws.tabulation import SMALL_ARRAY, tabulated
 from fastlevy.laws.tempered.contour import log_value
-from fastlevy.laws.tempered.exponent import FRAME, SIDE, TINY, add_side, write_laws
+from fastlevy.laws.tempered.exponent import FRAME, SIDE, TINY, add_side, at_the_branch_point, write_laws
 
 MOST_TEMPERED = 1e8  # h·(σλ)^α; rounding grows as its square root
 
@@ -35,11 +35,15 @@ def _evaluate(task: int, sides: Any, frames: Any, which: Any, x: Any, is_odds: b
 def _write_exponents(sides: Any, which: Any, t: Any, out: Any) -> None:
     work = stack_array(6, np.float64)
     for i in range(t.size):
-        work[0], work[1], work[4], work[5] = 0.0, 0.0, 0.0, abs(t[i])
+        work[0], work[1], work[4], work[5] = 0.0, 0.0, 0.0, abs(t[i].real)
         for index in range(2):
-            side = sides[which[i], index]
-            add_side(side, 2.0 * index - 1.0, side.tempering, 0.0, view(work, 4, 1), view(work, 5, 1), work)
-        out[i] = complex(work[0], math.copysign(1.0, t[i]) * work[1])
+            side, sign, vertex = sides[which[i], index], 2.0 * index - 1.0, -t[i].imag
+            room = side.tempering - sign * vertex
+            if room <= 0 and t[i].real == 0:  # the branch point, or a side with no jumps
+                work[0] += at_the_branch_point(side)
+            else:
+                add_side(side, sign, room, vertex, view(work, 4, 1), view(work, 5, 1), work)
+        out[i] = complex(work[0], math.copysign(1.0, t[i].real) * work[1])
 
 
 def felt_temperings(beta: Floats, left: Floats, right: Floats) -> tuple[Floats, Floats]:
@@ -78,8 +82,8 @@ class Reduced(NamedTuple):
         run_tasks(_evaluate, -(-x.size // _TASK), *self, which, x, is_odds, out)
         return out
 
-    def exponent(self, which: Indices, t: Floats) -> Any:
-        """Return ψ(it)."""
+    def exponent(self, which: Indices, t: NDArray[np.complex128]) -> Any:
+        """Return ψ(it), within the strip where it is finite."""
         out = np.empty(t.size, complex)
         _write_exponents(self.sides, which, t, out)
         return out

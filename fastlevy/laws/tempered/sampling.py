@@ -7,7 +7,8 @@ import numpy as np
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.threads import address_of, run_tasks
+from fastlevy._kernel.compiler.addresses import address_of
+from fastlevy._kernel.threads.pool import run_tasks
 from fastlevy.laws.draws import TRANSFORM_SIGNATURE
 from fastlevy.laws.tempered.reduced import Reduced
 from fastlevy.laws.tempered.table import DOWN, MOST_FLOATS, RECIPE_SIZE, SHIFT, TABLE, UP, invert, write_table

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from fastlevy._kernel.elementary import exp, greater, lesser, log, log_ratio
-from fastlevy._kernel.intrinsics import fma, interleave, stack_array, view
-from fastlevy._kernel.jit import callee, inline, kernel, routine
+from fastlevy._kernel.compiler.intrinsics import fma, interleave, stack_array, view
+from fastlevy._kernel.compiler.jit import callee, inline, kernel, routine
+from fastlevy._kernel.maths.elementary import exp, greater, lesser, log, log_ratio
 from fastlevy.laws.tempered.contour import log_value
 from fastlevy.laws.tempered.exponent import FINEST
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlevy._kernel.intrinsics import fma
-from fastlevy._kernel.jit import kernel, routine
+from fastlevy._kernel.compiler.intrinsics import fma
+from fastlevy._kernel.compiler.jit import kernel, routine
 from fastlevy.laws.stable.recipe import end_angles, half_angle
 
 TAIL_TERMS = 8

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.intrinsics import stack_array
-from fastlevy._kernel.jit import inline, kernel
-from fastlevy._kernel.threads import run_tasks
+from fastlevy._kernel.compiler.intrinsics import stack_array
+from fastlevy._kernel.compiler.jit import inline, kernel
+from fastlevy._kernel.threads.pool import run_tasks
 from fastlevy.laws.stable.density.constants import SIDE, frame, write_sides
 from fastlevy.laws.stable.density.pointwise import evaluate_at, invert_at
 from fastlevy.laws.stable.density.score import score_at

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.intrinsics import fma, select, stack_array, view
-from fastlevy._kernel.jit import inline, kernel, routine
+from fastlevy._kernel.compiler.intrinsics import fma, select, stack_array, view
+from fastlevy._kernel.compiler.jit import inline, kernel, routine
 from fastlevy.laws.stable.density.constants import SIDE, write_sides
 from fastlevy.laws.stable.density.pointwise import evaluate_at
 from fastlevy.laws.stable.density.standard import Standard

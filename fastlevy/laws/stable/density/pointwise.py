@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.jit import inline, kernel, routine
-from fastlevy._kernel.threads import run_tasks
+from fastlevy._kernel.compiler.jit import inline, kernel, routine
+from fastlevy._kernel.threads.pool import run_tasks
 from fastlevy.laws.stable.density.constants import TAIL_TERMS
 from fastlevy.laws.stable.density.zolotarev import Point, integrals
 

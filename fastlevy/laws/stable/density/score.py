@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fastlevy._kernel.intrinsics import stack_array
-from fastlevy._kernel.jit import routine
+from fastlevy._kernel.compiler.intrinsics import stack_array
+from fastlevy._kernel.compiler.jit import routine
 from fastlevy.laws.stable.density.constants import frame
 from fastlevy.laws.stable.density.pointwise import evaluate_at
 

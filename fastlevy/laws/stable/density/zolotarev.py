@@ -17,7 +17,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlevy._kernel.elementary import (
+from fastlevy._kernel.compiler.intrinsics import interleave, select, stack_array
+from fastlevy._kernel.compiler.jit import inline, routine
+from fastlevy._kernel.maths.elementary import (
     EXPREL_REACH,
     MODERATE,
     exp,
@@ -28,8 +30,6 @@ from fastlevy._kernel.elementary import (
     log_ratio,
     sinpi,
 )
-from fastlevy._kernel.intrinsics import interleave, select, stack_array
-from fastlevy._kernel.jit import inline, routine
 
 _ORDER = 32
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)

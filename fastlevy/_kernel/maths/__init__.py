@@ -1,0 +1,1 @@
+"""Vectorisable maths: elementary functions, random bits, and arithmetic on states."""

@@ -1,0 +1,1 @@
+"""Threads: sharing out a kernel's tasks, where that is safe."""

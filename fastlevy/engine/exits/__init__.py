@@ -1,0 +1,1 @@
+"""The search for exits, and what is said of them."""

@@ -1,0 +1,1 @@
+"""Fit laws to independent observations."""

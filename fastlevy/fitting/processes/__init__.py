@@ -1,0 +1,1 @@
+"""Fit processes to time series."""

@@ -1,0 +1,1 @@
+"""Users' functions: telling them apart, and compiling them to give what Python gives."""

@@ -1,0 +1,1 @@
+"""Safety on the disk, for any file: locks, atomic creation, flushes and permissions."""

@@ -1,0 +1,1 @@
+"""What a file holds and where, as docs/format.md specifies it."""
