@@ -17,7 +17,11 @@ from .fitting.laws.tempered import fit_tempered as fit_tempered
 from .fitting.processes.ou import OUFit as OUFit
 from .fitting.processes.ou import fit_ou as fit_ou
 from .fitting.scipy_interface import levy_stable as levy_stable
+from .laws.compound.law import CompoundPoisson as CompoundPoisson
+from .laws.fractional.law import FractionalStable as FractionalStable
 from .laws.isotropic.law import IsotropicStable as IsotropicStable
+from .laws.variates.mittag_leffler import MittagLeffler as MittagLeffler
+from .laws.variates.radial import Radial as Radial
 from .laws.stable.in_numba import stable_logpdf as stable_logpdf
 from .laws.stable.in_numba import stable_rvs as stable_rvs
 from .laws.stable.law import Stable as Stable
@@ -40,6 +44,8 @@ from .processes.geometric import GeometricLevy as GeometricLevy
 from .processes.levy_motion import LevyMotion as LevyMotion
 from .processes.ornstein_uhlenbeck import OrnsteinUhlenbeck as OrnsteinUhlenbeck
 from .processes.process import Process as Process
+from .processes.random_walk import RandomWalk as RandomWalk
+from .processes.subordinated import Subordinated as Subordinated
 from .processes.resetting import Resetting as Resetting
 from .processes.sde import SDE as SDE
 from .storage.generation import generate as generate

@@ -56,6 +56,16 @@ class Model(Value):
         return dataclasses.replace(self, **{name: value})  # type: ignore[type-var]
 
 
+def merged(own: Parameters, role: str, nested: Parameters) -> Parameters:
+    """Return the parameters of a part and then its owner's. The part's role goes before a name that both have."""
+    return {f"{role}_{name}" if name in own else name: value for name, value in nested.items()} | own
+
+
+def of_part(parameters: Parameters, role: str, part: Model) -> Parameters:
+    """Undo `merged`: return a part's parameters under its own names."""
+    return {name: parameters.get(f"{role}_{name}", parameters[name]) for name in part._own_parameters()}
+
+
 def is_parameter(value: Any) -> bool:
     """Return whether a value is a float, or one for each component."""
     return isinstance(value, float) or (isinstance(value, np.ndarray) and value.ndim == 1)

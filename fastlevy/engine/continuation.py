@@ -56,7 +56,20 @@ def continued(process: Process, given: Mapping[str, Any], fields: Mapping[str, A
     states, first_step = np.asarray(ensemble._last_states(), float), before.clock.first_step + before.n_steps
     grid = None if before.timetable else (*before.clock[1:], before.step_size)
     streams = None if "first_path" in given else ensemble._streams
-    return keywords, Origin(frozen_copy(states), first_step, grid, streams)
+    hidden = None if "increments" in given else _kept_hidden(process, ensemble)
+    return keywords, Origin(frozen_copy(states), first_step, grid, streams, hidden)
+
+
+def _kept_hidden(process: Process, ensemble: Ensemble) -> Any:
+    """Return the hidden values with which a process goes on. Those of a part that has changed start afresh."""
+    if not (process._n_hidden() and ensemble._as_run().n_hidden):
+        return None
+    before, last, kept = ensemble.process._memories(), ensemble._last_hidden(), []
+    theirs = np.split(last, np.cumsum([count for _, count in before])[:-1], axis=1)
+    for owner, count in process._memories():
+        alike = (values for memory, values in zip(before, theirs, strict=True) if same(memory, (owner, count)))
+        kept.append(next(alike, np.zeros((len(last), count))))
+    return frozen_copy(np.hstack(kept))
 
 
 def has_same_model(run: Run, before: Ensemble) -> bool:

@@ -67,7 +67,7 @@ class Ensemble(Value):
     _stream_version: int | None = field(default=None, compare=False, kw_only=True)
     # For `after`:
     _streams: tuple[int, int] | None = field(default=None, compare=False, kw_only=True)
-    _last: Any = field(default=None, compare=False, kw_only=True)  # the exact states, if `paths` lacks them
+    _last: Any = field(default=None, compare=False, kw_only=True)  # what they carried, if `paths` lacks it
 
     @classmethod
     def _of(cls, run: Run, paths: Any, parameters: Mapping[str, Floats], last: Any = None) -> Self:
@@ -107,6 +107,8 @@ class Ensemble(Value):
                 f"the paths of after have the shape {self.shape}, which is not that of their run; to go on "
                 "from a part, give the process those states as x0, and pass t_start"
             )
+        if run.n_hidden and exact is not None:
+            exact = exact[:, : -run.n_hidden].reshape(-1, *run.state_shape)
         if self._is_observed:
             return exact
         stored = np.ma.filled(self.paths[:, -1], np.nan)
@@ -119,6 +121,15 @@ class Ensemble(Value):
             return (
                 np.where(exact.astype(stored.dtype) == stored, exact, stored) if exact is not None else stored
             )
+
+    def _last_hidden(self) -> Floats:
+        """Return what the paths carried at `t_end` beside their states."""
+        if (exact := self._exact_states()) is None or np.isnan(exact).all():
+            raise ValueError(
+                "after does not hold the memory that this process needs to go on; for a fresh start, give "
+                "the process its last states as x0, and pass t_start"
+            )
+        return exact[:, -self._as_run().n_hidden :]
 
     def _exact_states(self) -> Any:
         return self._last

@@ -16,7 +16,7 @@ from fastlevy.engine.schemes import SCHEMES
 from fastlevy.engine.tasks.increments import GivenIncrements
 from fastlevy.engine.tasks.observing import Observable
 from fastlevy.engine.varying import checked_per_path
-from fastlevy.laws.noise import VECTOR_NOISE
+from fastlevy.laws.noise import VECTOR_NOISE, Steps
 from fastlevy.processes.process import Process
 
 _MANY_COMPONENTS = 8
@@ -27,7 +27,7 @@ def check_process(process: Any) -> Process:
     """Return `process` if it is one of the models."""
     if not isinstance(process, Process):
         raise TypeError(
-            "process must be a LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE, "
+            "process must be a LevyMotion, OrnsteinUhlenbeck, GeometricLevy, SDE, RandomWalk or Subordinated, "
             f"got {check.brief(process)}"
         )
     return process
@@ -64,10 +64,19 @@ def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
     SCHEMES[run.scheme].check(run)
     if run.timetable and not run.increments and SCHEMES[run.scheme].is_exact(run):
         settle(dataclasses.replace(run.timetable, limits=()).settings)
+    if not run.increments and SCHEMES[run.scheme].takes_increments:
+        _check_steps(run)
     if "observe" in given:
         settle(observable=Observable.of(process, given["observe"], run.starts(range(1)).ravel(), run.t_start))
     settle(stream_version=latest_stream(run))
     return run
+
+
+def _check_steps(run: Run) -> None:
+    """Let a noise that has limits look at the steps."""
+    if run.process._has_long_steps() or run.n_hidden:
+        steps = Steps(run.shortest_step, run.step_size, run.duration, run.origin and run.origin.hidden)
+        run.process.noise._check_steps(run.extreme_parameters(), steps)
 
 
 def _counts(process: Process, given: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:

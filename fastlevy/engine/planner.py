@@ -113,20 +113,26 @@ class Planner:
         of_noise = reset_table(run, parameters) if has_ages else inputs.jumps.table
         packer.add_rows(len(of_noise), of_noise)
         table, pool = packer.packed()
-        has_brownian = sizes.brownian and inputs.noise.draw
+        noise, cost = inputs.noise, inputs.cost + run.n_summed - 1
+        if noise.draw and self.scheme.takes_increments and not run.increments:
+            cost += run.process.noise._cost(parameters, h)
+            if run.process.noise._memory:
+                noise = noise._replace(shared=np.array([h, run.shortest_step]) / run.n_summed)
+        has_brownian = sizes.brownian and noise.draw
         brownian = brownian_increments(sizes.brownian, h / run.n_summed) if has_brownian else NO_SOURCE
         common = (
             run.clock,
             float(np.max(h)),
             _FLOW_TOLERANCE / (16 if run.is_reference else 1),
             sizes,
-            self.scheme.n_kept(sizes.state),
+            sizes.state + run.n_hidden + self.scheme.n_own(sizes.state),
+            self.scheme.n_lanes,
             cells_for(sizes, self.scheme.stretch),
-            summed(inputs.noise, run.n_summed),
-            summed(brownian, run.n_summed),
+            summed(noise, run.n_summed),
+            inputs.second or summed(brownian, run.n_summed),
             inputs.jumps.source,
             table,
             starts,
             pool,
         )
-        return common, (inputs.cost + run.n_summed - 1) * max(sizes)
+        return common, cost * max(sizes)

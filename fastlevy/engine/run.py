@@ -42,6 +42,7 @@ class Origin(Value):
     first_step: int = 0  # of this run, in the Philox counter
     grid: tuple[int, float, float] | None = None  # a step of the earlier run, its time, and the step size
     streams: tuple[int, int] | None = None  # the first and their count, if its paths shared their noise
+    hidden: Floats | None = None  # what they carried beside their states, if this run goes on with it
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,11 @@ class Run:
         return held[2] if (held := self._held_grid) else self.duration / self.n_steps
 
     @property
+    def shortest_step(self) -> float:
+        """The length of the shortest step."""
+        return float(self.timetable.step_sizes.min()) if self.timetable else self.step_size
+
+    @property
     def clock(self) -> Clock:
         """Where its steps stand."""
         first_step = self.origin.first_step if self.origin else 0
@@ -122,6 +128,16 @@ class Run:
         """The shape of X at one time: () or (d,)."""
         dim = self.process._dim()
         return () if dim is None else (dim,)
+
+    @functools.cached_property
+    def n_hidden(self) -> int:
+        """How many values a path carries beside its state: the memory of a noise, a walk or a clock."""
+        return 0 if self.increments else self.process._n_hidden()
+
+    @property
+    def carried_shape(self) -> tuple[int, ...]:
+        """The shape of all that a path carries from one saved time to the next."""
+        return (math.prod(self.state_shape) + self.n_hidden,) if self.n_hidden else self.state_shape
 
     @property
     def is_continuous(self) -> bool:
@@ -174,6 +190,16 @@ class Run:
             x0 = self.parameters(rows)["x0"]
             x0 = getattr(x0, "T", x0) if x.ndim == 1 else grid(None, x0)[0].T
         x[...] = x0
+        return x
+
+    def carried(self, rows: range) -> Floats:
+        """Return all that some rows carry at the start. Hidden values that are 0 have yet to be drawn."""
+        if not self.n_hidden:
+            return self.starts(rows)
+        x = np.zeros((len(rows), *self.carried_shape))
+        x[:, : -self.n_hidden] = self.starts(rows).reshape(len(rows), -1)
+        if self.origin and (hidden := self.origin.hidden) is not None:
+            x[:, -self.n_hidden :] = hidden[np.arange(rows.start, rows.stop) % len(hidden)]
         return x
 
     @property

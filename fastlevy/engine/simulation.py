@@ -49,15 +49,14 @@ def simulate(process: Process, *, progress: Progress = False, **options: Unpack[
     n_values = run.n_saved * math.prod(run.value_shape)
     check.fits_in_memory(
         f"{run.n_paths:,} paths of {run.n_saved:,} saved times{of_state}",
-        run.n_paths * (n_values * np.dtype(run.dtype).itemsize + 12 * math.prod(run.state_shape)),
+        run.n_paths * (n_values * np.dtype(run.dtype).itemsize + 12 * math.prod(run.carried_shape)),
         "write them to a file with generate, or raise save_every",
     )
     run = settled(run)
     stepper, rows = Stepper(run), range(run.n_paths)
-    paths, x = np.empty((run.n_paths, run.n_saved, *run.value_shape), run.dtype), run.starts(rows)
+    paths, x = np.empty((run.n_paths, run.n_saved, *run.value_shape), run.dtype), run.carried(rows)
     with reporter(progress, run.n_paths) as report:
         lost = stepper.record(rows, range(run.n_saved), x, paths, report)
     warn_of_overflow(run, int(np.count_nonzero(lost)))
-    return Ensemble._of(
-        run, paths, run.varying(rows), x if run.observable or run.dtype == "float32" else None
-    )
+    is_in_paths = not (run.observable or run.n_hidden or run.dtype == "float32")
+    return Ensemble._of(run, paths, run.varying(rows), None if is_in_paths else x)

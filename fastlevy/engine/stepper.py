@@ -77,14 +77,14 @@ class Stepper:
     ) -> NDArray[np.bool_]:
         """Fill `out` with some rows and columns of the ensemble, and return which rows overflowed.
 
-        `x` holds the exact states at the column before these, or at the start, and is moved on to
+        `x` holds what the paths carry at the column before these, or at the start, and is moved on to
         the last of them. Both arrays are contiguous.
         """
         lost = (self._observe if self.run.observable else self._record)(rows, columns, x, out, report)
         if not self._is_quiet and self.doubt:
             self._is_quiet = True
             warn(self.doubt)
-        is_finite = np.isfinite(x)
+        is_finite = np.isfinite(x[:, : -self.run.n_hidden] if self.run.n_hidden else x)
         return lost if is_finite.all() else lost | ~is_finite.reshape(len(rows), -1).all(axis=1)
 
     def _observe(self, rows: range, columns: range, x: Floats, out: Any, report: Report) -> NDArray[np.bool_]:
@@ -117,7 +117,7 @@ class Stepper:
                 step = stretch.start
                 while step < stretch.stop:
                     with self.paced(len(own) * cost, stretch.stop - step) as n_steps:
-                        share = task_share(len(own), n_steps * cost, n_threads)
+                        share = task_share(len(own), n_steps * cost, n_threads, plan.n_lanes)
                         leg = whole._replace(first_step=step, end_step=step + n_steps, paths_per_task=share)
                         given = plan, leg, arrays[0].copy(), *arrays, *more
                         run_tasks(task, -(-len(own) // share), *given, scratch=scratch_for(plan))
@@ -131,6 +131,8 @@ class Stepper:
         run = self.run
         n_draws = len(self._steps_of(_intervals_to(columns))) * self.planner.code[1].noise
         if n_draws <= 2 * _RELAY_PIECE or run.n_summed > 1 or run.timetable or len(rows) >= thread_count():
+            return False
+        if run.n_hidden:  # such noise must be drawn in turn
             return False
         return bool(self.planner.plan(rows, self._recording)[0].noise.draw)
 
@@ -186,7 +188,7 @@ class Stepper:
         """Return the whole of a small ensemble, by (path, time, component)."""
         run, rows = self.run, range(self.run.n_paths)
         paths = np.empty((run.n_paths, run.n_saved, *run.state_shape))
-        self.record(rows, range(run.n_saved), run.starts(rows), paths)
+        self.record(rows, range(run.n_saved), run.carried(rows), paths)
         return paths.reshape(run.n_paths, run.n_saved, -1)
 
     @property
@@ -219,17 +221,19 @@ class Stepper:
 
     def batches(self, rows: range) -> Iterable[slice]:
         """Return each batch's place among `rows`."""
-        if len(rows) <= (size := _BATCH // math.prod(self.run.state_shape)):
+        size, fewest = _BATCH // math.prod(self.run.carried_shape), 2 * self.planner.scheme.n_lanes * thread_count()
+        if len(rows) > fewest and self.run.process._has_long_steps():
+            size = min(size, int(_LEG / self.cost))  # a leg is at least one step of a batch
+        if len(rows) <= size:
             return [slice(None)]
-        size = max(size, min(_BATCH, 2 * LANES * thread_count()))
-        return map(as_slice, pieces(range(len(rows)), size))
+        return map(as_slice, pieces(range(len(rows)), max(size, min(_BATCH, fewest))))
 
 
-def task_share(n_paths: int, work_per_path: float, n_threads: int) -> int:
+def task_share(n_paths: int, work_per_path: float, n_threads: int, n_lanes: int) -> int:
     """Return the paths for a task: whole tiles, unless that would leave a thread idle."""
     worthwhile = math.ceil(_TASK / max(work_per_path, 1))
-    if n_paths >= LANES * n_threads:
-        return -(-worthwhile // LANES) * LANES
+    if n_paths >= n_lanes * n_threads:
+        return -(-worthwhile // n_lanes) * n_lanes
     return max(worthwhile, -(-n_paths // n_threads))
 
 

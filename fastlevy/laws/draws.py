@@ -38,6 +38,26 @@ def _transform(recipe: Any, u: Any, w: Any, out: Any) -> None:
     call(to_bits(recipe[0]), (recipe, view(u, 0, out.size), view(w, 0, out.size), out))
 
 
+@pasted
+def draw(
+    source: Source,
+    key: Any,
+    purpose: int,
+    streams: Any,
+    paths: Any,
+    step: int,
+    n_rows: int,
+    out: Any,
+    stride: int,
+    spare: Any,
+    memory: Any,
+) -> None:
+    """Call a source, if there is one."""
+    if source.draw:
+        what, first, count = np.int64(purpose), np.int64(step), np.int64(n_rows)
+        call(source.draw, (source, key, what, streams, paths, first, count, out, np.int64(stride), spare, memory))
+
+
 @inline
 def uniforms_along(key: Any, path: int, step: int, pace: int, purpose: int, u: Any, w: Any) -> None:
     """Fill `u` and `w` for every `pace`-th step of one path."""
@@ -112,6 +132,7 @@ def _draw_independent(
     out: Any,
     stride: int,
     spare: Any,
+    memory: Any,
 ) -> None:
     """Draw across the paths if their laws allow and they fill the vectors, and otherwise along time."""
     width, last = streams.size, source.recipes.shape[1] - 1
@@ -193,7 +214,8 @@ def _draw_vectors_task(task: int, scratch: Any, source: Source, n_rows: int, key
     for first in range(task * n_rows, end, BLOCK):
         count, stride = min(BLOCK, end - first), np.int64(BLOCK)
         prefetch(out, first * size, count * size)
-        call(source.draw, (source, key, np.int64(NOISE), path, path, first, count, scratch, stride, scratch))
+        spare = view(scratch, size * BLOCK, BLOCK)
+        draw(source, key, NOISE, path, path, first, count, scratch, stride, spare, spare)
         block = out[first * size : (first + count) * size]
         if size == 2:  # with a constant size, LLVM shuffles whole vectors
             _weave(scratch, 2, block)
@@ -215,7 +237,7 @@ def fill_vectors(source: Source, key: np.uint64, out: NDArray[Any]) -> None:
     """Fill a flat array with the vectors of path 0, one after another."""
     n_rows = max(_TASK // source.size // BLOCK, 1) * BLOCK
     n_tasks = -(-out.size // (n_rows * source.size))
-    run_tasks(_draw_vectors_task, n_tasks, source, n_rows, key, out, scratch=source.size * BLOCK)
+    run_tasks(_draw_vectors_task, n_tasks, source, n_rows, key, out, scratch=(source.size + 1) * BLOCK)
 
 
 def turns(law: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[list[int], int]:

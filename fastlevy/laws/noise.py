@@ -24,11 +24,15 @@ _INT, _KEY, _FLOATS, _INTS = numba.int64, numba.uint64, numba.float64[::1], numb
 class Source(NamedTuple):
     """A maker of increments. Its kernel is
 
-        draw(source, key, purpose, streams, paths, step, n_rows, out, stride, spare).
+        draw(source, key, purpose, streams, paths, step, n_rows, out, stride, spare, memory).
 
     Lane k is the path with the Philox stream `streams[k]`, and takes the recipes of `paths[k]`.
     Its increment in step `step + row` goes to `out[component * stride + row * n_lanes + k]`.
     `spare` has room for one component.
+
+    Most sources are functions of the path and the step. One with `memory` finds there, at
+    `row * LANES + k`, what it left after the step before, or zeros at first. Its `shared` is the
+    length of this step, which may be changed, and the shortest of the run.
     """  # noqa: D400
 
     draw: int
@@ -39,7 +43,7 @@ class Source(NamedTuple):
 
 NO_SOURCE = Source(0, 0, np.zeros((0, 0, 0)), NOTHING)
 SOURCE_TYPE = numba.typeof(NO_SOURCE)
-DRAW_SIGNATURE = (SOURCE_TYPE, _KEY, _INT, _INTS, _INTS, _INT, _INT, _FLOATS, _INT, _FLOATS)
+DRAW_SIGNATURE = (SOURCE_TYPE, _KEY, _INT, _INTS, _INTS, _INT, _INT, _FLOATS, _INT, _FLOATS, _FLOATS)
 
 
 class Increments(NamedTuple):
@@ -99,6 +103,15 @@ class Jumps(NamedTuple):
     landing: tuple[Any, Any] = (math.nan, math.nan)
 
 
+class Steps(NamedTuple):
+    """The times over which a run asks for noise."""
+
+    shortest: float
+    longest: float
+    duration: float
+    memory: Floats | None  # by (path, row), from an earlier run
+
+
 class Noise(Model):
     """The base class of the laws that can drive a process, as the law of L at time 1.
 
@@ -107,6 +120,7 @@ class Noise(Model):
 
     _kinds: ClassVar[dict[str, Any]] = {}
     _room = "fastlevy.laws"
+    _memory: ClassVar[int] = 0  # rows for each component, if its increments depend on each other
 
     def _components(self) -> int | None:
         """Return the number of components, or None for a scalar law."""
@@ -123,6 +137,13 @@ class Noise(Model):
         """
         raise NotImplementedError
 
+    def _check_steps(self, parameters: Parameters, steps: Steps) -> None:
+        """Refuse increments that cannot be drawn, and warn of those that may be wrong."""
+
+    def _cost(self, parameters: Parameters, duration: Any) -> float:
+        """Return the work of an increment beyond the usual, in draws."""
+        return 0.0
+
     def _scaling(self, parameters: Parameters) -> tuple[Any, ...]:
         """Return (H, G) if L is self-similar but for a drift, and otherwise ().
 
@@ -137,6 +158,10 @@ class Noise(Model):
     def _tail_index(self, parameters: Parameters) -> float:
         """Return the least order of moment that is infinite."""
         return math.inf
+
+    def _roughness(self, parameters: Parameters) -> float:
+        """Return the power of a short time by which L moves in that time, at most 1."""
+        return 1 / min(max(self._tail_index(parameters), 1), 2)
 
     def _covariance(self, parameters: Parameters) -> Floats | None:
         """Return the covariance matrix, if the law is normal and all paths share it."""

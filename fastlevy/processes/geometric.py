@@ -99,6 +99,11 @@ class GeometricLevy(Process):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.noise._memory:
+            raise ValueError(
+                "noise with memory must be additive, since Itô's integral of X dL does not exist for it; "
+                "take the exponential of a LevyMotion"
+            )
         self._settle(
             drift=self._checked_by_component("drift"), volatility=self._checked_by_component("volatility", 0)
         )

@@ -204,6 +204,22 @@ class Process(Model):
         """Return whether it has resetting."""
         return "reset_rate" in self._all_parameters
 
+    def _memories(self) -> list[tuple[Any, int]]:
+        """Return the groups of values that a path carries beside its state: what each belongs to, and its size."""
+        return [(self.noise, self.noise._memory * (self.noise._components() or 1))] if self.noise._memory else []
+
+    def _roughness(self, parameters: Parameters) -> float:
+        """Return the power of a short time by which a path's moves in that time grow."""
+        of_noise = self.noise._roughness(parameters)
+        return min(of_noise, 0.5) if self._dynamics(self._stream_version).diffusion else of_noise
+
+    def _n_hidden(self) -> int:
+        return sum(count for _, count in self._memories())
+
+    def _has_long_steps(self) -> bool:
+        """Return whether one step may take any amount of work."""
+        return type(self.noise)._cost is not Noise._cost
+
     def _whole_parameters(self) -> list[str]:
         """Return the parameters that can only be integers."""
         return []

@@ -112,6 +112,11 @@ class SDE(Process):
             raise ValueError("a matrix as the jump needs vector noise; for one column write Stable([1.5])")
         super().__post_init__()
         self._check_resetting()
+        if self.noise._memory and (_is_function(self.jump) or self.resetting):
+            raise ValueError(
+                "noise with memory must be additive, with a constant as jump and no resetting: Itô's "
+                "integral does not exist for it, and a reset would not say what becomes of the memory"
+            )
         for role in ROLES:
             if isinstance(value := getattr(self, role), np.ndarray):
                 self._check_shape(role, value.shape, role)
@@ -269,6 +274,8 @@ class SDE(Process):
 
     def _second_scheme(self) -> str | None:
         """Return the jump scheme for walls that the grid gets wrong. Mirrors fold free motion exactly."""
+        if self.noise._memory:
+            return None
         if self.resetting and not self.noise._scaling(self._all_parameters):
             return "jump"  # the only one that can cut a step of this noise short
         is_free = self.drift is None and not (_is_function(self.diffusion) or _is_function(self.jump))

@@ -81,7 +81,9 @@ def _per_path(ensemble: Ensemble, n_paths: int) -> dict[str, Floats]:
 
 def _cut(ensemble: Ensemble, blocks: Blocks) -> Iterator[Piece]:
     """Yield the blocks. Where the exact state is not known, NaN makes a resume start that path again."""
-    last = ensemble._exact_states() if ensemble._is_observed else None
+    last = None if blocks.hidden_shape is None else ensemble._exact_states()
+    if last is None and blocks.hidden_shape is not None:
+        last = np.full((blocks.shape[0], *blocks.hidden_shape), np.nan)
     for block in each(np.ones(blocks.counts, bool)):
         values = np.ma.filled(ensemble.paths[blocks.window(block)], np.nan)
         ends = values[:, -1] if last is None else last[blocks.window(block)[0]]

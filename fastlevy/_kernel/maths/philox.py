@@ -20,6 +20,8 @@ STREAM_VERSION = 1  # of the draws; a run whose scheme has since been corrected 
 # and the normal that goes with it the next number.
 NOISE, BROWNIAN, PARAMETERS, KICK_TIME, LANDING, RESET, RESET_AGE, BOUNDARY = range(8)
 JUMPS = 16
+# The uses of `side_key`. A law within a law takes another use, or their keys could meet.
+NEAR_IMPULSES, FAR_IMPULSES, PAST, ARRIVALS, SIZES, DIRECTIONS, WAITS, CLOCK = range(1, 9)
 _STEP_BITS = 40
 MAX_STEPS = 1 << _STEP_BITS
 NEXT_EVENT = 2 << _STEP_BITS  # added to a step, it moves the purposes on to the next jump
@@ -74,6 +76,12 @@ def component_key(key: Any, component: int) -> Any:
     mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return key ^ mixed ^ mixed >> np.uint64(31)
+
+
+@inline
+def side_key(key: Any, use: int, number: int) -> Any:
+    """Return the key of one of the many further streams that a law or a model has for some use."""
+    return component_key(key, (use << 48) + number)
 
 
 @inline

@@ -51,10 +51,11 @@ def warn_if_large(run: Run, stops: Stops) -> None:
     else:
         is_large = _is_large(run, stops, lambda: tried(_is_blind))
     if is_large:
+        remedy = "take more steps" if run.process.noise._memory else "pass monitor='continuous'"
         warn(
             f"steps of {run.step_size * run.save_every:.3g} probably miss more than a tenth of the exits, "
             "or see them that much too late, since a path can leave and come back between two; "
-            "pass monitor='continuous'"
+            f"{remedy}"
         )
 
 
@@ -93,8 +94,7 @@ def _extrapolated_excess(run: Run, stops: Stops) -> float:
     ratio = coarse / fine
     if not 1 - 1 / ratio > 2 * math.sqrt(((coarse_shares - fine_shares) ** 2).sum()):  # standard errors
         return 0.0
-    index = run.process.noise._tail_index(run.extreme_parameters())
-    order = 0.5 if run.process._dynamics(run.stream_version).diffusion else 1 / min(max(index, 1), 2)
+    order = run.process._roughness(run.extreme_parameters())
     share = (ratio - 1) / (2**order - 1)  # of the grid's time
     return share / (1 - share) if share < 1 else math.inf
 

@@ -33,7 +33,7 @@ def find_stops(
         where = stops.where[part].reshape(plan.streams.size, -1)
         own = Stops(stops.when[part], where.reshape(-1), stops.coarse[part], stops.is_over[part])
         x = np.zeros((len(where), plan.n_kept))
-        x[:, : plan.sizes.state] = where
+        x[:, : plan.sizes.state + run.n_hidden] = run.carried(rows[part]).reshape(len(x), -1)
         if run.timetable:
             _watch_at_times(stepper, run.timetable, rows[part], kernels, x.reshape(-1), own, report)
         else:
@@ -82,7 +82,8 @@ def _watch(
         with stepper.paced(live.size * cost, n_rounds - step) as n_steps:
             # Lanes idle only when a task has few paths left, so tasks are made large.
             n_threads = thread_count()
-            share = max(task_share(live.size, n_steps * cost, n_threads), live.size // (2 * n_threads))
+            share = task_share(live.size, n_steps * cost, n_threads, plan.n_lanes)
+            share = max(share, live.size // (2 * n_threads))
             leg = Leg(step, step + n_steps, min(share, MAX_TASK), every)
             given = plan, leg, live, x.copy(), x, stops
             run_tasks(watch_paths, -(-live.size // leg.paths_per_task), *given, scratch=scratch_for(plan))

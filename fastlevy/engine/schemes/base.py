@@ -10,7 +10,7 @@ from fastlevy._model import Parameters
 from fastlevy.engine.regions import Gauge
 from fastlevy.engine.run import Run
 from fastlevy.engine.tasks.recording import record_paths
-from fastlevy.laws.noise import NO_JUMPS, NO_SOURCE, Jumps, Source
+from fastlevy.laws.noise import LANES, NO_JUMPS, NO_SOURCE, Jumps, Source
 from fastlevy.processes.process import Dynamics
 
 
@@ -21,12 +21,14 @@ class Inputs(NamedTuple):
     jumps: Jumps = Jumps(NO_JUMPS, np.zeros((0, 1)), 0.0)
     constants: tuple[Any, ...] = ()
     cost: float = 1.0  # of a step, in Euler steps; it sizes the pauses in which Ctrl-C is heard
+    second: Source | None = None  # in place of the increments of B
 
 
 class Scheme:
     """A way to advance a model. By default it is fed the increments of L."""
 
     stretch = 1  # of its tiles
+    n_lanes = LANES
     takes_increments = True
 
     def suits(self, run: Run) -> bool:
@@ -64,9 +66,9 @@ class Scheme:
         """Return what the kernel needs for steps of length h, of paths with these parameters."""
         return Inputs(run.process.noise._increments(parameters, h).source)
 
-    def n_kept(self, n_components: int) -> int:
-        """Return how many values a path carries from step to step."""
-        return n_components
+    def n_own(self, n_components: int) -> int:
+        """Return how many values a path carries for the scheme, after all the others."""
+        return 0
 
     def splits(self, dynamics: Dynamics) -> bool:
         """Return whether the kernel needs the flow of the drift."""

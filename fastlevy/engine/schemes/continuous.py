@@ -204,9 +204,9 @@ class Continuous(Jump):
         jumps = jumps_of(run, parameters, h)
         return Inputs(jumps=jumps, constants=Settings.of(run, jumps), cost=10.0)
 
-    def n_kept(self, n_components: int) -> int:
-        """Return the count of the state and of the first four arrays of a `Watch`."""
-        return 2 * n_components + 3
+    def n_own(self, n_components: int) -> int:
+        """Return the count of the first four arrays of a `Watch`."""
+        return n_components + 3
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel. It sets a lane's `hit` to its exit time, or to inf if there is none."""

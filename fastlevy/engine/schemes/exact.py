@@ -24,8 +24,9 @@ from fastlevy.engine.run import Run
 from fastlevy.engine.schemes.base import Inputs, Scheme
 from fastlevy.engine.schemes.grid import grid_kernel
 from fastlevy.engine.tasks.recording import Leg, keep_starts
-from fastlevy.engine.tasks.tile import Plan, draw
+from fastlevy.engine.tasks.tile import Plan
 from fastlevy.laws.brownian import normal_increments
+from fastlevy.laws.draws import draw
 from fastlevy.processes.process import Dynamics, Linear, Sizes
 
 _DIAGONAL, _COUPLED = "v", "bv"  # the kinds of the constants: the decay, and for a matrix the shift too
@@ -73,7 +74,7 @@ def record_in_place(
             start, n, wide = step + 1 - leg.first_column, min(_SPAN, leg.end_step - step), leg.n_columns
             for path in range(first, m + 1):
                 lane[0], own, at = path, view(out, path * wide + start, n), plan.clock.first_step + step
-                draw(plan.noise, plan.key, NOISE, view(plan.streams, path, 1), lane, at, n, own, n, scratch)
+                draw(plan.noise, plan.key, NOISE, view(plan.streams, path, 1), lane, at, n, own, n, scratch, scratch)
             ra, rb = view(out, i * wide + start, n), view(out, j * wide + start, n)
             rc, rd = view(out, k * wide + start, n), view(out, m * wide + start, n)
             for s in range(n):
@@ -183,9 +184,8 @@ class Exact(Scheme):
         linear = run.process._linear_drift(parameters) or Linear("", 0.0, 0.0)
         matrix = None if linear.matrix is None and noise._damps(linear.rate) else _matrix_of(linear, dim)
         if matrix is None:
-            source, decay = noise._increments(
-                parameters | {"loc": parameters["loc"] + linear.rate * linear.mean}, h, linear.rate
-            )
+            pulled = parameters | {"loc": parameters["loc"] + linear.rate * linear.mean}
+            source, decay = noise._increments(pulled, h, linear.rate)
             return Inputs(source, constants=(decay,))
         rate, covariance = noise._plain_rate(matrix), noise._covariance(parameters)
         pair = np.array([matrix, np.eye(dim) if covariance is None else covariance])
@@ -201,7 +201,7 @@ class Exact(Scheme):
     def recorder(self, run: Run) -> Any:
         """Take the short cut where the output can hold the noise, and the paths are long enough to gain."""
         suits = run.save_every == 1 and run.dtype == "float64" and run.n_steps >= _LONG_ENOUGH
-        return record_in_place if suits and not run.state_shape else super().recorder(run)
+        return record_in_place if suits and not (run.state_shape or run.n_hidden) else super().recorder(run)
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel, which is the same for both models."""

@@ -71,7 +71,7 @@ class Jump(Scheme):
             h = run.step_size
             return jumps_of(run, run.extreme_parameters(), h).rate * h * math.prod(run.state_shape)
 
-        return not run.increments and run.remembered(Jump, work) <= _AFFORDABLE
+        return not (run.increments or run.process.noise._memory) and run.remembered(Jump, work) <= _AFFORDABLE
 
     def is_exact(self, run: Run) -> bool:
         """Return whether the motion between jumps is known, and a path stops at a jump or a box's edge."""
@@ -85,6 +85,11 @@ class Jump(Scheme):
             raise ValueError(
                 "increments do not say when the jumps within a step came, so they cannot drive "
                 "scheme 'jump', first_jumps or monitor='continuous'"
+            )
+        if run.process.noise._memory:
+            raise ValueError(
+                "noise with memory has no independent jumps, since each goes on moving the path, so it cannot "
+                "drive scheme 'jump', first_jumps or monitor='continuous'; use short steps on the grid"
             )
         jumps = jumps_of(run, run.extreme_parameters(), run.step_size)
         per_step, in_all = jumps.rate * run.step_size, jumps.rate * run.duration * run.n_paths

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fastlevy._kernel.compiler.addresses import address_of, call
+from fastlevy._kernel.compiler.addresses import address_of
 from fastlevy._kernel.compiler.intrinsics import to_bits, view
 from fastlevy._kernel.compiler.jit import callee
+from fastlevy.laws.draws import draw
 from fastlevy.laws.noise import DRAW_SIGNATURE, Source
 
 
@@ -39,6 +40,7 @@ def _draw_summed(
     out: Any,
     stride: int,
     spare: Any,
+    memory: Any,
 ) -> None:
     _, size, recipes, shared = source
     last, width, room = shared.size - 2, streams.size, spare.size // (size + 1)
@@ -49,7 +51,7 @@ def _draw_summed(
     drawn, done = view(spare, room, size * room), 0
     while done < n_rows * count:
         n_fine = min(room // width, n_rows * count - done)
-        call(fine.draw, (fine, key, purpose, streams, paths, step * count + done, n_fine, drawn, room, spare))
+        draw(fine, key, purpose, streams, paths, step * count + done, n_fine, drawn, room, spare, memory)
         for k in range(size * n_fine):
             component, row = k // n_fine, k % n_fine
             sums = view(out, component * stride + (done + row) // count * width, width)

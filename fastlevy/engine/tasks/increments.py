@@ -60,6 +60,7 @@ def _copy(
     out: Any,
     stride: int,
     spare: Any,
+    memory: Any,
 ) -> None:
     values, first, width = source.recipes, step - int(source.shared[1]), streams.size
     for lane in range(width):

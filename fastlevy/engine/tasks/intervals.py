@@ -64,6 +64,7 @@ def _during(plan: Plan, intervals: Intervals, k: int) -> Plan:
         plan.flow_tolerance,
         plan.sizes,
         plan.n_kept,
+        plan.n_lanes,
         plan.n_cells,
         _with_recipes(plan.noise, intervals.noise, k),
         _with_recipes(plan.brownian, intervals.brownian, k),
@@ -84,8 +85,8 @@ def record_intervals(
     lanes = stack_array(LANES, np.int64)
     tile = new_tile(plan, scratch, stack_array(LANES, np.int64), stack_array(LANES, np.float64))
     end = min((task + 1) * leg.paths_per_task, plan.streams.size)
-    for first in range(task * leg.paths_per_task, end, LANES):
-        width = min(LANES, end - first)
+    for first in range(task * leg.paths_per_task, end, plan.n_lanes):
+        width = min(plan.n_lanes, end - first)
         paths, rows = lanes[:width], plan.n_cells // pitch(width)
         for lane in range(width):
             paths[lane] = first + lane

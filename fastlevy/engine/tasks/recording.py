@@ -79,8 +79,8 @@ def record_paths(
     lanes = stack_array(LANES, np.int64)
     tile = new_tile(plan, scratch, stack_array(LANES, np.int64), stack_array(LANES, np.float64))
     end = min((task + 1) * leg.paths_per_task, plan.streams.size)
-    for first in range(task * leg.paths_per_task, end, LANES):
-        width = min(LANES, end - first)
+    for first in range(task * leg.paths_per_task, end, plan.n_lanes):
+        width = min(plan.n_lanes, end - first)
         paths, rows = lanes[:width], plan.n_cells // pitch(width)
         for lane in range(width):
             paths[lane] = first + lane
@@ -100,7 +100,7 @@ def keep_starts(plan: Plan, leg: Leg, first: int, count: int, x: Any, out: Any) 
     d = plan.sizes.state
     for component in range(d if leg.first_step == 0 else 0):
         for path in range(first, first + count):
-            out[np.uint64(path * leg.n_columns * d + component)] = x[np.uint64(path * d + component)]
+            out[np.uint64(path * leg.n_columns * d + component)] = x[np.uint64(path * plan.n_kept + component)]
 
 
 @kernel
@@ -136,7 +136,7 @@ def relay_paths(
         step, n_rows, row = leg.end_step + start, min(leg.paths_per_task, stride - start), coming[paths[0]]
         noise, brownian = row[start:], row[to_brownian + start :]
         draw_noises(
-            plan, streams, paths, plan.clock.first_step + step, n_rows, noise, brownian, stride, scratch
+            plan, streams, paths, plan.clock.first_step + step, n_rows, noise, brownian, stride, scratch, scratch
         )
         return
     own = new_tile(plan, scratch, stack_array(LANES, np.int64), stack_array(LANES, np.float64))

@@ -19,6 +19,7 @@ from fastlevy._kernel.compiler.jit import inline, keep_by_digest, kernel, pasted
 from fastlevy._kernel.maths.philox import BROWNIAN, NOISE
 from fastlevy._kernel.maths.states import ARRAY
 from fastlevy.functions.portable_digest import portable_digest
+from fastlevy.laws.draws import draw
 from fastlevy.laws.noise import JUMP_SOURCE_TYPE, LANES, SOURCE_TYPE, JumpSource, Source
 from fastlevy.processes.process import Sizes
 
@@ -39,6 +40,7 @@ class Kernels(NamedTuple):
     field: int = 0
     scan: int = 0  # the region's search for exits
     resets: int = 0  # `draw_ages`, with the arguments of `advance`
+    inner: int = 0  # under a random clock, the `advance` of the model's own scheme
 
 
 class Clock(NamedTuple):
@@ -58,10 +60,11 @@ class Plan(NamedTuple):
     step_size: float
     flow_tolerance: float  # relative, on each sub-step along a stiff drift
     sizes: Sizes
-    n_kept: int  # values that a path carries from step to step: its state, and any of the scheme's
+    n_kept: int  # values that a path carries from step to step: its state, and then the hidden ones
+    n_lanes: int  # 1 if each path keeps a count of its own, so that the kernel must make the draws
     n_cells: int  # of a tile, for each component
     noise: Source
-    brownian: Source
+    brownian: Source  # or the waits of a walk
     jumps: JumpSource
     table: Any  # (row, path); a single column when all paths share it
     starts: tuple[int, int, int]  # of the table's groups after the first, as `Tile` lists them
@@ -94,7 +97,7 @@ PLAN_TYPE = types.NamedTuple(
     (
         types.NamedUniTuple(_INT, len(Kernels._fields), Kernels),
         *(numba.uint64, numba.typeof(Clock(0, 0, 0.0))),
-        *(numba.float64, numba.float64, types.NamedUniTuple(_INT, 3, Sizes), _INT, _INT),
+        *(numba.float64, numba.float64, types.NamedUniTuple(_INT, 3, Sizes), _INT, _INT, _INT),
         *(SOURCE_TYPE, SOURCE_TYPE, JUMP_SOURCE_TYPE),
         *(numba.float64[:, ::1], types.UniTuple(_INT, 3), _FLOATS, _INTS, _INTS),
     ),
@@ -227,27 +230,6 @@ def unload(plan: Plan, tile: Tile, paths: Any, x: Any) -> None:
 
 
 @pasted
-def draw(
-    source: Source,
-    key: Any,
-    purpose: int,
-    streams: Any,
-    paths: Any,
-    step: int,
-    n_rows: int,
-    out: Any,
-    stride: int,
-    spare: Any,
-) -> None:
-    """Call a source, if there is one."""
-    if source.draw:
-        call(
-            source.draw,
-            (source, key, np.int64(purpose), streams, paths, step, n_rows, out, np.int64(stride), spare),
-        )
-
-
-@pasted
 def draw_noises(
     plan: Plan,
     streams: Any,
@@ -258,17 +240,26 @@ def draw_noises(
     brownian: Any,
     stride: int,
     spare: Any,
+    memory: Any,
 ) -> None:
     """Draw `n_rows` steps of L into `noise`, and of B into `brownian`."""
-    draw(plan.noise, plan.key, NOISE, streams, paths, step, n_rows, noise, stride, spare)
-    draw(plan.brownian, plan.key, BROWNIAN, streams, paths, step, n_rows, brownian, stride, spare)
+    draw(plan.noise, plan.key, NOISE, streams, paths, step, n_rows, noise, stride, spare, memory)
+    draw(plan.brownian, plan.key, BROWNIAN, streams, paths, step, n_rows, brownian, stride, spare, memory)
+
+
+@pasted
+def hidden_of(plan: Plan, tile: Tile) -> Any:
+    """Return the rows that the paths carry after their states."""
+    return view(tile.x, plan.sizes.state * LANES, (plan.n_kept - plan.sizes.state) * LANES)
 
 
 @routine
 def advance(plan: Plan, tile: Tile, paths: Any, step: int, n_rows: int) -> None:
     """Draw the noise of the loaded paths for `n_rows` steps, and take them. Until then the trail is spare."""
     streams, step = view(tile.streams, 0, paths.size), plan.clock.first_step + step
-    draw_noises(plan, streams, paths, step, n_rows, tile.noise, tile.brownian, tile.stride, tile.trail)
+    if plan.n_lanes > 1:
+        noise, memory = tile.noise, hidden_of(plan, tile)
+        draw_noises(plan, streams, paths, step, n_rows, noise, tile.brownian, tile.stride, tile.trail, memory)
     call(plan.kernels.advance, (plan, tile, paths.size, step, n_rows))
 
 

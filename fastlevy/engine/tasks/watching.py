@@ -91,8 +91,8 @@ def watch_paths(
             ((-1 - step) % every, n_rows, every),
             ((-1 - step) % (2 * every), n_rows, 2 * every),
         )
-        for first in range(0, n_live, LANES):
-            paths = queue[first : min(first + LANES, n_live)]
+        for first in range(0, n_live, plan.n_lanes):
+            paths = queue[first : min(first + plan.n_lanes, n_live)]
             across = pitch(paths.size)
             load(plan, tile, paths, x_end)
             advance(plan, tile, paths, step, n_rows)

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.compiler.addresses import address_of, call
+from fastlevy._kernel.compiler.addresses import address_of
 from fastlevy._kernel.compiler.intrinsics import fma, interleave, stack_array, to_bits, view
 from fastlevy._kernel.compiler.jit import callee, inline, kernel, routine
 from fastlevy._kernel.maths.elementary import exp, lesser, log, sinpi
 from fastlevy._kernel.maths.philox import component_key
-from fastlevy.laws.draws import BLOCK, independent, uniforms_across, uniforms_along
+from fastlevy.laws.draws import BLOCK, draw, independent, uniforms_across, uniforms_along
 from fastlevy.laws.noise import DRAW_SIGNATURE, Increments, Source
 from fastlevy.laws.stable.sampling import as_rows, make_recipes
 
@@ -113,14 +113,12 @@ def _draw(
     out: Any,
     stride: int,
     spare: Any,
+    memory: Any,
 ) -> None:
     recipes, size, width = source.recipes[0], source.size, streams.size
     own = recipes.shape[1] - size - _SHIFTS
-    subordinator = Source(0, 1, source.recipes, source.shared)
-    call(
-        to_bits(recipes[0, own + _DRAW]),
-        (subordinator, key, purpose, streams, paths, step, n_rows, out, stride, spare),
-    )
+    subordinator = Source(to_bits(recipes[0, own + _DRAW]), 1, source.recipes, source.shared)
+    draw(subordinator, key, purpose, streams, paths, step, n_rows, out, stride, spare, memory)
     for row in range(0, n_rows, BLOCK // width):
         count = min(BLOCK // width, n_rows - row) * width
         block = view(out, row * width, count)

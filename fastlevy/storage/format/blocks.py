@@ -36,17 +36,17 @@ class Blocks:
     block_shape: tuple[int, int]
     dtype: np.dtype[Any]
     value_shape: tuple[int, ...]
-    hidden_shape: tuple[int, ...] | None = None  # of the state, if the values are an observable's
+    hidden_shape: tuple[int, ...] | None = None  # of what a path carries, if its values do not show it
 
     @classmethod
     def plan(cls, run: Run, n_rows: int) -> "Blocks":
         """Choose the blocks for `n_rows` paths of a run."""
         dtype, d = np.dtype(run.dtype), math.prod(run.state_shape)
         capacity = max(_BLOCK_BYTES // (dtype.itemsize * math.prod(run.value_shape)), _MIN_STATES)
-        n_steps, hidden = _BLOCK_STEPS // d, run.state_shape if run.observable else None
+        n_steps, hidden = _BLOCK_STEPS // d, run.carried_shape if run.observable or run.n_hidden else None
         width = even_size(run.n_saved, min(capacity, n_steps // (run.n_steps // (run.n_saved - 1)) + 2))
         limit = min(capacity // width, n_steps // run.n_steps, -(-n_rows // _MIN_BLOCKS))
-        limit = limit if hidden is None else min(limit, _BLOCK_BYTES // (8 * d))
+        limit = limit if hidden is None else min(limit, _BLOCK_BYTES // (8 * math.prod(hidden)))
         height = even_size(n_rows, limit) if width == run.n_saved else 1
         return cls((n_rows, run.n_saved), (height, width), dtype, run.value_shape, hidden)
 
@@ -62,7 +62,7 @@ class Blocks:
 
     @property
     def kept_shape(self) -> tuple[int, ...]:
-        """The shape of that state. Beside an observable, it is one for each of the block's paths."""
+        """The shape of that state. If it is hidden, it is one for each of the block's paths."""
         return self.value_shape if self.hidden_shape is None else (self.block_shape[0], *self.hidden_shape)
 
     def kept(self, ends: NDArray[Any]) -> State:

@@ -60,6 +60,7 @@ def _of_version_3(run: Run, constants: Arrays) -> Node:
     extras = {
         key: encode(value, key, constants) for key, name in EXTRAS.items() if (value := run.marked(name))
     }
+    extras |= {"n_hidden": run.n_hidden} if run.n_hidden else {}
     has_arrays = run.per_path.keys() & run.process._array_arguments()
     return (
         {"t_start": run.t_start} | extras
@@ -90,6 +91,8 @@ class Description:
         facts.setdefault("t_start", 0.0)
         state_shape, observable = () if facts["dim"] is None else (facts["dim"],), facts.get("observe")
         self.hidden_shape = state_shape if observable else None  # as for `Blocks`
+        if "n_hidden" in facts:
+            self.hidden_shape = ((facts["dim"] or 1) + facts["n_hidden"],)
         n_saved = facts["n_steps"] // facts["save_every"] + 1
         n_saved = facts["times"]["times"]["shape"][0] if "times" in facts else n_saved
         self.shape = (facts["n_paths"], n_saved, *(observable["shape"] if observable else state_shape))
@@ -114,7 +117,7 @@ class Description:
 
     def axes(self, name: str, shape: Any) -> tuple[str, ...]:
         """Name the axes of a parameter's values by path."""
-        return parameter_axes(name, shape, self.facts["dim"], self.hidden_shape is not None)
+        return parameter_axes(name, shape, self.facts["dim"], "observe" in self.facts)
 
     def run(self, file: h5py.File) -> Run:
         """Rebuild the run from its main file."""

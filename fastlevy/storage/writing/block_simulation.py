@@ -52,7 +52,7 @@ def simulate_blocks(
         # A path that spans several blocks goes on from the state stored with the last sound one.
         lacking = np.flatnonzero(~sound[as_slice(band)].all(axis=0)).tolist()
         first = lacking[0]
-        x = stepper.run.starts(rows)
+        x = stepper.run.carried(rows)
         if first and np.isnan(kept := opened.states[as_slice(band), first - 1]).any():
             first = 0  # NaN also stands for a state that is not known
         elif first:
@@ -96,7 +96,7 @@ def reproduced_blocks(opened: OpenedFile, stepper: Stepper) -> NDArray[np.bool_]
 def first_values(stepper: Stepper, rows: range, n_columns: int) -> NDArray[Any]:
     """Return the first saved values of some paths."""
     out = np.empty((len(rows), n_columns, *stepper.run.value_shape), stepper.run.dtype)
-    stepper.record(rows, range(n_columns), stepper.run.starts(rows), out)
+    stepper.record(rows, range(n_columns), stepper.run.carried(rows), out)
     return out
 
 

@@ -1,0 +1,1 @@
+"""Fractional stable noise, whose increments depend on each other."""

@@ -1,0 +1,1 @@
+"""The laws of single steps, jumps and waits."""
