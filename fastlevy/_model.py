@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import importlib
 import pkgutil
 from typing import Any, ClassVar, Self
@@ -17,7 +18,11 @@ Parameters = dict[str, Any]
 
 
 class Model(Value):
-    """A frozen dataclass. One that sets `_name` enters its family's table by being defined."""
+    """A frozen dataclass. One that sets `_name` enters its family's table by being defined.
+
+    A field that holds another model is a part, and the field's name is the part's role. A part's
+    parameters count as its owner's. One whose name is taken gets the role in front: "noise_rate".
+    """
 
     _name: ClassVar[str]
     _kinds: ClassVar[dict[str, Any]]
@@ -32,7 +37,7 @@ class Model(Value):
     def _family(cls) -> dict[str, Any]:
         """Return every class of the family by its name."""
         for module in pkgutil.walk_packages(importlib.import_module(cls._room).__path__, f"{cls._room}."):
-            if module.name.count(".") == 2 or module.name.endswith(".law"):
+            if module.name.rpartition(".")[0] == cls._room or module.name.endswith(".law"):
                 importlib.import_module(module.name)
         return cls._kinds
 
@@ -51,19 +56,49 @@ class Model(Value):
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
         return {name: column(value) for name, value in values.items() if is_parameter(value)}
 
+    def _parts(self) -> dict[str, "Model"]:
+        """Return the parts by role."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+        return {role: value for role, value in values.items() if isinstance(value, Model)}
+
+    @functools.cached_property
+    def _nested(self) -> dict[str, tuple[str, str]]:
+        """For each parameter of a part: the part's role, and the name that it has there."""
+        own, nested = self._own_parameters(), {}
+        for role, part in self._parts().items():
+            for inner in part._parameters():
+                name = inner
+                while name in own or name in nested:
+                    name = f"{role}_{name}"
+                nested[name] = role, inner
+        return nested
+
+    def _parameters(self) -> Parameters:
+        """Return every parameter that can differ from path to path."""
+        by_role = {role: part._parameters() for role, part in self._parts().items()}
+        return {name: by_role[role][inner] for name, (role, inner) in self._nested.items()} | self._own_parameters()
+
+    def _of_part(self, role: str, parameters: Parameters) -> Parameters:
+        """Return a part's share of the parameters, under its own names."""
+        return {inner: parameters[name] for name, (owner, inner) in self._nested.items() if owner == role}
+
+    def _components(self) -> int | None:
+        """Return the number of components, or None for a scalar."""
+        raise NotImplementedError
+
+    def _lengths(self) -> dict[str, int]:
+        """Return the parameters that can have a value for each component, with the count of those."""
+        by_role, size = {role: part._lengths() for role, part in self._parts().items()}, self._components()
+        lengths = {name: by_role[role].get(inner) for name, (role, inner) in self._nested.items()}
+        lengths |= {name: size for name in self._by_component if name in self._own_parameters()}
+        return {name: length for name, length in lengths.items() if length is not None}
+
     def _with(self, name: str, value: Any) -> Self:
         """Return a copy with one parameter changed, and checked."""
+        if name in self._nested:
+            name, inner = self._nested[name]
+            value = getattr(self, name)._with(inner, value)
         return dataclasses.replace(self, **{name: value})  # type: ignore[type-var]
-
-
-def merged(own: Parameters, role: str, nested: Parameters) -> Parameters:
-    """Return the parameters of a part and then its owner's. The part's role goes before a name that both have."""
-    return {f"{role}_{name}" if name in own else name: value for name, value in nested.items()} | own
-
-
-def of_part(parameters: Parameters, role: str, part: Model) -> Parameters:
-    """Undo `merged`: return a part's parameters under its own names."""
-    return {name: parameters.get(f"{role}_{name}", parameters[name]) for name in part._own_parameters()}
 
 
 def is_parameter(value: Any) -> bool:

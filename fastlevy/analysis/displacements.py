@@ -26,7 +26,7 @@ def checked_component(component: Any, dim: int | None) -> int | None:
 
 def check_one_index(process: Process) -> None:
     """Refuse a vector whose components' noises grow at different paces, even too alike to measure."""
-    parameters = process.noise._own_parameters()
+    parameters = process.noise._parameters()
     alpha, scale = grid(None, parameters.get("alpha", 2.0), parameters.get("scale", 1.0))
     if (indices := np.unique(alpha[scale > 0])).size > 1:
         raise ValueError(

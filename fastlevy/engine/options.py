@@ -155,7 +155,7 @@ def _check_increments(run: Run) -> None:
             "increments exclude resetting, since they do not say what comes after a reset in a step"
         )
     for name in (*run.per_path, *(run.design.axes if run.design else ())):
-        if process._component_of(name)[0] in process.noise._own_parameters():
+        if process._component_of(name)[0] in process.noise._parameters():
             raise ValueError(f"increments replace the noise, so its {name} cannot vary")
 
 
@@ -175,7 +175,7 @@ def _check_together(run: Run) -> None:
     for name in run.per_path.keys() & (run.design.axes if run.design else ()):
         raise ValueError(f"{name} is both swept and in per_path")
     if run.state_shape == (run.n_paths,) and run.n_paths > _MANY_COMPONENTS and np.ndim(process.x0) == 0:
-        for name, values in process.noise._own_parameters().items():
+        for name, values in process.noise._parameters().items():
             if np.unique(values).size == run.n_paths:
                 raise ValueError(
                     f"the noise has {run.n_paths:,} values of {name} for as many paths, but they would be "

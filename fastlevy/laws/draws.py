@@ -78,6 +78,15 @@ def uniforms_across(key: Any, streams: Any, step: int, purpose: int, u: Any, w: 
 
 
 @inline
+def uniforms(key: Any, streams: Any, step: int, purpose: int, u: Any, w: Any) -> None:
+    """Fill `u` and `w` row by row, in the faster way."""
+    if streams.size == 1:
+        uniforms_along(key, streams[0], step, 1, purpose, u, w)
+    else:
+        uniforms_across(key, streams, step, purpose, u, w)
+
+
+@inline
 def _is_constant(recipe: Any, out: Any) -> bool:
     """Fill `out` if the law is a constant, and say whether it is."""
     for i in range(0 if to_bits(recipe[0]) else out.size):
@@ -158,6 +167,25 @@ def _independent_address() -> int:
 def independent(recipes: NDArray[np.float64]) -> Source:
     """Return the source whose components are drawn apart, from recipes by (component, path)."""
     return Source(_independent_address(), len(recipes), recipes, NOTHING)
+
+
+def wrapping(inner: Source, address: int, size: int, constants: Any = NOTHING) -> Source:
+    """Return a source whose kernel draws from another, which `unwrapped` gives it with its own constants."""
+    head = [as_float(inner.draw), inner.size, np.size(constants)]
+    return Source(address, size, inner.recipes, np.concatenate([head, np.ravel(constants), inner.shared]))
+
+
+@inline
+def unwrapped(recipes: Any, shared: Any) -> tuple[Source, Any]:
+    """Undo `wrapping`."""
+    end = 3 + np.int64(shared[2])
+    rest = view(shared, end, shared.size - end)
+    return Source(np.int64(to_bits(shared[0])), np.int64(shared[1]), recipes, rest), view(shared, 3, end - 3)
+
+
+def as_float(address: int) -> Any:
+    """Return the float with an address's bits."""
+    return np.int64(address).view(np.float64)
 
 
 @kernel

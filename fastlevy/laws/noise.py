@@ -112,7 +112,23 @@ class Steps(NamedTuple):
     memory: Floats | None  # by (path, row), from an earlier run
 
 
-class Noise(Model):
+class Law(Model):
+    """The base class of what can be drawn: a step, a jump or a wait."""
+
+    _kinds: ClassVar[dict[str, Any]] = {}
+    _room = "fastlevy.laws.variates"
+    _memory: ClassVar[int] = 0  # rows for each component, if its draws depend on each other
+
+    def _source(self, parameters: Parameters) -> Source:
+        """Return the maker of its draws."""
+        raise NotImplementedError
+
+    def _tail_index(self, parameters: Parameters) -> float:
+        """Return the least order of moment that is infinite."""
+        return math.inf
+
+
+class Noise(Law):
     """The base class of the laws that can drive a process, as the law of L at time 1.
 
     Each has the parameter "loc", which is a drift of L.
@@ -120,11 +136,10 @@ class Noise(Model):
 
     _kinds: ClassVar[dict[str, Any]] = {}
     _room = "fastlevy.laws"
-    _memory: ClassVar[int] = 0  # rows for each component, if its increments depend on each other
+    _has_small_jumps: ClassVar[bool] = True  # which the jump scheme can only approximate
 
-    def _components(self) -> int | None:
-        """Return the number of components, or None for a scalar law."""
-        raise NotImplementedError
+    def _source(self, parameters: Parameters) -> Source:
+        return self._increments(parameters, 1.0).source
 
     def _damps(self, rate: Any) -> bool:
         """Return whether `_increments` takes this rate, by (component, path). Every law takes 0."""
@@ -154,10 +169,6 @@ class Noise(Model):
     def _jumps(self, parameters: Parameters, cut: Cut) -> Jumps:
         """Return the Lévy–Itô decomposition."""
         raise NotImplementedError
-
-    def _tail_index(self, parameters: Parameters) -> float:
-        """Return the least order of moment that is infinite."""
-        return math.inf
 
     def _roughness(self, parameters: Parameters) -> float:
         """Return the power of a short time by which L moves in that time, at most 1."""

@@ -119,7 +119,7 @@ def simulated_link(
     n_paths, threshold = check.whole("n_paths", n_paths, 10), check.positive("threshold", threshold)
     for k, point in enumerate(grid):
         process = paper_process(model, *point)
-        noise = process.noise._own_parameters()
+        noise = process.noise._parameters()
         frequency = jump_rate(noise["alpha"], noise["scale"], threshold)
         if frequency == 0:
             raise ValueError(f"the noise at volatility={point[1]:g} and alpha={point[2]:g} never jumps")

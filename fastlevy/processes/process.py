@@ -134,6 +134,9 @@ class Process(Model):
         """Return the number of the state's components, or None if it is a scalar."""
         return self.noise._components()
 
+    def _components(self) -> int | None:
+        return self._dim()
+
     def _checked_by_component(self, name: str, low: float = -np.inf) -> Any:
         """Return a field as a number, or as one for each component."""
         value, dim = check.real_or_array(name, getattr(self, name), low), self._dim()
@@ -162,13 +165,12 @@ class Process(Model):
         return {name: value for name, value in super()._own_parameters().items() if name != "x0"}
 
     def _parameters(self) -> Parameters:
-        """Return every parameter that can differ from path to path."""
         return dict(self._all_parameters)
 
     @functools.cached_property
     def _all_parameters(self) -> Parameters:
         x0 = self.x0 if np.ndim(self.x0) == 0 or self._dim() is None else np.atleast_2d(self.x0).T
-        return self.noise._own_parameters() | self._own_parameters() | {"x0": x0}
+        return super()._parameters() | {"x0": x0}
 
     @functools.cached_property
     def _memo(self) -> dict[Any, Any]:
@@ -176,13 +178,8 @@ class Process(Model):
         return {}
 
     def _lengths(self) -> dict[str, int]:
-        """Return the parameters that can have a value for each component, with the count of those."""
-        dim, n_noises = self._dim(), self.noise._components()
-        if dim is None or n_noises is None:
-            return {}
-        own = [name for name in self._by_component if is_parameter(getattr(self, name))]
-        of_noise = [name for name in self.noise._by_component if name in self._all_parameters]
-        return dict.fromkeys(of_noise, n_noises) | dict.fromkeys([*own, "x0"], dim)
+        dim = self._dim()
+        return super()._lengths() | ({} if dim is None else {"x0": dim})
 
     def _component_of(self, name: str) -> tuple[str, int | None]:
         """Read a name such as "scale_1" as one component of a parameter."""
@@ -223,11 +220,6 @@ class Process(Model):
     def _whole_parameters(self) -> list[str]:
         """Return the parameters that can only be integers."""
         return []
-
-    def _with(self, name: str, value: Any) -> Self:
-        if name in self.noise._own_parameters():
-            return dataclasses.replace(self, noise=self.noise._with(name, value))  # type: ignore[type-var]
-        return super()._with(name, value)
 
     def _sizes(self, *, has_brownian: bool = False) -> tuple[Sizes, Sizes]:
         """Return the form and the sizes of an equation whose noises have the state's shape."""

@@ -81,7 +81,7 @@ def component_key(key: Any, component: int) -> Any:
 @inline
 def side_key(key: Any, use: int, number: int) -> Any:
     """Return the key of one of the many further streams that a law or a model has for some use."""
-    return component_key(key, (use << 48) + number)
+    return component_key(np.uint64(0), component_key(key, (use << 48) + number))
 
 
 @inline

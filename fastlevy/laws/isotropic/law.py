@@ -14,7 +14,7 @@ from fastlevy._checks import Floats
 from fastlevy._kernel.maths.seeds import Rng, either_rng, key_from, seed_from
 from fastlevy._model import Parameters, grid
 from fastlevy._value import frozen_copy
-from fastlevy.laws import draws
+from fastlevy.laws.drawable import Drawable
 from fastlevy.laws.isotropic.sampling import isotropic_increments
 from fastlevy.laws.noise import NOTHING, Cut, Increments, Jumps, Noise
 
@@ -23,7 +23,7 @@ _ROUNDING = 1e-12  # relative, on what should be a symmetric or semi-definite ma
 
 
 @dataclass(frozen=True, eq=False)
-class IsotropicStable(Noise):
+class IsotropicStable(Drawable, Noise):
     """The α-stable vector that looks the same in every direction: cf(t) = exp(i·loc·t − |scale·t|^α).
 
     Its components are not independent, unless alpha is 2: they jump together. Each of them, and
@@ -78,30 +78,6 @@ class IsotropicStable(Noise):
             loc=loc,
             shape=None if shape is None else _checked_shape(shape, dim),
         )
-
-    def rvs(
-        self,
-        size: int | Sequence[int] | None = None,
-        *,
-        rng: Rng = None,
-        out: NDArray[Any] | None = None,
-        dtype: DTypeLike | None = None,
-        random_state: Rng = None,
-    ) -> NDArray[Any]:
-        """Draw random vectors, as an array of shape `size` + (dim,).
-
-        Vector i depends on the seed and on i alone. The arguments are those of `Stable.rvs`.
-        """
-        shape = None if size is None else (*draws.shape_of(size), self.dim)
-        if out is None:
-            result = draws.new_array(shape or (self.dim,), dtype)
-        elif (result := draws.given_array(out, shape, dtype)).shape[-1:] != (self.dim,):
-            raise ValueError(f"the last axis of out must have the length {self.dim}, got shape {out.shape}")
-        source = self._increments(self._own_parameters(), 1.0).source
-        draws.fill_vectors(
-            source, key_from(seed_from(either_rng(rng, random_state))), np.asarray(result).reshape(-1)
-        )
-        return result
 
     def cf(self, t: ArrayLike) -> Any:
         """Return the characteristic function E exp(i·t·X), for vectors along the last axis of `t`.

@@ -42,13 +42,13 @@ def _radius(w: float, variance: float) -> float:
 
 
 @inline
-def _cosine(u: float) -> float:
+def cosine(u: float) -> float:
     """Return cos 2πu."""
     return sinpi(2 * abs(u - 0.5) - 0.5)
 
 
 @inline
-def _sine(u: float) -> float:
+def sine(u: float) -> float:
     """Return −sin 2πu."""
     turn = 2 * abs(u - 0.5)
     return math.copysign(sinpi(lesser(turn, 1.0 - turn)), u - 0.5)
@@ -57,7 +57,7 @@ def _sine(u: float) -> float:
 @inline
 def normal_pair(u: float, w: float) -> tuple[float, float]:
     """Return two independent standard normals, by Box and Muller's method."""
-    return _radius(w, 1.0) * _cosine(u), _radius(w, 1.0) * _sine(u)
+    return _radius(w, 1.0) * cosine(u), _radius(w, 1.0) * sine(u)
 
 
 @routine
@@ -95,10 +95,10 @@ def _scatter_normals(
             w[i] = _radius(w[i], variance[i])
         interleave(4)
         for i in range(count):
-            first[i] = w[i] * _cosine(u[i])
+            first[i] = w[i] * cosine(u[i])
         interleave(4)
         for i in range(count if component + 1 < size else 0):
-            second[i] = w[i] * _sine(u[i])
+            second[i] = w[i] * sine(u[i])
 
 
 @callee
