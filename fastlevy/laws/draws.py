@@ -7,7 +7,7 @@ third is 0, or the address of `across(recipes, paths, u, w, out)`, which takes a
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
@@ -186,6 +186,12 @@ def unwrapped(recipes: Any, shared: Any) -> tuple[Source, Any]:
 def as_float(address: int) -> Any:
     """Return the float with an address's bits."""
     return np.int64(address).view(np.float64)
+
+
+@functools.cache
+def transform_address(transform: Callable[..., None]) -> float:
+    """Return the first constant of a recipe."""
+    return as_float(address_of(transform, TRANSFORM_SIGNATURE))
 
 
 @kernel

@@ -84,6 +84,7 @@ class JumpSource(NamedTuple):
     recut: int
     size: int
     shared: Any
+    recipes: Any = NO_SOURCE.recipes  # of a `Source` that it draws from
 
 
 NO_JUMPS = JumpSource(0, 0, 0, NOTHING)

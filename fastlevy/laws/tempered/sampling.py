@@ -11,7 +11,9 @@ from fastlevy._kernel.compiler.addresses import address_of
 from fastlevy._kernel.threads.pool import run_tasks
 from fastlevy.laws.draws import TRANSFORM_SIGNATURE
 from fastlevy.laws.tempered.reduced import Reduced
-from fastlevy.laws.tempered.table import DOWN, MOST_FLOATS, RECIPE_SIZE, SHIFT, TABLE, UP, invert, write_table
+from fastlevy.laws.tempered.table import MOST_FLOATS, write_table
+from fastlevy.laws.quantiles import CELLS, DOWN, LEAST_CELLS, SHIFT, UP, invert, lay_out
+from fastlevy.laws.draws import transform_address
 
 _AT_A_TIME = 128  # tables, between two chances for Ctrl-C
 _USUAL_BYTES = 6000  # of a table
@@ -37,16 +39,8 @@ def _tables(rows: bytes, duration: float) -> tuple[Floats, Floats]:
     return tables[np.arange(MOST_FLOATS) < facts[:, :1]], facts
 
 
-@functools.cache
-def _transform() -> float:
-    return np.int64(address_of(invert, TRANSFORM_SIGNATURE)).view(np.float64)
-
-
 def make_recipes(laws: Floats, loc: Any, duration: float = 1.0) -> Floats:
-    """Return the recipes of increments, given (α, β, scale, λ₋, λ₊) along the first axis of `laws`.
-
-    The tables lie behind them in the same memory, so recipes must not be copied.
-    """
+    """Return the recipes of increments, given (α, β, scale, λ₋, λ₊) along the first axis of `laws`."""
     rows, shape = laws.reshape(len(laws), -1).T, laws.shape[1:]
     is_random = rows[:, 2] > 0
     distinct, which = (
@@ -58,14 +52,13 @@ def make_recipes(laws: Floats, loc: Any, duration: float = 1.0) -> Floats:
     parts = [
         _tables(distinct[k : k + _AT_A_TIME].tobytes(), duration) for k in range(0, len(distinct), _AT_A_TIME)
     ]
-    memory = np.concatenate([np.zeros(len(rows) * RECIPE_SIZE), *(tables for tables, _ in parts)])
-    recipes = memory[: len(rows) * RECIPE_SIZE].reshape(-1, RECIPE_SIZE)
-    recipes[:, SHIFT] = np.broadcast_to(loc, shape).ravel() * duration
+    lengths, shifts, ups, downs = np.concatenate([np.zeros((0, 4)), *(facts for _, facts in parts)]).T
+    starts = np.zeros(len(rows))
+    starts[is_random] = (lengths.cumsum() - lengths)[which]
+    recipes = lay_out([tables for tables, _ in parts], starts)
+    recipes[:, SHIFT], recipes[:, CELLS] = np.broadcast_to(loc, shape).ravel() * duration, LEAST_CELLS
     if parts:
-        lengths, shifts, ups, downs = np.concatenate([facts for _, facts in parts]).T
-        starts = recipes.size + lengths.cumsum() - lengths
-        recipes[is_random, 0] = _transform()
-        recipes[is_random, TABLE] = starts[which] - RECIPE_SIZE * np.flatnonzero(is_random)
+        recipes[is_random, 0] = transform_address(invert)
         recipes[is_random, SHIFT] += shifts[which]
         recipes[is_random, UP], recipes[is_random, DOWN] = ups[which], downs[which]
-    return recipes.reshape(*shape, RECIPE_SIZE)
+    return recipes.reshape(*shape, -1)

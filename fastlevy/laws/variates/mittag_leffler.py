@@ -56,7 +56,7 @@ class MittagLeffler(Drawable):
         return None
 
     def _source(self, parameters: Parameters) -> Source:
-        columns = grid(None, _address(), parameters["scale"], 0.0, parameters["gamma"])
+        columns = grid(None, draws.transform_address(_transform), parameters["scale"], 0.0, parameters["gamma"])
         return draws.independent(np.stack(columns, axis=-1))
 
     def _tail_index(self, parameters: Parameters) -> float:
@@ -76,8 +76,3 @@ def _transform(recipe: Any, u: Any, w: Any, out: Any) -> None:
     interleave(2)
     for i in range(out.size):
         out[i] = -scale * log(u[i]) * exp(w[i])
-
-
-@functools.cache
-def _address() -> float:
-    return draws.as_float(address_of(_transform, draws.TRANSFORM_SIGNATURE))

@@ -1,0 +1,90 @@
+"""The compound Poisson law: a finite number of jumps, with any law."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel
+
+from fastlevy import _checks as check
+from fastlevy._model import Parameters, grid
+from fastlevy.laws.compound import sampling
+from fastlevy.laws.drawable import Drawable
+from fastlevy.laws.noise import Cut, Increments, Jumps, Noise
+from fastlevy.laws.variates import parts
+
+MOST_JUMPS = 1e6  # expected in one increment, during which nothing can hear Ctrl-C
+
+
+@dataclass(frozen=True, eq=False)
+class CompoundPoisson(Drawable, Noise):
+    """The sum of a Poisson number of independent jumps. As a noise, it jumps at random times and rests between.
+
+    The jumps are not compensated: the mean is loc + rate·E[jump].
+
+    Parameters
+    ----------
+    rate : float
+        The expected number of jumps in unit time, at least 0.
+    jumps : law
+        One of fastlevy's laws, a frozen SciPy distribution, or a number. A vector law makes a vector noise.
+    loc : float or array_like
+        A drift: a number, or one for each component.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> noise = fl.CompoundPoisson(3.0, jumps=stats.norm(-0.1, 0.2))
+    >>> round(float(noise.rvs(100_000, rng=1).mean()), 2)
+    -0.3
+    """
+
+    rate: float
+    jumps: Any = 1.0
+    loc: Any = 0.0
+
+    _name = "compound_poisson"
+    _by_component = ("loc",)
+    _has_small_jumps = False
+
+    def __post_init__(self) -> None:
+        self._settle(
+            rate=check.real("rate", self.rate, 0),
+            jumps=parts.checked("jumps", self.jumps),
+            loc=check.real_or_array("loc", self.loc),
+        )
+        dim = self._components()
+        if np.shape(self.loc) not in ((), (dim,)):
+            raise ValueError(f"loc must be a number, or one for each component of jumps; got shape {np.shape(self.loc)}")
+        check.whole("the number of components of jumps", dim or 1, 1, sampling.MAX_DIM)
+
+    def _mine(self, parameters: Parameters) -> Parameters:
+        """Return the parameters under their own names. A process may have a rate too."""
+        return {name: parameters.get(f"noise_{name}", parameters[name]) for name in self._parameters()}
+
+    def _components(self) -> int | None:
+        return parts.law_of(self, "jumps")._components()
+
+    def _damps(self, rate: Any) -> bool:
+        return True
+
+    def _increments(self, parameters: Parameters, duration: Any, rate: Any = 0.0) -> Increments:
+        mine, fall = self._mine(parameters), rate * duration
+        if (count := self._cost(parameters, duration)) > MOST_JUMPS:
+            raise ValueError(
+                f"one increment would have {count:.3g} jumps, more than the limit of {MOST_JUMPS:,.0f}; take "
+                "shorter steps, or a normal law in place of so many jumps"
+            )
+        constants = grid(self._components(), mine["rate"] * duration, mine["loc"] * duration * exprel(-fall), fall)
+        source = sampling.increments(parts.source_of(self, "jumps", mine), constants)
+        return Increments(source, np.exp(-constants[2]))
+
+    def _cost(self, parameters: Parameters, duration: Any) -> float:
+        return float(np.max(self._mine(parameters)["rate"] * duration))
+
+    def _jumps(self, parameters: Parameters, cut: Cut) -> Jumps:
+        mine = self._mine(parameters)
+        return sampling.jumps(parts.source_of(self, "jumps", mine), mine["rate"], mine["loc"], cut.step_size)
+
+    def _tail_index(self, parameters: Parameters) -> float:
+        return parts.tail_index_of(self, "jumps", self._mine(parameters))
