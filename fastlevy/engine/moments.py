@@ -23,7 +23,7 @@ _FAR, _MOST_AXES = 1e30, 64
 
 def warn_if_unsettled(run: Run, paths: Any, order: float, means: Floats) -> None:
     """Warn if the moment is infinite, or if its sample values, `means`, probably fall well short of it."""
-    alpha = run.process.noise._tail_index(run.extreme_parameters())
+    alpha = run.process.noise._tail_index(run.extremes)
     is_heavy = order > alpha / 2 and not (run.observable or run.increments or _is_confined(run))
     known = order / alpha if is_heavy else 0.0
     if known >= 1:
@@ -40,7 +40,7 @@ def warn_if_unsettled(run: Run, paths: Any, order: float, means: Floats) -> None
 
 def _is_confined(run: Run) -> bool:
     """Return whether paths come back at once from any distance, so that their tail is not the noise's."""
-    if run.process._linear_drift(run.extreme_parameters()):
+    if run.process._linear_drift(run.extremes):
         return False
     dim = math.prod(run.state_shape)
     axes = np.eye(min(dim, _MOST_AXES), dim)

@@ -76,7 +76,7 @@ def _check_steps(run: Run) -> None:
     """Let a noise that has limits look at the steps."""
     if run.process._has_long_steps() or run.n_hidden:
         steps = Steps(run.shortest_step, run.step_size, run.duration, run.origin and run.origin.hidden)
-        run.process.noise._check_steps(run.extreme_parameters(), steps)
+        run.process.noise._check_steps(run.extremes, steps)
 
 
 def _counts(process: Process, given: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:

@@ -62,6 +62,7 @@ class Run:
     design: Design | None = None
     per_path: Mapping[str, Floats] = field(default_factory=dict)
     stream_version: int = STREAM_VERSION
+    substeps: int = 1  # under a random clock, a step of the model lasts at most h^γ over this
     t_start: float = 0.0
     timetable: Timetable | None = None  # `save_every` is then the most steps between two saved times
     origin: Origin | None = None
@@ -230,8 +231,9 @@ class Run:
         """Return every parameter for some rows: a number where they all agree."""
         return self.parameters_with(self.varying(rows))
 
-    def extreme_parameters(self) -> Parameters:
-        """Return the parameters of paths that stand at the ends of their ranges, in every combination."""
+    @functools.cached_property
+    def extremes(self) -> Parameters:
+        """The parameters of paths that stand at the ends of their ranges, in every combination."""
         axes: dict[str, Any] = (self.design.axes if self.design else {}) | dict(self.per_path)
         if not axes:
             return self.parameters_with({})

@@ -91,7 +91,7 @@ def _panel_at(table: Any, n_cells: float, size: int, odds: float) -> Any:
     start += size * (odds > table[np.uint64(start)])
     while odds > table[np.uint64(start)]:
         start += size
-    return view(table, start, size)
+    return view(table, start, np.int64(size))
 
 
 @inline

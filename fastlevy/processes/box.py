@@ -18,7 +18,7 @@ from fastlevy.processes.process import Function
 
 KINDS = ("mirror", "clamp", "wrap")
 WALL_KINDS = "vvvv"  # of a box's arguments; see `engine.tasks.arguments`
-_MIRROR, _CLAMP, _WRAP = map(float, range(len(KINDS)))
+MIRROR, _CLAMP, WRAP = map(float, range(len(KINDS)))
 _BLURRED = 2.0**44  # periods; this far out, a float no longer says where in a period it lies
 _LOW_BITS, _ONE = (1 << 32) - 1, 0x3FF << 52
 
@@ -174,9 +174,9 @@ def clamped(x: float, lower: float, upper: float) -> float:
 def folded(x: float, lower: float, upper: float, kind: float) -> float:
     """Bring one component within its walls. One that is there already keeps its bits."""
     width = upper - lower
-    period = select(kind == _WRAP, width, 2 * width)
+    period = select(kind == WRAP, width, 2 * width)
     rest = _remainder(x - lower, period)
-    repeated = lower + select(kind == _WRAP, rest, lesser(rest, period - rest))
+    repeated = lower + select(kind == WRAP, rest, lesser(rest, period - rest))
     bounced = select(x < lower, lower + (lower - x), upper - (x - upper))
     moved = select(kind == _CLAMP, x, select(period < math.inf, repeated, bounced))
     return select((x < lower) | (x > upper), lesser(greater(moved, lower), upper), x)
@@ -184,7 +184,7 @@ def folded(x: float, lower: float, upper: float, kind: float) -> float:
 
 @inline
 def _gap(x: float, lower: float, upper: float, kind: float) -> float:
-    return select(kind == _MIRROR, math.inf, lesser(x - lower, upper - x))
+    return select(kind == MIRROR, math.inf, lesser(x - lower, upper - x))
 
 
 @inline
@@ -193,6 +193,12 @@ def _bounces(x: float, lower: float, upper: float) -> float:
     width = upper - lower
     is_odd = (width == math.inf) | (_remainder(x - lower, 2 * width) > width)
     return select(((x < lower) | (x > upper)) & is_odd, 1.0, 0.0)
+
+
+@inline
+def heading(x: float, lower: float, upper: float, kind: float) -> float:
+    """Return the slope of `folded` at a point beyond the walls."""
+    return select(kind == MIRROR, 1 - 2 * _bounces(x, lower, upper), select(kind == WRAP, 1.0, 0.0))
 
 
 @inline
@@ -208,7 +214,7 @@ def _rebounded(x: float, bounces: float, lower: float, upper: float, kind: float
 
 @inline
 def _pushing(side: float, unbounded: float, kind: float, reverser: float) -> float:
-    return select((kind == _WRAP) | (reverser >= 0), unbounded, side)
+    return select((kind == WRAP) | (reverser >= 0), unbounded, side)
 
 
 # The walls as the functions of `Dynamics`, whose `args` start with those of `Box._arguments`.

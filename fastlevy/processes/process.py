@@ -86,6 +86,14 @@ class Linear(NamedTuple):
         return float(np.max(np.abs(self.rate if self.matrix is None else np.abs(self.matrix).sum(axis=1))))
 
 
+class Memory(NamedTuple):
+    """Some values that a path carries beside its state. A later run keeps them if all this is the same."""
+
+    owner: Any
+    size: int
+    names: frozenset[str]  # of the parameters on which they depend
+
+
 class Process(Model):
     """The base class of the models: each is driven by the Lévy process L with L₁ ~ `noise`.
 
@@ -115,6 +123,9 @@ class Process(Model):
                 "noise must be a Stable, such as Stable(1.5), or another of the laws, "
                 f"got {check.brief(self.noise)}"
             )
+        self._check_start()
+
+    def _check_start(self) -> None:
         x0 = check.reals("x0", self.x0)
         self._settle(x0=frozen_copy(check.finite("x0", x0)) if x0.ndim else check.real("x0", x0))
         dim = self._dim()
@@ -201,9 +212,14 @@ class Process(Model):
         """Return whether it has resetting."""
         return "reset_rate" in self._all_parameters
 
-    def _memories(self) -> list[tuple[Any, int]]:
-        """Return the groups of values that a path carries beside its state: what each belongs to, and its size."""
-        return [(self.noise, self.noise._memory * (self.noise._components() or 1))] if self.noise._memory else []
+    def _memories(self) -> list[Memory]:
+        """Return the groups of values that a path carries beside its state."""
+        count = self.noise._memory * (self.noise._components() or 1)
+        return [Memory(self.noise, count, frozenset(self._nested))] if count else []
+
+    def _tail_index(self, parameters: Parameters) -> float:
+        """Return the least order of moment that is infinite for what drives it."""
+        return self.noise._tail_index(parameters)
 
     def _roughness(self, parameters: Parameters) -> float:
         """Return the power of a short time by which a path's moves in that time grow."""
@@ -211,7 +227,7 @@ class Process(Model):
         return min(of_noise, 0.5) if self._dynamics(self._stream_version).diffusion else of_noise
 
     def _n_hidden(self) -> int:
-        return sum(count for _, count in self._memories())
+        return sum(memory.size for memory in self._memories())
 
     def _has_long_steps(self) -> bool:
         """Return whether one step may take any amount of work."""

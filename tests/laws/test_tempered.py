@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 
 from fastlevy import Stable, TemperedStable
 from fastlevy._kernel.maths.seeds import key_from
-from fastlevy.laws.tempered.table import invert
+from fastlevy.laws.quantiles import invert
 from fastlevy.laws.truncation import _write_uniforms
 from tests.laws import tempered_reference as reference
 

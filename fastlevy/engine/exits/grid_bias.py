@@ -94,7 +94,7 @@ def _extrapolated_excess(run: Run, stops: Stops) -> float:
     ratio = coarse / fine
     if not 1 - 1 / ratio > 2 * math.sqrt(((coarse_shares - fine_shares) ** 2).sum()):  # standard errors
         return 0.0
-    order = run.process._roughness(run.extreme_parameters())
+    order = run.process._roughness(run.extremes)
     share = (ratio - 1) / (2**order - 1)  # of the grid's time
     return share / (1 - share) if share < 1 else math.inf
 

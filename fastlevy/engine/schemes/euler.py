@@ -28,7 +28,7 @@ class Euler(Scheme):
 
     def warn_of_step(self, run: Run) -> None:
         """Warn if the step is too long for a linear drift."""
-        linear = run.process._linear_drift(run.extreme_parameters())
+        linear = run.process._linear_drift(run.extremes)
         if linear and linear.steepest * run.step_size >= 1:
             better = "exact" if Exact().suits(run) else "jump"
             warn(

@@ -134,7 +134,7 @@ class Exact(Scheme):
 
     def _kinds(self, run: Run) -> str:
         has_rows = any(values.ndim > 1 for values in run.per_path.values())  # their ends do not tell all
-        parameters = run.parameters(range(run.n_paths)) if has_rows else run.extreme_parameters()
+        parameters = run.parameters(range(run.n_paths)) if has_rows else run.extremes
         noise, linear = run.process.noise, run.process._linear_drift(parameters)
         if linear is None or "exact" not in run.process._schemes:
             return ""

@@ -69,7 +69,7 @@ class Jump(Scheme):
 
         def work() -> float:
             h = run.step_size
-            return jumps_of(run, run.extreme_parameters(), h).rate * h * math.prod(run.state_shape)
+            return jumps_of(run, run.extremes, h).rate * h * math.prod(run.state_shape)
 
         return not (run.increments or run.process.noise._memory) and run.remembered(Jump, work) <= _AFFORDABLE
 
@@ -91,7 +91,7 @@ class Jump(Scheme):
                 "noise with memory has no independent jumps, since each goes on moving the path, so it cannot "
                 "drive scheme 'jump', first_jumps or monitor='continuous'; use short steps on the grid"
             )
-        jumps = jumps_of(run, run.extreme_parameters(), run.step_size)
+        jumps = jumps_of(run, run.extremes, run.step_size)
         per_step, in_all = jumps.rate * run.step_size, jumps.rate * run.duration * run.n_paths
         extra = in_all - _ORDINARY * jumps.source.size * run.n_steps * run.n_paths
         if per_step > MAX_JUMPS_PER_STEP or extra > MAX_EXTRA_JUMPS:

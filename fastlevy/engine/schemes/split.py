@@ -161,7 +161,7 @@ class Split(Scheme):
 
     def stream_version(self, run: Run) -> int:
         """Keep the first version where no step can be stiff."""
-        linear = run.process._linear_drift(run.extreme_parameters())
+        linear = run.process._linear_drift(run.extremes)
         return STREAM_VERSION if linear and linear.steepest * run.step_size <= _STIFF else _TIMED_KICKS
 
     def kinds(self, run: Run) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from fastlevy._kernel.compiler.intrinsics import stack_array
 from fastlevy._kernel.compiler.jit import kernel, pasted
 from fastlevy.engine.tasks.recording import Leg, keep, keep_starts
-from fastlevy.engine.tasks.tile import Clock, Plan, advance, load, new_tile, pitch, share_table, unload
+from fastlevy.engine.tasks.tile import Clock, Plan, advance, load, new_tile, pitch, share_table, unload, with_clock
 from fastlevy.engine.timetable import Timetable
 from fastlevy.laws.noise import LANES, Source
 
@@ -32,7 +32,7 @@ def split_off(plan: Plan, timetable: Timetable, span: range, is_given: bool) -> 
     count, part = len(span), slice(span.start, span.stop)
 
     def by_interval(source: Source, is_shared: bool = False) -> Any:
-        if is_shared or count == 1 or not source.draw:
+        if is_shared or count == 1 or source.recipes.shape[1] <= 1:
             return source.recipes[None]
         return np.ascontiguousarray(source.recipes.swapaxes(0, 1))[:, :, None]
 
@@ -56,25 +56,9 @@ def _with_recipes(source: Source, recipes: Any, k: int) -> Source:
 def _during(plan: Plan, intervals: Intervals, k: int) -> Plan:
     """Return the plan of one interval, whose steps count from 0."""
     first_step = plan.clock.first_step + intervals.steps[k]
-    return Plan(
-        plan.kernels,
-        plan.key,
-        Clock(first_step, first_step, intervals.times[k]),
-        intervals.step_sizes[k],
-        plan.flow_tolerance,
-        plan.sizes,
-        plan.n_kept,
-        plan.n_lanes,
-        plan.n_cells,
-        _with_recipes(plan.noise, intervals.noise, k),
-        _with_recipes(plan.brownian, intervals.brownian, k),
-        plan.jumps,
-        plan.table,
-        plan.starts,
-        plan.pool,
-        plan.streams,
-        plan.tallies,
-    )
+    noise, brownian = _with_recipes(plan.noise, intervals.noise, k), _with_recipes(plan.brownian, intervals.brownian, k)
+    clock = Clock(first_step, first_step, intervals.times[k])
+    return with_clock(plan, plan.key, clock, intervals.step_sizes[k], noise, brownian)
 
 
 @kernel
@@ -83,7 +67,7 @@ def record_intervals(
 ) -> None:
     """Do `record_paths`, and save the end of each interval."""
     lanes = stack_array(LANES, np.int64)
-    tile = new_tile(plan, scratch, stack_array(LANES, np.int64), stack_array(LANES, np.float64))
+    tile = new_tile(plan, scratch)
     end = min((task + 1) * leg.paths_per_task, plan.streams.size)
     for first in range(task * leg.paths_per_task, end, plan.n_lanes):
         width = min(plan.n_lanes, end - first)

@@ -77,7 +77,7 @@ def record_paths(
     `clipped` marks the paths with a value that only float32 could not hold.
     """
     lanes = stack_array(LANES, np.int64)
-    tile = new_tile(plan, scratch, stack_array(LANES, np.int64), stack_array(LANES, np.float64))
+    tile = new_tile(plan, scratch)
     end = min((task + 1) * leg.paths_per_task, plan.streams.size)
     for first in range(task * leg.paths_per_task, end, plan.n_lanes):
         width = min(plan.n_lanes, end - first)
@@ -139,11 +139,11 @@ def relay_paths(
             plan, streams, paths, plan.clock.first_step + step, n_rows, noise, brownian, stride, scratch, scratch
         )
         return
-    own = new_tile(plan, scratch, stack_array(LANES, np.int64), stack_array(LANES, np.float64))
+    own = new_tile(plan, scratch)
     load(plan, own, paths, x)
     for step in range(leg.first_step, leg.end_step, plan.n_cells):
         n_rows, noise = min(plan.n_cells, leg.end_step - step), ready[task, step - leg.first_step :]
-        tile = with_noise(own, noise, noise[to_brownian:], stride)
+        tile = with_noise(own, noise, noise[to_brownian:], stride, own.trail)
         call(plan.kernels.advance, (plan, tile, np.int64(1), plan.clock.first_step + step, n_rows))
         keep(plan, own.trail, task, 1, step, n_rows, leg, out, clipped)
     unload(plan, own, paths, x_end)

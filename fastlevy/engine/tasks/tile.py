@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 
 from fastlevy._kernel.compiler.addresses import call
-from fastlevy._kernel.compiler.intrinsics import emit_view, intrinsic, view
+from fastlevy._kernel.compiler.intrinsics import emit_view, intrinsic, stack_array, view
 from fastlevy._kernel.compiler.jit import inline, keep_by_digest, kernel, pasted, routine
 from fastlevy._kernel.maths.philox import BROWNIAN, NOISE
 from fastlevy._kernel.maths.states import ARRAY
@@ -77,6 +77,7 @@ class Tile(NamedTuple):
     """One thread's working arrays."""
 
     streams: Any  # by lane
+    paths: Any  # by lane: its place in the batch
     hit: Any  # by lane: the time at which the scheme stopped the path, or NaN
     x: Any  # at component * LANES + lane, as are the four groups of the table
     arguments: Any  # the model's
@@ -103,7 +104,7 @@ PLAN_TYPE = types.NamedTuple(
     ),
     Plan,
 )
-TILE_TYPE = types.NamedTuple((_INTS, *[_FLOATS] * 9, _INT, *[_FLOATS] * 3), Tile)
+TILE_TYPE = types.NamedTuple((_INTS, _INTS, *[_FLOATS] * 9, _INT, *[_FLOATS] * 3), Tile)
 ADVANCE_SIGNATURE = (PLAN_TYPE, TILE_TYPE, _INT, _INT, _INT)
 
 
@@ -153,9 +154,14 @@ def share_table(table: Any, column: int, rows: Any) -> None:
             rows[np.uint64(row * LANES + lane)] = table[row, column]
 
 
-@inline
-def new_tile(plan: Plan, scratch: Any, streams: Any, hit: Any) -> Tile:
+@pasted
+def new_tile(plan: Plan, scratch: Any) -> Tile:
     """Lay out a tile, and fill in what all paths share."""
+    return _laid_out(plan, scratch, stack_array(2 * LANES, np.int64), stack_array(LANES, np.float64))
+
+
+@inline
+def _laid_out(plan: Plan, scratch: Any, lanes: Any, hit: Any) -> Tile:
     x, table, noise, brownian, trail, work = _ends(plan)
     constants, limits, jumps = plan.starts
     rows = view(scratch, x, table - x)
@@ -163,7 +169,8 @@ def new_tile(plan: Plan, scratch: Any, streams: Any, hit: Any) -> Tile:
         hit[lane] = np.nan
     share_table(plan.table, 0, rows)
     return Tile(
-        streams,
+        view(lanes, 0, LANES),
+        view(lanes, LANES, LANES),
         hit,
         view(scratch, 0, x),
         view(rows, 0, constants * LANES),
@@ -181,25 +188,17 @@ def new_tile(plan: Plan, scratch: Any, streams: Any, hit: Any) -> Tile:
 
 
 @pasted
-def with_noise(tile: Tile, noise: Any, brownian: Any, stride: int) -> Tile:
-    """Return the tile with noise that was drawn elsewhere."""
-    streams, hit, x, arguments, constants, limits, jumps, table, _, _, _, trail, work, arena = tile
-    return Tile(
-        streams,
-        hit,
-        x,
-        arguments,
-        constants,
-        limits,
-        jumps,
-        table,
-        noise,
-        brownian,
-        stride,
-        trail,
-        work,
-        arena,
-    )
+def with_noise(tile: Tile, noise: Any, brownian: Any, stride: int, trail: Any) -> Tile:
+    """Return the tile with noise that was drawn elsewhere, and another trail."""
+    streams, paths, hit, x, arguments, constants, limits, jumps, table, _, _, _, _, work, arena = tile
+    return Tile(streams, paths, hit, x, arguments, constants, limits, jumps, table, noise, brownian, stride, trail, work, arena)
+
+
+@pasted
+def with_clock(plan: Plan, key: Any, clock: Clock, h: float, noise: Source, brownian: Source) -> Plan:
+    """Return the plan of other steps."""
+    kernels, _, _, _, tolerance, sizes, n_kept, n_lanes, n_cells, _, _, jumps, table, starts, pool, streams, tallies = plan
+    return Plan(kernels, key, clock, h, tolerance, sizes, n_kept, n_lanes, n_cells, noise, brownian, jumps, table, starts, pool, streams, tallies)
 
 
 @inline
@@ -212,7 +211,7 @@ def pitch(width: int) -> int:
 def load(plan: Plan, tile: Tile, paths: Any, x: Any) -> None:
     """Put the given paths of the batch on the lanes."""
     for lane in range(paths.size):
-        tile.streams[lane] = plan.streams[np.uint64(paths[lane])]
+        tile.streams[lane], tile.paths[lane] = plan.streams[np.uint64(paths[lane])], paths[lane]
     for row in range(plan.n_kept):
         for lane in range(paths.size):
             tile.x[np.uint64(row * LANES + lane)] = x[np.uint64(paths[lane] * plan.n_kept + row)]

@@ -66,7 +66,7 @@ def watch_paths(
     After each round of tiles the survivors close ranks.
     """
     queue = stack_array(MAX_TASK, np.int64)
-    tile = new_tile(plan, scratch, stack_array(LANES, np.int64), stack_array(LANES, np.float64))
+    tile = new_tile(plan, scratch)
     exits, evens = stack_array(LANES, np.float64), stack_array(LANES, np.float64)
     share, n_live, step = live[task * leg.paths_per_task : (task + 1) * leg.paths_per_task], 0, leg.first_step
     exits[:] = evens[:] = -1.0

@@ -58,7 +58,7 @@ class SciPyLaw(Law):
             if not set(self.values) <= set(names) <= set(values):
                 raise ValueError(f"{self.name} takes {', '.join(names)}, got {', '.join(self.values) or 'none'}")
             self._settle(values={name: _checked(name, values[name]) for name in names})
-            check.common_shape(**self.values)
+            check.common_shape(", ".join(names), self.values.values())
         elif np.ndim(self.support()[0]):
             raise ValueError(f"{self!r} must be a single distribution, not an array of them")
         if np.isnan(self.support()).any():

@@ -1,0 +1,142 @@
+"""Random walks: flights, continuous-time random walks and Lévy walks."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastlevy import _checks as check
+from fastlevy._checks import Floats
+from fastlevy._model import Parameters
+from fastlevy.laws import draws
+from fastlevy.laws.variates import parts
+from fastlevy.processes.box import WALL_KINDS, Box
+from fastlevy.processes.process import Dynamics, Memory, Process
+
+N_HIDDEN = 5  # values that a walker carries, besides the point from which its present step starts
+_SAMPLE, _TAIL = 4096, 256  # durations by which steps are counted, and the longest of them
+
+
+@dataclass(frozen=True, eq=False)
+class RandomWalk(Process):
+    """A walker that waits, takes a step, and does so again. It is exact at the saved times.
+
+    Each law is one of fastlevy's, a frozen SciPy distribution, or a number.
+
+    Parameters
+    ----------
+    steps : law
+        The law of a step. Its shape is the state's; `Radial` gives a length a random direction.
+    waits : law, optional
+        The law of the rest before each step, never negative. By default 1, or 0 if there is a `speed`.
+    speed : float, optional
+        With it, a step is a straight flight that takes its length over `speed`: a Lévy walk.
+        Without it a step takes no time.
+    x0 : float or array_like
+        The start, as for `LevyMotion`.
+    boundary : Box, optional
+        Walls. A flight bounces off a mirror like a ball, and slides along a clamp.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> trapped = fl.RandomWalk(stats.norm(), waits=fl.MittagLeffler(0.7))
+    >>> levy_walk = fl.RandomWalk(fl.Radial(stats.pareto(1.5), dim=2), speed=1.0)
+    >>> paths = fl.simulate(levy_walk, t_end=100, n_paths=50, rng=1).paths
+    >>> bool(np.linalg.norm(paths[:, -1], axis=1).max() < 100.001)
+    True
+    """
+
+    steps: Any
+    waits: Any = None
+    speed: Any = None
+    x0: ArrayLike = 0.0
+    boundary: Box | None = None
+
+    _name = "walk"
+    _schemes = ("exact",)
+
+    def __post_init__(self) -> None:
+        speed = None if self.speed is None else check.positive("speed", self.speed)
+        waits = parts.checked("waits", float(speed is None) if self.waits is None else self.waits)
+        self._settle(steps=parts.checked("steps", self.steps), waits=waits, speed=speed)
+        law = parts.law_of(self, "waits")
+        if law._components() is not None or not (hasattr(law, "support") and law.support()[0] >= 0):
+            raise ValueError(
+                "waits must be a law of single numbers that are never negative, such as MittagLeffler(0.7) "
+                f"or scipy.stats.expon(); got {check.brief(waits)}"
+            )
+        if speed is None and waits == 0:
+            raise ValueError("with no waits and no speed, all the steps would come at once; give one of them")
+        self._check_start()
+        if self.boundary is None:
+            return
+        if not isinstance(self.boundary, Box):
+            raise TypeError(f"the boundary of a walk must be a Box, got {check.brief(self.boundary)}")
+        if self.boundary.velocities:
+            raise ValueError("the state of a walk has no velocities; with a speed it bounces off any mirror")
+        self.boundary._check(self._dim(), self.x0, "x0")
+
+    @property
+    def noise(self) -> Any:  # type: ignore[override]
+        """The law of a step."""
+        return parts.law_of(self, "steps")
+
+    def _memories(self) -> list[Memory]:
+        owner = self.steps, self.waits, self.speed, self.boundary
+        return [Memory(owner, N_HIDDEN + (self._dim() or 1), frozenset(self._all_parameters) - {"x0"})]
+
+    def _has_long_steps(self) -> bool:
+        return True
+
+    def _tail_index(self, parameters: Parameters) -> float:
+        return math.inf if self.speed else parts.tail_index_of(self, "steps", parameters)
+
+    def _roughness(self, parameters: Parameters) -> float:
+        return 1.0
+
+    def _dynamics(self, stream_version: int) -> Dynamics:
+        return Dynamics(self._name, WALL_KINDS + "f", *self._sizes())
+
+    def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
+        """Return the walls, and a speed that is 0 for none."""
+        walls = self.boundary._arguments() if self.boundary else (-math.inf, math.inf, 0.0, -1.0)
+        return *walls, parameters.get("speed", 0.0)
+
+    def _n_steps(self, corners: Parameters, time: float) -> float:
+        """Return about how many steps are taken in some time, by the busiest of a few paths."""
+        key = b"".join(np.asarray(value).tobytes() for name, value in corners.items() if name != "x0")
+        if (samples := self._samples.get(key)) is None:
+            self._samples.clear()
+            count = max(np.shape(value)[-1] if np.ndim(value) else 1 for value in corners.values())
+            samples = self._samples[key] = [self._durations(corners, path) for path in range(count)]
+        return max(_renewals(durations, time) for durations in samples)
+
+    @functools.cached_property
+    def _samples(self) -> dict[bytes, list[Floats]]:
+        return {}
+
+    def _durations(self, corners: Parameters, path: int) -> Floats:
+        """Return a sorted sample of the times from one step to the next."""
+        own = {name: np.take(v, [path], axis=-1, mode="clip") if np.ndim(v) else v for name, v in corners.items()}
+        waits, steps = np.empty(_SAMPLE), np.empty((_SAMPLE, self._dim() or 1))
+        draws.fill_vectors(parts.source_of(self, "waits", own), np.uint64(1), waits)
+        if self.speed:
+            draws.fill_vectors(parts.source_of(self, "steps", own), np.uint64(2), steps.ravel())
+            waits += np.hypot.reduce(np.abs(steps), axis=1) / np.ravel(own["speed"])
+        return np.sort(waits)
+
+
+def _renewals(durations: Floats, time: float) -> float:
+    """Return time / E min(duration, time), which is within a factor 2 of the expected count.
+
+    Beyond the sample, a tail with no mean is carried on with Hill's estimate of its index.
+    """
+    edge = durations[-_TAIL - 1]
+    with np.errstate(all="ignore"):
+        index = 1 / np.log(np.minimum(durations[-_TAIL:], 1e300) / edge).mean()
+        reach = min(time, edge) if edge > 0 and index < 1 else time
+        return float(reach / np.minimum(durations, reach).mean() * (time / reach) ** np.fmin(index, 1))
