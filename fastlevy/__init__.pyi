@@ -20,12 +20,12 @@ from .fitting.scipy_interface import levy_stable as levy_stable
 from .laws.compound.law import CompoundPoisson as CompoundPoisson
 from .laws.fractional.law import FractionalStable as FractionalStable
 from .laws.isotropic.law import IsotropicStable as IsotropicStable
-from .laws.variates.mittag_leffler import MittagLeffler as MittagLeffler
-from .laws.variates.radial import Radial as Radial
 from .laws.stable.in_numba import stable_logpdf as stable_logpdf
 from .laws.stable.in_numba import stable_rvs as stable_rvs
 from .laws.stable.law import Stable as Stable
 from .laws.tempered.law import TemperedStable as TemperedStable
+from .laws.variates.mittag_leffler import MittagLeffler as MittagLeffler
+from .laws.variates.radial import Radial as Radial
 from .paper.experiments import MeasuredLink as MeasuredLink
 from .paper.experiments import SimulatedLink as SimulatedLink
 from .paper.experiments import measured_link as measured_link
@@ -45,9 +45,9 @@ from .processes.levy_motion import LevyMotion as LevyMotion
 from .processes.ornstein_uhlenbeck import OrnsteinUhlenbeck as OrnsteinUhlenbeck
 from .processes.process import Process as Process
 from .processes.random_walk import RandomWalk as RandomWalk
-from .processes.subordinated import Subordinated as Subordinated
 from .processes.resetting import Resetting as Resetting
 from .processes.sde import SDE as SDE
+from .processes.subordinated import Subordinated as Subordinated
 from .storage.generation import generate as generate
 from .storage.generation import sweep as sweep
 from .storage.joining import join as join

@@ -76,7 +76,9 @@ class Model(Value):
     def _parameters(self) -> Parameters:
         """Return every parameter that can differ from path to path."""
         by_role = {role: part._parameters() for role, part in self._parts().items()}
-        return {name: by_role[role][inner] for name, (role, inner) in self._nested.items()} | self._own_parameters()
+        return {
+            name: by_role[role][inner] for name, (role, inner) in self._nested.items()
+        } | self._own_parameters()
 
     def _of_part(self, role: str, parameters: Parameters) -> Parameters:
         """Return a part's share of the parameters, under its own names."""

@@ -56,20 +56,27 @@ def continued(process: Process, given: Mapping[str, Any], fields: Mapping[str, A
     states, first_step = np.asarray(ensemble._last_states(), float), before.clock.first_step + before.n_steps
     grid = None if before.timetable else (*before.clock[1:], before.step_size)
     streams = None if "first_path" in given else ensemble._streams
-    hidden = None if "increments" in given else _kept_hidden(process, ensemble)
-    return keywords, Origin(frozen_copy(states), first_step, grid, streams, hidden)
+    return keywords, Origin(frozen_copy(states), first_step, grid, streams)
 
 
-def _kept_hidden(process: Process, ensemble: Ensemble) -> Any:
-    """Return the hidden values with which a process goes on. Those of a part that has changed start afresh."""
-    if not (process._n_hidden() and ensemble._as_run().n_hidden):
-        return None
+def with_memories(run: Run, origin: Origin, ensemble: Ensemble) -> Origin:
+    """Add the hidden values with which a run goes on. Those of a part that has changed start afresh."""
+    if not ensemble._as_run().n_hidden:
+        return origin
+    now = run.varying(range(run.n_paths))
+    then = {name: np.resize(v, (run.n_paths, *np.shape(v)[1:])) for name, v in ensemble.parameters.items()}
+    changed = {
+        run.process._component_of(name)[0]
+        for name in {*now, *then}
+        if not same(now.get(name), then.get(name))
+    }
     before, last, kept = ensemble.process._memories(), ensemble._last_hidden(), []
-    theirs = np.split(last, np.cumsum([count for _, count in before])[:-1], axis=1)
-    for owner, count in process._memories():
-        alike = (values for memory, values in zip(before, theirs, strict=True) if same(memory, (owner, count)))
-        kept.append(next(alike, np.zeros((len(last), count))))
-    return frozen_copy(np.hstack(kept))
+    theirs = np.split(last, np.cumsum([memory.size for memory in before])[:-1], axis=1)
+    for memory in run.process._memories():
+        alike = (values for old, values in zip(before, theirs, strict=True) if same(old[:2], memory[:2]))
+        blank = np.zeros((len(last), memory.size))
+        kept.append(blank if memory.names & changed else next(alike, blank))
+    return dataclasses.replace(origin, hidden=frozen_copy(np.hstack(kept)))
 
 
 def has_same_model(run: Run, before: Ensemble) -> bool:
@@ -94,9 +101,11 @@ def _is_same(process: Process, other: Process) -> bool:
     """Compare two processes, with their functions as a file holds them."""
 
     def marked(each: Any) -> Any:
-        return tuple(fingerprint(value) if callable(value) else value for value in each._fields())
+        if isinstance(each, Process):
+            return type(each), *map(marked, each._fields())
+        return fingerprint(each) if callable(each) else each
 
-    return type(process) is type(other) and same(marked(process), marked(other))
+    return same(marked(process), marked(other))
 
 
 def _kept_parameters(process: Process, ensemble: Ensemble, given: Collection[str]) -> dict[str, Any]:

@@ -23,7 +23,7 @@ _FAR, _MOST_AXES = 1e30, 64
 
 def warn_if_unsettled(run: Run, paths: Any, order: float, means: Floats) -> None:
     """Warn if the moment is infinite, or if its sample values, `means`, probably fall well short of it."""
-    alpha = run.process.noise._tail_index(run.extremes)
+    alpha = run.process._tail_index(run.extremes)
     is_heavy = order > alpha / 2 and not (run.observable or run.increments or _is_confined(run))
     known = order / alpha if is_heavy else 0.0
     if known >= 1:

@@ -9,15 +9,16 @@ import numpy as np
 from fastlevy import _checks as check
 from fastlevy._kernel.maths.philox import MAX_PATHS, MAX_STEPS
 from fastlevy._kernel.maths.seeds import either_rng, seed_from
-from fastlevy.engine.continuation import continued, has_same_model
+from fastlevy.engine.continuation import continued, has_same_model, with_memories
 from fastlevy.engine.horizon import horizon
 from fastlevy.engine.run import Run
-from fastlevy.engine.schemes import SCHEMES
+from fastlevy.engine.schemes import SCHEMES, scheme_of
 from fastlevy.engine.tasks.increments import GivenIncrements
 from fastlevy.engine.tasks.observing import Observable
 from fastlevy.engine.varying import checked_per_path
 from fastlevy.laws.noise import VECTOR_NOISE, Steps
 from fastlevy.processes.process import Process
+from fastlevy.processes.subordinated import Subordinated
 
 _MANY_COMPONENTS = 8
 AIM, _AIMS = 0.02, (1e-4, 1.0)  # for the error of a step that is chosen
@@ -43,7 +44,7 @@ def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
     counts = _counts(process, given, more)
     run = Run(
         process,
-        aim=_aim(given),
+        aim=_aim(process, given),
         scheme=check.choice("scheme", given["scheme"], SCHEMES) if "scheme" in given else "",
         first_path=check.whole("first_path", given.get("first_path", 0), 0, MAX_PATHS),
         dtype=f"float{8 * check.float_dtype(given.get('dtype', np.float64)).itemsize}",
@@ -55,16 +56,18 @@ def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
     )
     _check_together(run)
     settle = vars(run).update  # no one else has it yet, and a copy is slow
+    if run.origin and run.n_hidden:
+        settle(origin=with_memories(run, run.origin, given["after"]))
     if takes_over_step and run.aim is None:
         settle({"is_inherited": True} if has_same_model(run, given["after"]) else {"aim": AIM})
     if not run.scheme:
         settle(_default_schemes(run))
     if run.cutoff is not None and run.scheme != "jump":
         raise ValueError(f"cutoff belongs to scheme 'jump', but the scheme is {run.scheme!r}")
-    SCHEMES[run.scheme].check(run)
-    if run.timetable and not run.increments and SCHEMES[run.scheme].is_exact(run):
+    scheme_of(run).check(run)
+    if run.timetable and not run.increments and scheme_of(run).is_exact(run):
         settle(dataclasses.replace(run.timetable, limits=()).settings)
-    if not run.increments and SCHEMES[run.scheme].takes_increments:
+    if not run.increments and scheme_of(run).takes_increments:
         _check_steps(run)
     if "observe" in given:
         settle(observable=Observable.of(process, given["observe"], run.starts(range(1)).ravel(), run.t_start))
@@ -104,19 +107,21 @@ def _seed(process: Process, given: dict[str, Any]) -> int:
 
 def _default_schemes(run: Run) -> dict[str, Any]:
     *preferred, fallback = run.process._schemes
-    first = next((name for name in preferred if SCHEMES[name].suits(run)), fallback)
+    first = next((name for name in preferred if scheme_of(run, name).suits(run)), fallback)
     second = run.process._second_scheme()
-    if second and not SCHEMES[first].suits(run):
+    if second and not scheme_of(run, first).suits(run):
+        return {"scheme": second}
+    if second and scheme_of(run, second).is_exact(run) and scheme_of(run, second).suits(run):
         return {"scheme": second}
     is_needed = run.aim is not None or run.process._needs_second_scheme
-    if not (second and is_needed and SCHEMES[second].suits(run)):
+    if not (second and is_needed and scheme_of(run, second).suits(run)):
         return {"scheme": first}
     return {"scheme": second} if run.aim is None or run.cutoff else {"scheme": first, "second_scheme": second}
 
 
 def latest_stream(run: Run) -> int:
     """Return the stream version of a new run."""
-    return max(SCHEMES[run.scheme].stream_version(run), run.process._latest_stream(run.scheme))
+    return max(scheme_of(run).stream_version(run), run.process._latest_stream(run.scheme))
 
 
 def revised(run: Run, **changes: Any) -> Run:
@@ -140,8 +145,9 @@ def checked_aim(tolerance: Any) -> float:
     return AIM if tolerance is None else check.real("tolerance", tolerance, *_AIMS)
 
 
-def _aim(given: Mapping[str, Any]) -> float | None:
-    if not given.keys() & {"n_steps", "dt", "increments"}:
+def _aim(process: Process, given: Mapping[str, Any]) -> float | None:
+    has_own_steps = isinstance(process, Subordinated) and "tolerance" in given
+    if has_own_steps or not given.keys() & {"n_steps", "dt", "increments"}:
         return checked_aim(given.get("tolerance"))
     if "tolerance" in given:
         raise ValueError("tolerance chooses the step, so give either it or one of n_steps, dt and increments")

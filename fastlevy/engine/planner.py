@@ -10,9 +10,8 @@ from fastlevy._kernel.compiler.addresses import address_of
 from fastlevy._kernel.maths.seeds import key_from
 from fastlevy.engine.regions import Gauge, scan_kernel
 from fastlevy.engine.run import Run
-from fastlevy.engine.schemes import SCHEMES
+from fastlevy.engine.schemes import clocked, scheme_of
 from fastlevy.engine.schemes.base import Scheme
-from fastlevy.engine.schemes.continuous import CONTINUOUS
 from fastlevy.engine.schemes.resets import draw_ages, reset_table
 from fastlevy.engine.schemes.vector_flow import FIELD_SIGNATURE, FOLLOW_SIGNATURE, field_kernel, follow
 from fastlevy.engine.tasks.arguments import Packer, kinds_by_path
@@ -33,6 +32,9 @@ def link(
     """Return the addresses of a scheme's kernels for a model, and those kernels, to keep them alive."""
     advance = scheme.build(dynamics, kinds, gauge)
     kernels = Kernels(address_of(advance, ADVANCE_SIGNATURE))
+    if isinstance(scheme, clocked.Clocked):
+        inner, alive = link(scheme.inner, dynamics, kinds.removesuffix(clocked.KINDS), gauge)
+        return inner._replace(advance=kernels.advance, inner=inner.advance), alive
     if dynamics.restart and scheme.takes_increments:
         kernels = kernels._replace(resets=address_of(draw_ages, ADVANCE_SIGNATURE))
     if dynamics.form == SCALAR or not scheme.splits(dynamics):
@@ -52,7 +54,7 @@ class Planner:
     """Holds a run's kernels. Making one compiles a user's functions, if need be."""
 
     def __init__(self, run: Run, scheme: Scheme | None = None) -> None:
-        self._run, self.scheme = run, scheme or (CONTINUOUS if run.is_continuous else SCHEMES[run.scheme])
+        self._run, self.scheme = run, scheme or scheme_of(run)
         has_functions = run.process._has_functions or (run.region and run.region.distance)
         # A user's function is looked at in every run, since a global that it reads may have changed.
         self.code = self._code() if has_functions else run.remembered(self.scheme, self._code)
@@ -118,7 +120,7 @@ class Planner:
             cost += run.process.noise._cost(parameters, h)
             if run.process.noise._memory:
                 noise = noise._replace(shared=np.array([h, run.shortest_step]) / run.n_summed)
-        has_brownian = sizes.brownian and noise.draw
+        has_brownian = sizes.brownian and noise.draw and not inputs.second
         brownian = brownian_increments(sizes.brownian, h / run.n_summed) if has_brownian else NO_SOURCE
         common = (
             run.clock,

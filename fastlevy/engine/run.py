@@ -30,8 +30,14 @@ _MOST_REMEMBERED = 16  # results for one process
 _MOST_CORNERS = 8  # parameters whose ends are combined in every way
 
 
-# The fields of a run that most runs leave out, by the keywords that give them.
-EXTRAS = {"times": "timetable", "after": "origin", "increments": "increments", "observe": "observable"}
+# The fields of a run that most runs leave out, by their names in a file.
+EXTRAS = {
+    "times": "timetable",
+    "after": "origin",
+    "increments": "increments",
+    "observe": "observable",
+    "substeps": "substeps",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,7 @@ class Run:
     design: Design | None = None
     per_path: Mapping[str, Floats] = field(default_factory=dict)
     stream_version: int = STREAM_VERSION
-    substeps: int = 1  # under a random clock, a step of the model lasts at most h^γ over this
+    substeps: int | None = None  # under a random clock, a step of the model lasts at most h^γ over this
     t_start: float = 0.0
     timetable: Timetable | None = None  # `save_every` is then the most steps between two saved times
     origin: Origin | None = None

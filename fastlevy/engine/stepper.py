@@ -221,7 +221,10 @@ class Stepper:
 
     def batches(self, rows: range) -> Iterable[slice]:
         """Return each batch's place among `rows`."""
-        size, fewest = _BATCH // math.prod(self.run.carried_shape), 2 * self.planner.scheme.n_lanes * thread_count()
+        size, fewest = (
+            _BATCH // math.prod(self.run.carried_shape),
+            2 * self.planner.scheme.n_lanes * thread_count(),
+        )
         if len(rows) > fewest and self.run.process._has_long_steps():
             size = min(size, int(_LEG / self.cost))  # a leg is at least one step of a batch
         if len(rows) <= size:

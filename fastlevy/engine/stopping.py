@@ -12,7 +12,7 @@ from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._progress import Progress, checked_progress, reporter
 from fastlevy.engine.accuracy.control import checked, settled
-from fastlevy.engine.exits import grid_bias
+from fastlevy.engine.exits import clocked, grid_bias
 from fastlevy.engine.exits.search import find_stops
 from fastlevy.engine.exits.sides import checked_sides, side_of_box, side_of_distance
 from fastlevy.engine.keywords import AimedOptions, RunOptions, takes
@@ -24,10 +24,19 @@ from fastlevy.engine.stepper import Stepper
 from fastlevy.engine.stopping_times import StoppingTimes
 from fastlevy.engine.tasks.watching import Stops
 from fastlevy.processes.process import Function, Process
+from fastlevy.processes.random_walk import RandomWalk
+from fastlevy.processes.subordinated import Subordinated
 
 MONITORS = ("grid", "continuous")
 TOLERANCE, _TOLERANCES = 1e-3, (1e-8, 0.1)
 _BYTES_PER_PATH, _BYTES_PER_COMPONENT = 32, 56
+
+
+class _Default(str):
+    """A value that can be told from the same one given by name."""
+
+
+_BY_DEFAULT = _Default("grid")
 
 
 @takes(RunOptions)
@@ -37,7 +46,7 @@ def first_passage(
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
     distance: Function | None = None,
-    monitor: str = "grid",
+    monitor: str = _BY_DEFAULT,
     tolerance: float | None = None,
     progress: Progress = False,
     **options: Unpack[RunOptions],
@@ -49,7 +58,7 @@ def first_passage(
 
     Parameters
     ----------
-    process : LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE
+    process : Process
         The model.
     lower, upper : float or array_like, optional
         A path leaves when it is at or beyond either. For a vector they are the sides of a box:
@@ -61,7 +70,8 @@ def first_passage(
     monitor : {"grid", "continuous"}
         "continuous" gives the exit of the process itself, in steps that adapt. "grid" looks only
         at the times that `simulate` would save, so it equals a scan of those paths and runs long; it
-        warns when that is probably by more than a tenth.
+        warns when that is probably by more than a tenth. The default is "grid", but for a `RandomWalk`
+        with no `times`.
     tolerance : float, optional
         For "continuous", the relative error to aim at, from 1e-8 to 0.1. The default is 0.001.
         For "grid", as for `simulate`.
@@ -78,10 +88,12 @@ def first_passage(
     """
     by_path = set(given) if isinstance(given := options.get("per_path"), Mapping) else set()
     region = Region.of(check_process(process), lower, upper, distance, by_path)
+    if monitor is _BY_DEFAULT and isinstance(process, RandomWalk) and options.get("times") is None:
+        monitor = "continuous"
     if check.choice("monitor", monitor, MONITORS) == "continuous":
         tolerance = TOLERANCE if tolerance is None else check.real("tolerance", tolerance, *_TOLERANCES)
         run = make_run(
-            process, _by_jumps("monitor='continuous'", options), region=region, tolerance=tolerance
+            process, _by_jumps("monitor='continuous'", process, options), region=region, tolerance=tolerance
         )
         if region.distance:
             seen = region.seen_from(process, run.starts(range(1)).ravel(), run.t_start)
@@ -126,7 +138,7 @@ def first_jumps(
     0.3
     """
     run = make_run(
-        process, _by_jumps("first_jumps", options), threshold=check.positive("threshold", threshold)
+        process, _by_jumps("first_jumps", process, options), threshold=check.positive("threshold", threshold)
     )
     _check_memory(run)
     run, stops = _stops(run, progress)
@@ -135,25 +147,31 @@ def first_jumps(
 
 def _stops(run: Run, progress: Progress, n_coarse: int = 0) -> tuple[Run, Stops]:
     """Return the run as it was taken, and where its paths stopped."""
-    progress, is_given = checked_progress(progress), run.aim is None
-    stepper = Stepper(run := run if is_given else settled(run))
+    progress, is_clocked = checked_progress(progress), isinstance(run.process, Subordinated)
+    is_given = run.aim is None and not is_clocked
+    if is_clocked and run.is_continuous:
+        stepper = Stepper(clocked.unclocked(run))
+    else:
+        stepper = Stepper(run := run if is_given else settled(run))
     with reporter(progress, run.n_paths) as report:
         stops = find_stops(stepper, n_coarse, report=report)
     if is_given:  # only now is it known what the run cost, and so what a check may
         run = checked(run, stepper.n_taken)
+    elif stepper.run is not run:
+        stops = stops._replace(when=clocked.on_the_clock(run, stepper.run, stops.when))
     if (run.is_continuous or not run.is_measured) and stepper.doubt:
         check.warn(stepper.doubt)
     return run, stops
 
 
-def _by_jumps(who: str, options: Any) -> dict[str, Any]:
-    if options.get("scheme") not in (None, "jump"):
+def _by_jumps(who: str, process: Process, options: Any) -> dict[str, Any]:
+    if options.get("scheme") not in (None, "jump") and not isinstance(process, RandomWalk):
         raise ValueError(
             f"{who} needs scheme 'jump', the only one that sees single jumps; got {options['scheme']!r}"
         )
     if options.get("times") is not None:
         raise ValueError(f"{who} looks at every moment, so it takes t_end and not times")
-    return {**options, "scheme": "jump"}
+    return options if isinstance(process, RandomWalk) else {**options, "scheme": "jump"}
 
 
 def _check_memory(run: Run) -> None:

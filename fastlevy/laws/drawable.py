@@ -30,7 +30,9 @@ class Drawable(Law):
         dim = self._components()
         last = () if dim is None else (dim,)
         shape = None if size is None else (*draws.shape_of(size), *last)
-        result = draws.new_array(shape or last, dtype) if out is None else draws.given_array(out, shape, dtype)
+        result = (
+            draws.new_array(shape or last, dtype) if out is None else draws.given_array(out, shape, dtype)
+        )
         if last and result.shape[-1:] != last:
             raise ValueError(f"the last axis of out must have the length {dim}, got shape {result.shape}")
         key = key_from(seed_from(either_rng(rng, random_state)))

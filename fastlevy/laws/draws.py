@@ -55,7 +55,10 @@ def draw(
     """Call a source, if there is one."""
     if source.draw:
         what, first, count = np.int64(purpose), np.int64(step), np.int64(n_rows)
-        call(source.draw, (source, key, what, streams, paths, first, count, out, np.int64(stride), spare, memory))
+        call(
+            source.draw,
+            (source, key, what, streams, paths, first, count, out, np.int64(stride), spare, memory),
+        )
 
 
 @inline
@@ -175,7 +178,7 @@ def wrapping(inner: Source, address: int, size: int, constants: Any = NOTHING) -
     return Source(address, size, inner.recipes, np.concatenate([head, np.ravel(constants), inner.shared]))
 
 
-@inline
+@pasted
 def unwrapped(recipes: Any, shared: Any) -> tuple[Source, Any]:
     """Undo `wrapping`."""
     end = 3 + np.int64(shared[2])

@@ -8,19 +8,16 @@ needs no search for a root. It is checked at a seventh. The panels reach every u
 A table starts with an index: for each of some equal cells of the log odds, its first panel.
 """
 
-import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fastlevy._checks import Floats
-from fastlevy._kernel.compiler.addresses import address_of
 from fastlevy._kernel.compiler.intrinsics import fma, interleave, stack_array, view
 from fastlevy._kernel.compiler.jit import callee, inline, kernel, routine
 from fastlevy._kernel.maths.elementary import exp, greater, lesser, log_ratio
-from fastlevy.laws.draws import TRANSFORM_SIGNATURE, as_float
 
 # A recipe, after the three constants that every law has. It says how many floats after it its table
 # begins, and how many cells that has.
@@ -86,12 +83,12 @@ def _log_odds(u: Any, out: Any) -> None:
 
 
 @inline
-def _panel_at(table: Any, n_cells: float, size: int, odds: float) -> Any:
+def _start_of_panel(table: Any, n_cells: float, size: int, odds: float) -> int:
     start = np.int64(table[np.uint64(np.int64(fma(odds, n_cells / (2 * LAST_ODDS), n_cells / 2)))])
     start += size * (odds > table[np.uint64(start)])
     while odds > table[np.uint64(start)]:
         start += size
-    return view(table, start, np.int64(size))
+    return start
 
 
 @inline
@@ -100,7 +97,7 @@ def _look_up(recipe: Any, u: Any, out: Any) -> None:
     table, n_cells = view(recipe, np.int64(recipe[_TABLE]), 0), recipe[CELLS]
     _log_odds(u, out)
     for i in range(out.size):
-        panel = _panel_at(table, n_cells, PANEL, out[i])
+        panel = view(table, _start_of_panel(table, n_cells, PANEL, out[i]), PANEL)
         out[i] = _polynomial(panel, lesser(greater((out[i] - panel[_MIDDLE]) * panel[_SCALE], -1.0), 1.0))
 
 
@@ -131,7 +128,7 @@ def invert_discrete(recipe: Any, u: Any, w: Any, out: Any) -> None:
     table, n_cells, shift = view(recipe, np.int64(recipe[_TABLE]), 0), recipe[CELLS], recipe[SHIFT]
     _log_odds(u, out)
     for i in range(out.size):
-        found = _panel_at(table, n_cells, BIN, out[i])
+        found = view(table, _start_of_panel(table, n_cells, BIN, out[i]), BIN)
         out[i] = shift + (found[1] + np.floor(w[i] * found[2]))
 
 

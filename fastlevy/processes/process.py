@@ -1,17 +1,16 @@
 """The base of all processes: their parameters, and what they tell the engine of their equation."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._kernel.maths.states import ARRAY, MAX_TUPLE, NUMBER
-from fastlevy._model import Model, Parameters, is_parameter
+from fastlevy._model import Model, Parameters
 from fastlevy._value import frozen_copy
 from fastlevy.laws.noise import VECTOR_NOISE, Noise
 

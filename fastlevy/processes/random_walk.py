@@ -121,7 +121,9 @@ class RandomWalk(Process):
 
     def _durations(self, corners: Parameters, path: int) -> Floats:
         """Return a sorted sample of the times from one step to the next."""
-        own = {name: np.take(v, [path], axis=-1, mode="clip") if np.ndim(v) else v for name, v in corners.items()}
+        own = {
+            name: np.take(v, [path], axis=-1, mode="clip") if np.ndim(v) else v for name, v in corners.items()
+        }
         waits, steps = np.empty(_SAMPLE), np.empty((_SAMPLE, self._dim() or 1))
         draws.fill_vectors(parts.source_of(self, "waits", own), np.uint64(1), waits)
         if self.speed:

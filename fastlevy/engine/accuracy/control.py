@@ -9,15 +9,18 @@ from fastlevy.engine.accuracy import forcing
 from fastlevy.engine.accuracy.convergence import Estimate, estimate, search
 from fastlevy.engine.accuracy.pilots import MOST_STEPS, RATIO, Pilot, compared, corners
 from fastlevy.engine.horizon import USUAL_STEPS
-from fastlevy.engine.options import revised
+from fastlevy.engine.options import AIM, revised
 from fastlevy.engine.run import Run
-from fastlevy.engine.schemes import SCHEMES
+from fastlevy.engine.schemes import scheme_of
+from fastlevy.engine.schemes.clocked import inner_runs
 from fastlevy.engine.timetable import Timetable
 from fastlevy.processes.process import REFUSALS
+from fastlevy.processes.subordinated import Subordinated
 
 LAST_TRIED = MOST_STEPS // RATIO
 
 _TOO_MUCH, _SECOND_SEED = 0.1, 2
+_FEW_INNER_STEPS = 256  # that a pilot takes under a random clock
 _ZOOM = 64  # from one horizon to the next, on which the steps before earlier saved times are chosen
 # The check of a given step, in steps of one component of one path: its share of the run, and its overheads.
 _SHARE, _SETTING_UP, _COMPARING = 0.2, 1_250_000, 3
@@ -27,15 +30,30 @@ _WHOLE_CHECK = 4096  # paths' worth of steps, with which a check covers all the 
 
 def settled(run: Run) -> Run:
     """Return the run as it is to be taken, having warned of what is wrong with its step."""
+    if isinstance(run.process, Subordinated):
+        return _with_substeps(run)
     if run.aim is None:
         return checked(run, run.n_paths * run.n_steps)
-    if SCHEMES[run.scheme].is_exact(run):
+    if scheme_of(run).is_exact(run):
         return run
     try:
         return _chosen_by_horizon(run, run.timetable, run.aim) if run.timetable else _chosen(run, run.aim)
     except REFUSALS as error:
         caveat = f"the error of the step is unknown, since a trial path raised {error!r}; give n_steps or dt"
         return dataclasses.replace(run, caveat=caveat)
+
+
+def _with_substeps(run: Run) -> Run:
+    """Choose how finely a model is stepped under a random clock, as if it ran alone. The run's step stays."""
+    if run.substeps or scheme_of(run).is_exact(run):
+        return run
+    substeps, scheme, caveat = 1, run.scheme, ""
+    for own in inner_runs(run):
+        n_steps = own.n_steps * -(-_FEW_INNER_STEPS // own.n_steps)
+        found = settled(revised(own, n_steps=n_steps, aim=run.aim or AIM))
+        substeps, caveat = max(substeps, found.n_steps // own.n_steps), caveat or found.caveat
+        scheme = scheme if found.scheme == run.scheme else found.scheme
+    return revised(run, substeps=substeps, scheme=scheme, caveat=caveat, is_measured=not caveat)
 
 
 def hardest(run: Run, aim: float, last: int) -> Estimate | None:
@@ -117,7 +135,7 @@ def _other_scheme(run: Run) -> str:
 
 def checked(run: Run, n_taken: float) -> Run:
     """Warn if a given step errs by over a tenth, where a run of `n_taken` steps in all can afford to look."""
-    scheme, budget = SCHEMES[run.scheme], _SHARE * n_taken
+    scheme, budget = scheme_of(run), _SHARE * n_taken
     if run.is_inherited and _misses_forcing(run):  # the earlier run's check does not hold for later times
         budget = max(budget, _WHOLE_CHECK * run.n_steps + _SETTING_UP) * len(list(corners(run)))
     if budget * math.prod(run.state_shape) > _SETTING_UP and not scheme.is_exact(run) and _has_limit(run):

@@ -45,7 +45,7 @@ def steps_to_resolve(run: Run) -> int:
     """Return a count of steps that sees what the functions do in time, or 0 if 1,024 do."""
     given = [getattr(run.process, field.name) for field in dataclasses.fields(run.process)]  # type: ignore[arg-type]
     distance = run.region and run.region.distance
-    if not any(_reads_time(value) for value in (*given, distance) if callable(value)):
+    if not any(reads_time(value) for value in (*given, distance) if callable(value)):
         return 0
     counts = [n for n in _COUNTS if n <= max(_MOST_VALUES // math.prod(run.state_shape), _COUNTS[3])]
     start, enough = run.starts(range(1)), 0
@@ -64,7 +64,8 @@ def steps_to_resolve(run: Run) -> int:
     return enough * _N_PIECES
 
 
-def _reads_time(function: Any) -> bool:
+def reads_time(function: Any) -> bool:
+    """Return whether a user's function may depend on its second argument."""
     code = plain(function).__code__
     if code.co_argcount < 2:
         return True

@@ -16,7 +16,7 @@ from fastlevy.engine.accuracy.distance import distances, time_distances
 from fastlevy.engine.exits.search import find_stops
 from fastlevy.engine.regions import SIDES
 from fastlevy.engine.run import Origin, Run
-from fastlevy.engine.schemes import SCHEMES
+from fastlevy.engine.schemes import scheme_of
 from fastlevy.engine.stepper import Stepper
 
 RATIO = 4  # of the two steps
@@ -90,7 +90,7 @@ class Pilot:
 
     def __init__(self, run: Run, corner: dict[str, Any], n_steps: int, seed: int = _SEED) -> None:
         self.n_steps, self.n_times = compared(run, n_steps)
-        self.is_coupled, self.watches = SCHEMES[run.scheme].takes_increments, run.is_continuous
+        self.is_coupled, self.watches = scheme_of(run).takes_increments, run.is_continuous
         region = run.region if self.watches else None  # exits on the grid are a scan of the paths
         own = {name: value[None] for name, value in corner.items() if region or name not in SIDES}
         origin = Origin(own.pop("after")) if "after" in own else None
@@ -152,7 +152,7 @@ class Pilot:
 
     def _stiff(self, n_steps: int) -> float:
         """Return the share of the steps that are stiff, and so cost far more."""
-        if self.watches or not SCHEMES[self._run.scheme].splits(self._dynamics):
+        if self.watches or not scheme_of(self._run).splits(self._dynamics):
             return 0.0
         stepper = self._stepper_of(range(_STIFF_PATHS), n_steps, 1, is_reference=True)
         stepper.paths()

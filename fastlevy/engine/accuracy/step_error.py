@@ -11,8 +11,9 @@ from fastlevy.engine.accuracy.pilots import Pilot, corners
 from fastlevy.engine.continuation import After
 from fastlevy.engine.horizon import USUAL_STEPS
 from fastlevy.engine.options import checked_aim, make_run
-from fastlevy.engine.schemes import SCHEMES
+from fastlevy.engine.schemes import scheme_of
 from fastlevy.processes.process import Process
+from fastlevy.processes.subordinated import Subordinated
 
 _MOST_JUDGED = 1 << 24
 
@@ -89,8 +90,13 @@ def step_error(
         {"n_paths": len(process.x0)} if isinstance(process, Process) and process._starts_by_path() else {}
     )
     run, aim = make_run(process, grid | options | starts), checked_aim(tolerance)
-    if SCHEMES[run.scheme].is_exact(run):
+    if scheme_of(run).is_exact(run):
         return StepError(0.0, 0.0, run.n_steps, run.scheme)
+    if isinstance(process, Subordinated):
+        raise ValueError(
+            "on a random clock the model's step is always chosen by its error, whatever n_steps is; pass a "
+            "tolerance to the run, or give step_error the model itself"
+        )
     if run.n_steps > _MOST_JUDGED:
         raise ValueError(
             f"step_error judges at most {_MOST_JUDGED:,} steps, got {run.n_steps:,}; take a shorter t_end"

@@ -53,6 +53,12 @@ class Watch(NamedTuple):
     outcome: Any
 
 
+@pasted
+def _left_of_step(plan: Plan, watch: Watch, lane: int, settings: Settings) -> float:
+    """Return the time until a lane's step ends. The last may be only a part of one."""
+    return lesser(settings.n_steps - watch.step[lane], 1.0) * plan.step_size - watch.spent[lane]
+
+
 def _context(dynamics: Dynamics, gauge: Gauge) -> Function:
     """Return the function that reads one lane: (x, t, args, limits, settings)."""
     form, state = dynamics.form, loader(dynamics.form.state)
@@ -112,7 +118,8 @@ def _timing(dynamics: Dynamics, parts: Pieces, context: Function) -> Function:
             x, t, args, _, settings = context(plan, tile, watch, lane)
             room, noise = state(watch.room, lane, LANES, plan.sizes.state), gather(plan, tile, event, lane)
             safe = longest(x, t, h, room, watch.approach[lane], noise, args, settings.stride)
-            span = lesser(event.gap[lane], lesser(safe, lesser(watch.share[lane] * h, h - watch.spent[lane])))
+            left = _left_of_step(plan, watch, lane, settings)
+            span = lesser(event.gap[lane], lesser(safe, lesser(watch.share[lane] * h, left)))
             event.start[lane], event.span[lane] = t, select(math.isnan(tile.hit[lane]), span, 0.0)
 
     return time
@@ -141,10 +148,10 @@ def _settling(dynamics: Dynamics, gauge: Gauge, parts: Pieces, context: Function
 
     @pasted
     def settle(plan: Plan, tile: Tile, watch: Watch, event: Event, width: int) -> int:
-        h, (d, m, _), n_leaving = plan.step_size, plan.sizes, 0
+        (d, m, _), n_leaving = plan.sizes, 0
         interleave(1)
         for lane in range(width):
-            x, t, args, limits, _ = context(plan, tile, watch, lane)
+            x, t, args, limits, settings = context(plan, tile, watch, lane)
             dt, moved, size = (
                 event.span[lane],
                 state(event.moved, lane, LANES, d),
@@ -152,7 +159,10 @@ def _settling(dynamics: Dynamics, gauge: Gauge, parts: Pieces, context: Function
             )
             inside = confined(plan, tile, event, lane)
             ending, y = outcome(moved, inside, t + dt, dt == event.gap[lane], size, args, limits)
-            is_running, ends_step = math.isnan(tile.hit[lane]), dt >= h - watch.spent[lane]
+            is_running, ends_step = (
+                math.isnan(tile.hit[lane]),
+                dt >= _left_of_step(plan, watch, lane, settings),
+            )
             goes_on = is_running & (ending == _STAYED)
             store(event.moved, lane, LANES, y)
             place = plan.key, tile.streams[lane], event.counter[lane]
@@ -202,7 +212,8 @@ class Continuous(Jump):
     def inputs(self, run: Run, parameters: Parameters, h: Any) -> Inputs:
         """Return the decomposition of L, and the settings that suit the tolerance."""
         jumps = jumps_of(run, parameters, h)
-        return Inputs(jumps=jumps, constants=Settings.of(run, jumps), cost=10.0)
+        n_steps = parameters["horizon"] / h if "horizon" in parameters else run.n_steps  # see `exits.clocked`
+        return Inputs(jumps=jumps, constants=Settings.of(run, jumps, n_steps), cost=10.0)
 
     def n_own(self, n_components: int) -> int:
         """Return the count of the first four arrays of a `Watch`."""
@@ -246,6 +257,3 @@ class Continuous(Jump):
         return named_kernel(
             advance, dynamics.name and gauge.name and f"continuous_{dynamics.name}", dynamics.form
         )
-
-
-CONTINUOUS = Continuous()

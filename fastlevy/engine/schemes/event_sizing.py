@@ -40,12 +40,12 @@ class Settings(NamedTuple):
     stride: float  # the part of the room that a motion may cover
     change: float  # the largest |slope|·dt
     narrowing: float  # from the region's measure of the room to a length along one component
-    n_steps: float
+    n_steps: Any
     landing_below: Any  # see `Jumps.landing`
     landing_above: Any
 
     @classmethod
-    def of(cls, run: Run, jumps: Jumps) -> "Settings":
+    def of(cls, run: Run, jumps: Jumps, n_steps: Any) -> "Settings":
         """Choose the settings that suit a run's tolerance."""
         dim, n_noises, tolerance = math.prod(run.state_shape), jumps.source.size, run.tolerance
         return cls(
@@ -55,7 +55,7 @@ class Settings(NamedTuple):
             stride=1 / math.sqrt(2 * math.log(2 / tolerance)),  # a normal goes so far with about that chance
             change=2 * math.sqrt(tolerance),
             narrowing=run.region.narrowing if run.region else 1.0,
-            n_steps=run.n_steps,
+            n_steps=n_steps,
             landing_below=jumps.landing[0],
             landing_above=jumps.landing[1],
         )

@@ -74,7 +74,19 @@ def record_in_place(
             start, n, wide = step + 1 - leg.first_column, min(_SPAN, leg.end_step - step), leg.n_columns
             for path in range(first, m + 1):
                 lane[0], own, at = path, view(out, path * wide + start, n), plan.clock.first_step + step
-                draw(plan.noise, plan.key, NOISE, view(plan.streams, path, 1), lane, at, n, own, n, scratch, scratch)
+                draw(
+                    plan.noise,
+                    plan.key,
+                    NOISE,
+                    view(plan.streams, path, 1),
+                    lane,
+                    at,
+                    n,
+                    own,
+                    n,
+                    scratch,
+                    scratch,
+                )
             ra, rb = view(out, i * wide + start, n), view(out, j * wide + start, n)
             rc, rd = view(out, k * wide + start, n), view(out, m * wide + start, n)
             for s in range(n):

@@ -74,10 +74,12 @@ class Jump(Scheme):
         return not (run.increments or run.process.noise._memory) and run.remembered(Jump, work) <= _AFFORDABLE
 
     def is_exact(self, run: Run) -> bool:
-        """Return whether the motion between jumps is known, and a path stops at a jump or a box's edge."""
-        is_box = run.is_continuous and run.region is not None and run.region.distance is None
-        stops = is_box or run.threshold < math.inf
-        return stops and run.process._dynamics(run.stream_version).flow is not None
+        """Return whether the motion between jumps is known, and no jump that matters is left to the Gaussian."""
+        if run.is_continuous:
+            is_whole = run.region is not None and run.region.distance is None
+        else:
+            is_whole = run.threshold < math.inf or not run.process.noise._has_small_jumps
+        return is_whole and run.process._dynamics(run.stream_version).flow is not None
 
     def check(self, run: Run) -> None:
         """Refuse a cut-off that means an absurd number of jumps. Those that stop the path do not count."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastlevy._kernel.compiler.intrinsics import fma, select, stack_array, view
-from fastlevy._kernel.compiler.jit import inline, kernel, pasted, routine
+from fastlevy._kernel.compiler.jit import callee, inline, pasted, routine
 from fastlevy._kernel.maths.elementary import greater, lesser, sum_with_error
 from fastlevy._kernel.maths.philox import NOISE, SIZES, WAITS, side_key
 from fastlevy._model import Parameters
@@ -75,8 +75,22 @@ def draw_cycles(plan: Plan, tile: Tile, walker: Any, cycles: Cycles) -> None:
     (waits, flights), d, speed = cycles, plan.sizes.state, speed_of(plan, tile)
     stream, epoch, first = view(tile.streams, 0, 1), np.int64(walker[EPOCH]), np.int64(walker[COUNT])
     for_waits, for_steps = side_key(plan.key, WAITS, epoch), side_key(plan.key, SIZES, epoch)
-    draw(plan.brownian, for_waits, NOISE, stream, tile.paths, first, waits.size, waits, BATCH, flights, flights)
-    draw(plan.noise, for_steps, NOISE, stream, tile.paths, first, waits.size, tile.noise, tile.stride, flights, flights)
+    draw(
+        plan.brownian, for_waits, NOISE, stream, tile.paths, first, waits.size, waits, BATCH, flights, flights
+    )
+    draw(
+        plan.noise,
+        for_steps,
+        NOISE,
+        stream,
+        tile.paths,
+        first,
+        waits.size,
+        tile.noise,
+        tile.stride,
+        flights,
+        flights,
+    )
     for i in range(waits.size):
         waits[i], flights[i] = lesser(waits[i], _FOREVER), select(speed > 0, abs(tile.noise[i]), 0.0)
     if speed > 0:
@@ -129,6 +143,7 @@ def _fly(cells: Any, d: int, rows: tuple[int, int], origin: float, velocity: flo
             cells[np.uint64(row * d)] = fma(velocity, fma(step + row, h, flown), origin)
 
 
+@callee
 def _advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -> None:
     walker, d, flies = walker_of(plan, tile, first_step), plan.sizes.state, speed_of(plan, tile) > 0
     if rows_before(plan, walker[RESTS_UNTIL], first_step, n_rows) == n_rows:
@@ -137,7 +152,11 @@ def _advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -
         return
     waits, flights = stack_array(BATCH, np.float64), stack_array(BATCH, np.float64)
     starts, departures = stack_array(BATCH + 1, np.float64), stack_array(BATCH, np.float64)
-    errors, leaving, landing = stack_array(BATCH + 1, np.float64), stack_array(BATCH, np.int64), stack_array(BATCH, np.int64)
+    errors, leaving, landing = (
+        stack_array(BATCH + 1, np.float64),
+        stack_array(BATCH, np.int64),
+        stack_array(BATCH, np.int64),
+    )
     row, n_drawn, step = 0, 0, float(first_step + 1 - plan.clock.step)
     while row < n_rows:
         count = min(max(n_drawn // 64 * 32, 32 if n_rows > 16 else 8), BATCH, plan.n_cells)
@@ -151,7 +170,9 @@ def _advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -
         n_done = 0
         for i in range(count):
             landing[i] = rows_before(plan, starts[i + 1] + errors[i + 1], first_step, n_rows)
-            leaving[i] = min(rows_before(plan, departures[i], first_step, n_rows), landing[i]) if flies else landing[i]
+            leaving[i] = (
+                min(rows_before(plan, departures[i], first_step, n_rows), landing[i]) if flies else landing[i]
+            )
             n_done += landing[i] < n_rows
         for component in range(d):
             cells, steps = view(tile.trail, component, 0), view(tile.noise, component * tile.stride, count)
@@ -179,9 +200,6 @@ def _advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -
         tile.x[component * LANES] = cells[(n_rows - 1) * d]
 
 
-_KERNEL = kernel(_advance, by_address=True)
-
-
 class Walk(Scheme):
     """The one scheme of a `RandomWalk`."""
 
@@ -201,7 +219,9 @@ class Walk(Scheme):
         if run.scheme not in ("exact", "jump") or run.cutoff:
             raise ValueError("a walk is taken exactly, step by step, so leave out scheme and cutoff")
         if run.increments or run.threshold < math.inf:
-            raise ValueError("a walk has steps and waits in place of a noise, so no increments and no first_jumps")
+            raise ValueError(
+                "a walk has steps and waits in place of a noise, so no increments and no first_jumps"
+            )
         if run.is_continuous:  # a path costs nothing once it has left, and Ctrl-C is heard between steps
             return
         walk: Any = run.process
@@ -226,4 +246,4 @@ class Walk(Scheme):
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel, which is the same for every walk."""
-        return _KERNEL
+        return _advance

@@ -19,7 +19,18 @@ from fastlevy.engine.regions import Gauge, is_outside
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes.base import Inputs
 from fastlevy.engine.schemes.walk import (
-    BATCH, COUNT, ORIGIN, START, START_ERROR, TIE, Cycles, Walk, draw_cycles, speed_of, walker_of, walls_of,
+    BATCH,
+    COUNT,
+    ORIGIN,
+    START,
+    START_ERROR,
+    TIE,
+    Cycles,
+    Walk,
+    draw_cycles,
+    speed_of,
+    walker_of,
+    walls_of,
 )
 from fastlevy.engine.tasks.arguments import argument_reader
 from fastlevy.engine.tasks.tile import Plan, Tile, hidden_of, named_kernel, time_at
@@ -59,8 +70,15 @@ def _search_box(plan: Plan, tile: Tile, own: Any, cycle: int, times: Any) -> tup
         return until, False
     flown, first, which, landing = max(now - departure, 0.0), math.inf, 0, 0.0
     for component in range(d):
-        x, velocity = hidden_of(plan, tile)[ORIGIN + component * LANES], tile.noise[component * tile.stride + cycle] / flight
-        low, high, (lower, upper, kind) = tile.limits[component * LANES], tile.limits[(d + component) * LANES], walls_of(plan, tile, component)
+        x, velocity = (
+            hidden_of(plan, tile)[ORIGIN + component * LANES],
+            tile.noise[component * tile.stride + cycle] / flight,
+        )
+        low, high, (lower, upper, kind) = (
+            tile.limits[component * LANES],
+            tile.limits[(d + component) * LANES],
+            walls_of(plan, tile, component),
+        )
         x = fma(velocity, flown, x)
         if (x < lower) | (x > upper):  # a flight that an earlier run began
             x, velocity = tile.x[component * LANES], velocity * heading(x, lower, upper, kind)
@@ -123,7 +141,11 @@ class WalkExits(Walk):
         """Add the constants. A random clock gives each path a "horizon" of its own."""
         assert run.region
         end = run.t_start + parameters["horizon"] if "horizon" in parameters else run.t_end
-        return super().inputs(run, parameters, h)._replace(constants=(end, run.region.narrowing, run.tolerance), cost=10.0)
+        return (
+            super()
+            .inputs(run, parameters, h)
+            ._replace(constants=(end, run.region.narrowing, run.tolerance), cost=10.0)
+        )
 
     def n_own(self, n_components: int) -> int:
         """Return 3: for the shortest stride, whether the search has begun, and the time that it has reached."""
@@ -132,7 +154,11 @@ class WalkExits(Walk):
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel. It sets `hit` to the exit time, or to inf if there is none."""
         assert gauge is not None
-        state, read, room = loader(dynamics.form.state), argument_reader(gauge.kinds, dynamics.form), gauge.room
+        state, read, room = (
+            loader(dynamics.form.state),
+            argument_reader(gauge.kinds, dynamics.form),
+            gauge.room,
+        )
 
         @pasted
         def room_at(plan: Plan, tile: Tile, t: float) -> Any:
@@ -154,7 +180,9 @@ class WalkExits(Walk):
                 departure = walker[START] + (walker[START_ERROR] + waits[cycle])
                 start, lost = sum_with_error(walker[START], waits[cycle] + flights[cycle])
                 arrival = max(start + (walker[START_ERROR] + lost), now)
-                now, has_left = search(plan, tile, own, cycle, (now, departure, flights[cycle], min(arrival, end)))
+                now, has_left = search(
+                    plan, tile, own, cycle, (now, departure, flights[cycle], min(arrival, end))
+                )
                 is_over = now >= end
                 if not has_left and now >= min(arrival, end) and arrival <= end + TIE * abs(end):
                     _place(plan, tile, cycle, 1.0)

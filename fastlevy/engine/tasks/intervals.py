@@ -7,7 +7,17 @@ import numpy as np
 from fastlevy._kernel.compiler.intrinsics import stack_array
 from fastlevy._kernel.compiler.jit import kernel, pasted
 from fastlevy.engine.tasks.recording import Leg, keep, keep_starts
-from fastlevy.engine.tasks.tile import Clock, Plan, advance, load, new_tile, pitch, share_table, unload, with_clock
+from fastlevy.engine.tasks.tile import (
+    Clock,
+    Plan,
+    advance,
+    load,
+    new_tile,
+    pitch,
+    share_table,
+    unload,
+    with_clock,
+)
 from fastlevy.engine.timetable import Timetable
 from fastlevy.laws.noise import LANES, Source
 
@@ -56,7 +66,10 @@ def _with_recipes(source: Source, recipes: Any, k: int) -> Source:
 def _during(plan: Plan, intervals: Intervals, k: int) -> Plan:
     """Return the plan of one interval, whose steps count from 0."""
     first_step = plan.clock.first_step + intervals.steps[k]
-    noise, brownian = _with_recipes(plan.noise, intervals.noise, k), _with_recipes(plan.brownian, intervals.brownian, k)
+    noise, brownian = (
+        _with_recipes(plan.noise, intervals.noise, k),
+        _with_recipes(plan.brownian, intervals.brownian, k),
+    )
     clock = Clock(first_step, first_step, intervals.times[k])
     return with_clock(plan, plan.key, clock, intervals.step_sizes[k], noise, brownian)
 

@@ -100,7 +100,9 @@ def keep_starts(plan: Plan, leg: Leg, first: int, count: int, x: Any, out: Any) 
     d = plan.sizes.state
     for component in range(d if leg.first_step == 0 else 0):
         for path in range(first, first + count):
-            out[np.uint64(path * leg.n_columns * d + component)] = x[np.uint64(path * plan.n_kept + component)]
+            out[np.uint64(path * leg.n_columns * d + component)] = x[
+                np.uint64(path * plan.n_kept + component)
+            ]
 
 
 @kernel
@@ -136,7 +138,16 @@ def relay_paths(
         step, n_rows, row = leg.end_step + start, min(leg.paths_per_task, stride - start), coming[paths[0]]
         noise, brownian = row[start:], row[to_brownian + start :]
         draw_noises(
-            plan, streams, paths, plan.clock.first_step + step, n_rows, noise, brownian, stride, scratch, scratch
+            plan,
+            streams,
+            paths,
+            plan.clock.first_step + step,
+            n_rows,
+            noise,
+            brownian,
+            stride,
+            scratch,
+            scratch,
         )
         return
     own = new_tile(plan, scratch)

@@ -191,14 +191,66 @@ def _laid_out(plan: Plan, scratch: Any, lanes: Any, hit: Any) -> Tile:
 def with_noise(tile: Tile, noise: Any, brownian: Any, stride: int, trail: Any) -> Tile:
     """Return the tile with noise that was drawn elsewhere, and another trail."""
     streams, paths, hit, x, arguments, constants, limits, jumps, table, _, _, _, _, work, arena = tile
-    return Tile(streams, paths, hit, x, arguments, constants, limits, jumps, table, noise, brownian, stride, trail, work, arena)
+    return Tile(
+        streams,
+        paths,
+        hit,
+        x,
+        arguments,
+        constants,
+        limits,
+        jumps,
+        table,
+        noise,
+        brownian,
+        stride,
+        trail,
+        work,
+        arena,
+    )
 
 
 @pasted
 def with_clock(plan: Plan, key: Any, clock: Clock, h: float, noise: Source, brownian: Source) -> Plan:
     """Return the plan of other steps."""
-    kernels, _, _, _, tolerance, sizes, n_kept, n_lanes, n_cells, _, _, jumps, table, starts, pool, streams, tallies = plan
-    return Plan(kernels, key, clock, h, tolerance, sizes, n_kept, n_lanes, n_cells, noise, brownian, jumps, table, starts, pool, streams, tallies)
+    (
+        kernels,
+        _,
+        _,
+        _,
+        tolerance,
+        sizes,
+        n_kept,
+        n_lanes,
+        n_cells,
+        _,
+        _,
+        jumps,
+        table,
+        starts,
+        pool,
+        streams,
+        tallies,
+    ) = plan
+    return Plan(
+        kernels,
+        key,
+        clock,
+        h,
+        tolerance,
+        sizes,
+        n_kept,
+        n_lanes,
+        n_cells,
+        noise,
+        brownian,
+        jumps,
+        table,
+        starts,
+        pool,
+        streams,
+        tallies,
+    )
 
 
 @inline

@@ -55,7 +55,9 @@ class CompoundPoisson(Drawable, Noise):
         )
         dim = self._components()
         if np.shape(self.loc) not in ((), (dim,)):
-            raise ValueError(f"loc must be a number, or one for each component of jumps; got shape {np.shape(self.loc)}")
+            raise ValueError(
+                f"loc must be a number, or one for each component of jumps; got shape {np.shape(self.loc)}"
+            )
         check.whole("the number of components of jumps", dim or 1, 1, sampling.MAX_DIM)
 
     def _mine(self, parameters: Parameters) -> Parameters:
@@ -75,7 +77,9 @@ class CompoundPoisson(Drawable, Noise):
                 f"one increment would have {count:.3g} jumps, more than the limit of {MOST_JUMPS:,.0f}; take "
                 "shorter steps, or a normal law in place of so many jumps"
             )
-        constants = grid(self._components(), mine["rate"] * duration, mine["loc"] * duration * exprel(-fall), fall)
+        constants = grid(
+            self._components(), mine["rate"] * duration, mine["loc"] * duration * exprel(-fall), fall
+        )
         source = sampling.increments(parts.source_of(self, "jumps", mine), constants)
         return Increments(source, np.exp(-constants[2]))
 

@@ -19,7 +19,15 @@ from fastlevy._model import grid
 from fastlevy.laws import draws
 from fastlevy.laws.draws import BLOCK
 from fastlevy.laws.isotropic.sampling import normal_pair
-from fastlevy.laws.noise import DRAW_SIGNATURE, EVENT_SIGNATURE, LANES, RECUT_SIGNATURE, Jumps, JumpSource, Source
+from fastlevy.laws.noise import (
+    DRAW_SIGNATURE,
+    EVENT_SIGNATURE,
+    LANES,
+    RECUT_SIGNATURE,
+    Jumps,
+    JumpSource,
+    Source,
+)
 
 MAX_DIM = 4 * BLOCK  # the jumps that are drawn at a time lie on the stack
 _SPARSE = 12  # a draw on its own costs about as much as this many in a block
@@ -47,7 +55,11 @@ def _draw(
     """Add the first jump of every cell that has one, then the second, and so on. A cell is a step of a path."""
     inner, constants = draws.unwrapped(source.recipes, source.shared)
     dim, width, n_laws = source.size, streams.size, constants.size // (3 * source.size)
-    u, w, sizes = stack_array(BLOCK, np.float64), stack_array(BLOCK, np.float64), stack_array(MAX_DIM, np.float64)
+    u, w, sizes = (
+        stack_array(BLOCK, np.float64),
+        stack_array(BLOCK, np.float64),
+        stack_array(MAX_DIM, np.float64),
+    )
     times, busy = stack_array(BLOCK, np.float64), stack_array(BLOCK, np.int64)
     means, laws = stack_array(BLOCK, np.float64), stack_array(BLOCK, np.int64)
     at_a_time = min(max(min(BLOCK, MAX_DIM // dim) // width, 1), n_rows)
@@ -64,18 +76,32 @@ def _draw(
         for cell in range(n_cells):
             times[cell], busy[cell] = 0.0, cell
         while n_busy:
-            _wait(side_key(key, ARRIVALS, number), purpose, streams, first, view(busy, 0, n_busy), view(times, 0, n_cells), u, w)
+            _wait(
+                side_key(key, ARRIVALS, number),
+                purpose,
+                streams,
+                first,
+                view(busy, 0, n_busy),
+                view(times, 0, n_cells),
+                u,
+                w,
+            )
             n_before, n_busy = n_busy, 0
             for k in range(n_before):
                 busy[n_busy] = busy[k]
                 n_busy += times[np.uint64(busy[k])] < means[np.uint64(busy[k])]
-            own_key, is_dense = side_key(key, SIZES, number), n_busy * _SPARSE > n_cells and dim * n_cells <= MAX_DIM
+            own_key, is_dense = (
+                side_key(key, SIZES, number),
+                n_busy * _SPARSE > n_cells and dim * n_cells <= MAX_DIM,
+            )
             if is_dense:
                 draws.draw(inner, own_key, purpose, streams, paths, first, count, sizes, n_cells, u, memory)
             for cell in view(busy, 0, n_busy):
                 if not is_dense:
                     stream, path = view(streams, cell % width, 1), view(paths, cell % width, 1)
-                    draws.draw(inner, own_key, purpose, stream, path, first + cell // width, 1, sizes, 1, u, memory)
+                    draws.draw(
+                        inner, own_key, purpose, stream, path, first + cell // width, 1, sizes, 1, u, memory
+                    )
                 for component in range(dim):
                     size = sizes[component * n_cells + cell if is_dense else component]
                     if fall := constants[(2 * dim + component) * n_laws + laws[cell]]:
@@ -94,7 +120,9 @@ def _wait(key: Any, purpose: int, streams: Any, step: int, busy: Any, times: Any
             times[cell] -= log(u[cell])
     else:
         for cell in busy:
-            times[cell] -= log(uniform_pair(key, streams[cell % streams.size], step + cell // streams.size, purpose)[0])
+            times[cell] -= log(
+                uniform_pair(key, streams[cell % streams.size], step + cell // streams.size, purpose)[0]
+            )
 
 
 def jumps(sizes: Source, rate: Any, loc: Any, step_size: float) -> Jumps:
@@ -111,7 +139,11 @@ def _draw_events(
     source: JumpSource, table: Any, key: Any, streams: Any, counters: Any, gap: Any, size: Any, normal: Any
 ) -> None:
     inner, dim, width = draws.unwrapped(source.recipes, source.shared)[0], source.size, streams.size
-    own, path, spare = view(table, 2 * dim * LANES, 3 * LANES), stack_array(1, np.int64), stack_array(1, np.float64)
+    own, path, spare = (
+        view(table, 2 * dim * LANES, 3 * LANES),
+        stack_array(1, np.int64),
+        stack_array(1, np.float64),
+    )
     for lane in range(width):
         gap[lane] = -log(uniform_pair(key, streams[lane], counters[lane], JUMPS)[0]) / own[lane]
     for component in range(dim):
@@ -123,7 +155,19 @@ def _draw_events(
         if gap[lane] <= own[LANES + lane]:  # a later jump is never used
             path[0], cells = own[2 * LANES + lane], view(size, lane, size.size - lane)
             stream = view(streams, lane, 1)
-            draws.draw(inner, side_key(key, SIZES, 0), JUMPS, stream, path, counters[lane], 1, cells, LANES, spare, spare)
+            draws.draw(
+                inner,
+                side_key(key, SIZES, 0),
+                JUMPS,
+                stream,
+                path,
+                counters[lane],
+                1,
+                cells,
+                LANES,
+                spare,
+                spare,
+            )
 
 
 @callee
@@ -133,4 +177,8 @@ def _recut(source: JumpSource, table: Any, n_lanes: int, room: Any, share: Any) 
 
 @functools.cache
 def _addresses() -> tuple[int, int, int]:
-    return address_of(_draw, DRAW_SIGNATURE), address_of(_draw_events, EVENT_SIGNATURE), address_of(_recut, RECUT_SIGNATURE)
+    return (
+        address_of(_draw, DRAW_SIGNATURE),
+        address_of(_draw_events, EVENT_SIGNATURE),
+        address_of(_recut, RECUT_SIGNATURE),
+    )

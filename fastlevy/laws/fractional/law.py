@@ -68,7 +68,9 @@ class FractionalStable(Noise):
         _check_skew(self.alpha, self.beta)
 
     def _components(self) -> int | None:
-        shape = check.common_shape("alpha, hurst, beta, scale and loc", [getattr(self, name) for name in _NAMES])
+        shape = check.common_shape(
+            "alpha, hurst, beta, scale and loc", [getattr(self, name) for name in _NAMES]
+        )
         if len(shape) > 1 or 0 in shape:
             raise ValueError(f"the parameters must be numbers or flat lists, got shape {shape}")
         return shape[0] if shape else None

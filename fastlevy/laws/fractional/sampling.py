@@ -85,11 +85,17 @@ def _weigh(f: Filter, width: int) -> None:
         f.amplitudes[(N_RATES - 1) * LANES + lane] *= with_slower_rates(d[lane])
     level = stack_array(LANES, np.float64)
     for side in range(2):
-        age, weight = view(f.constants, (AGE + side) * LANES, width), view(f.constants, (WEIGHT + side) * LANES, width)
+        age, weight = (
+            view(f.constants, (AGE + side) * LANES, width),
+            view(f.constants, (WEIGHT + side) * LANES, width),
+        )
         for lane in range(width):
             level[lane] = f.at_zero[lane]
         for k in range(N_RATES):
-            entry, own = view(f.entries, (side * N_RATES + k) * LANES, width), view(f.amplitudes, k * LANES, width)
+            entry, own = (
+                view(f.entries, (side * N_RATES + k) * LANES, width),
+                view(f.amplitudes, k * LANES, width),
+            )
             speed = rate(k)
             for lane in range(width):
                 lost = expm1(-speed * age[lane])
@@ -107,7 +113,9 @@ def _stable(lanes: Lanes, key: Any, step: int, n_rows: int, out: Any) -> None:
 
 
 @routine
-def _near_impulses(lanes: Lanes, f: Filter, key: Any, step: int, n_rows: int, first: Any, second: Any) -> None:
+def _near_impulses(
+    lanes: Lanes, f: Filter, key: Any, step: int, n_rows: int, first: Any, second: Any
+) -> None:
     """Draw the two impulses of some steps. Normal ones share their random bits, which halves their cost."""
     width, n_normal = lanes.streams.size, 0
     for lane in range(width):
@@ -232,10 +240,15 @@ def _draw(
     for component in range(source.size):
         recipes, own_key = source.recipes[component : component + 1], component_key(key, component)
         stable = Source(to_bits(recipes[0, 0, size - N_CONSTANTS - 1]), 1, recipes, source.shared)
-        own, cells = view(memory, component * N_ROWS * LANES, N_ROWS * LANES), view(out, component * stride, n_rows * width)
+        own, cells = (
+            view(memory, component * N_ROWS * LANES, N_ROWS * LANES),
+            view(out, component * stride, n_rows * width),
+        )
         for lane in range(width):
             for row in range(N_CONSTANTS):
-                f.constants[row * LANES + lane] = recipes[0, min(paths[lane], n_laws - 1), size - N_CONSTANTS + row]
+                f.constants[row * LANES + lane] = recipes[
+                    0, min(paths[lane], n_laws - 1), size - N_CONSTANTS + row
+                ]
         _weigh(f, width)
         if own[UNIT * LANES] == 0:  # the past is one long step
             past = Lanes(stable, side_key(own_key, PAST, 0), purpose, streams, paths, spare)
@@ -246,7 +259,9 @@ def _draw(
         length = h / unit if h > unit * (1 + 1e-9) else 1.0
         _take_steps(Lanes(stable, own_key, purpose, streams, paths, spare), f, length, step, own, cells)
         for lane in range(width):
-            scale[lane] = f.constants[SCALE * LANES + lane] * exp(f.constants[HURST * LANES + lane] * log(unit))
+            scale[lane] = f.constants[SCALE * LANES + lane] * exp(
+                f.constants[HURST * LANES + lane] * log(unit)
+            )
             shift[lane] = f.constants[LOC * LANES + lane] * h
         for row in range(n_rows):
             moves = view(cells, row * width, width)

@@ -2,16 +2,14 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.maths.seeds import Rng, either_rng, key_from, seed_from
 from fastlevy._model import Parameters, grid
 from fastlevy._value import frozen_copy
 from fastlevy.laws.drawable import Drawable

@@ -7,13 +7,11 @@ import numpy as np
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
-from fastlevy._kernel.compiler.addresses import address_of
 from fastlevy._kernel.threads.pool import run_tasks
-from fastlevy.laws.draws import TRANSFORM_SIGNATURE
+from fastlevy.laws.draws import transform_address
+from fastlevy.laws.quantiles import CELLS, DOWN, LEAST_CELLS, SHIFT, UP, invert, lay_out
 from fastlevy.laws.tempered.reduced import Reduced
 from fastlevy.laws.tempered.table import MOST_FLOATS, write_table
-from fastlevy.laws.quantiles import CELLS, DOWN, LEAST_CELLS, SHIFT, UP, invert, lay_out
-from fastlevy.laws.draws import transform_address
 
 _AT_A_TIME = 128  # tables, between two chances for Ctrl-C
 _USUAL_BYTES = 6000  # of a table

@@ -4,14 +4,13 @@ The table is one of `laws.quantiles`. Each panel is narrowed until its error is 
 probability and 1e-7 of the nearer tail.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from fastlevy._kernel.compiler.intrinsics import fma, interleave, stack_array, view
-from fastlevy._kernel.compiler.jit import callee, inline, kernel, routine
-from fastlevy._kernel.maths.elementary import exp, greater, lesser, log, log_ratio
+from fastlevy._kernel.compiler.intrinsics import stack_array, view
+from fastlevy._kernel.compiler.jit import kernel, routine
+from fastlevy._kernel.maths.elementary import exp, log
 from fastlevy.laws.quantiles import FIRST, LAST_ODDS, LEAST_CELLS, PANEL, PLACES, TERMS, fit_panel, index
 from fastlevy.laws.tempered.contour import log_value
 from fastlevy.laws.tempered.exponent import FINEST

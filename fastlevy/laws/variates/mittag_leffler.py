@@ -1,6 +1,5 @@
 """The Mittag-Leffler law: the wait of a walk that obeys a time-fractional equation at all times."""
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from fastlevy import _checks as check
-from fastlevy._kernel.compiler.addresses import address_of
 from fastlevy._kernel.compiler.intrinsics import interleave
 from fastlevy._kernel.compiler.jit import callee
 from fastlevy._kernel.maths.elementary import exp, lesser, log, log_ratio, sinpi
@@ -56,7 +54,9 @@ class MittagLeffler(Drawable):
         return None
 
     def _source(self, parameters: Parameters) -> Source:
-        columns = grid(None, draws.transform_address(_transform), parameters["scale"], 0.0, parameters["gamma"])
+        columns = grid(
+            None, draws.transform_address(_transform), parameters["scale"], 0.0, parameters["gamma"]
+        )
         return draws.independent(np.stack(columns, axis=-1))
 
     def _tail_index(self, parameters: Parameters) -> float:

@@ -18,6 +18,8 @@ class Constant(Law):
 
     value: float
 
+    _name = "constant"
+
     def support(self) -> tuple[float, float]:
         """Return the least and the greatest value."""
         return self.value, self.value

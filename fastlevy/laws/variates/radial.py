@@ -46,7 +46,9 @@ class Radial(Drawable):
     _name = "radial"
 
     def __post_init__(self) -> None:
-        self._settle(lengths=parts.checked("lengths", self.lengths), dim=check.whole("dim", self.dim, 1, MAX_DIM))
+        self._settle(
+            lengths=parts.checked("lengths", self.lengths), dim=check.whole("dim", self.dim, 1, MAX_DIM)
+        )
         if (count := parts.law_of(self, "lengths")._components()) is not None:
             raise ValueError(f"lengths must be a law of single numbers, got one with {count} components")
 
@@ -75,7 +77,11 @@ def _draw(
     memory: Any,
 ) -> None:
     inner, width = draws.unwrapped(source.recipes, source.shared)[0], streams.size
-    buffer, w_buffer, lengths = (stack_array(BLOCK, np.float64), stack_array(BLOCK, np.float64), stack_array(BLOCK, np.float64))
+    buffer, w_buffer, lengths = (
+        stack_array(BLOCK, np.float64),
+        stack_array(BLOCK, np.float64),
+        stack_array(BLOCK, np.float64),
+    )
     for row in range(0, n_rows, BLOCK // width):
         count = min(BLOCK // width, n_rows - row)
         u, w = view(buffer, 0, count * width), view(w_buffer, 0, count * width)
@@ -96,7 +102,16 @@ def _draw(
 
 @inline
 def _scatter(
-    dim: int, key: Any, purpose: int, streams: Any, step: int, lengths: Any, u: Any, w: Any, out: Any, stride: int
+    dim: int,
+    key: Any,
+    purpose: int,
+    streams: Any,
+    step: int,
+    lengths: Any,
+    u: Any,
+    w: Any,
+    out: Any,
+    stride: int,
 ) -> None:
     """Fill `out` with normal vectors, and bring them to their lengths."""
     squares = stack_array(BLOCK, np.float64)

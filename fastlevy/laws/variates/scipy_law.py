@@ -51,12 +51,14 @@ class SciPyLaw(Law):
 
     def __post_init__(self) -> None:
         if self.custom is None:
-            if not isinstance(family := getattr(stats, self.name, None), stats.rv_continuous | stats.rv_discrete):
+            if not isinstance(
+                family := getattr(stats, self.name, None), stats.rv_continuous | stats.rv_discrete
+            ):
                 raise ValueError(f"scipy.stats has no distribution {self.name!r}")
-            names = _names_of(family)
-            values = {"loc": 0.0, "scale": 1.0} | dict(self.values)
-            if not set(self.values) <= set(names) <= set(values):
-                raise ValueError(f"{self.name} takes {', '.join(names)}, got {', '.join(self.values) or 'none'}")
+            names, given = _names_of(family), dict(self.values)
+            values = {"loc": 0.0, "scale": 1.0} | given
+            if not set(given) <= set(names) <= set(values):
+                raise ValueError(f"{self.name} takes {', '.join(names)}, got {', '.join(given) or 'none'}")
             self._settle(values={name: _checked(name, values[name]) for name in names})
             check.common_shape(", ".join(names), self.values.values())
         elif np.ndim(self.support()[0]):
@@ -104,18 +106,29 @@ class SciPyLaw(Law):
             return draws.independent(sampling.as_rows(normal))
         if self.name in _GENERALISED_PARETO:
             shift, factor, c = _GENERALISED_PARETO[self.name](*shapes)
-            columns = grid(size, draws.transform_address(_pareto), loc + scale * shift, 0.0, scale * factor, c)
+            columns = grid(
+                size, draws.transform_address(_pareto), loc + scale * shift, 0.0, scale * factor, c
+            )
             return draws.independent(np.stack(columns, axis=-1))
         columns = grid(size, loc, scale, *shapes)
         loc, scale, *shapes = columns.reshape(len(columns), -1)
         distinct, which = self._distinct(shapes)
-        tables = [self._custom_table if self.custom is not None else _table(self.name, row) for row in distinct]
-        facts = [(t.values.size, draws.transform_address(t.transform), t.n_cells, t.shift, t.up, t.down) for t in tables]
+        tables = [
+            self._custom_table if self.custom is not None else _table(self.name, row) for row in distinct
+        ]
+        facts = [
+            (t.values.size, draws.transform_address(t.transform), t.n_cells, t.shift, t.up, t.down)
+            for t in tables
+        ]
         lengths, addresses, n_cells, shift, up, down = np.array(facts).T
         which = np.broadcast_to(which, loc.shape)
         recipes = lay_out([table.values for table in tables], (lengths.cumsum() - lengths)[which])
         recipes[:, 0], recipes[:, CELLS] = addresses[which], n_cells[which]
-        recipes[:, SHIFT], recipes[:, UP], recipes[:, DOWN] = loc + scale * shift[which], scale * up[which], scale * down[which]
+        recipes[:, SHIFT], recipes[:, UP], recipes[:, DOWN] = (
+            loc + scale * shift[which],
+            scale * up[which],
+            scale * down[which],
+        )
         return draws.independent(recipes.reshape(*columns.shape[1:], -1))
 
     def _shapes(self, parameters: Parameters) -> list[Any]:
@@ -200,7 +213,11 @@ def _power_of_tail(law: Any) -> float:
     far, least = np.array([1e12, 1e15, 1e18]), math.inf
     log_density = getattr(law, "logpdf", None) or law.logpmf
     for end in filter(math.isinf, law.support()):
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), contextlib.suppress(OverflowError):
+        with (
+            warnings.catch_warnings(action="ignore"),
+            np.errstate(all="ignore"),
+            contextlib.suppress(OverflowError),
+        ):
             nearer, farther = -np.diff(log_density(np.copysign(far, end))) / np.diff(np.log(far)) - 1
             if 0 < farther < 1.05 * nearer < math.inf:
                 least = min(least, round(float(farther), 6))

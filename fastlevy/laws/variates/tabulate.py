@@ -151,7 +151,9 @@ class _Axis:
         """Return by panel: its start and width, the density at its seven places, and the masses between."""
         y = starts[:, None] + widths[:, None] * PLACES[_ORDER]
         halves = np.diff(y) / 2
-        masses = self.density((y[:, :-1] + halves)[..., None] + halves[..., None] * _NODES) @ _WEIGHTS * halves
+        masses = (
+            self.density((y[:, :-1] + halves)[..., None] + halves[..., None] * _NODES) @ _WEIGHTS * halves
+        )
         return np.column_stack([starts, widths, self.density(y), masses])
 
 
@@ -169,7 +171,9 @@ def _of_density(axis: _Axis, tolerance: float) -> Table | None:
         _fit_panels(starts.copy(), widths.copy(), odds, np.ascontiguousarray(slopes), panels, errors)
         x, pace = axis.place(starts + widths / 2)
         allowed = tolerance + 64 * np.spacing(np.abs(x)) / pace * np.nan_to_num(slopes[:, 6], posinf=0.0)
-        is_empty = (odds[:, 5] - odds[:, 0] < allowed / 16) | (densities.max(axis=1) * widths + masses.sum(axis=1) < _NEGLIGIBLE)
+        is_empty = (odds[:, 5] - odds[:, 0] < allowed / 16) | (
+            densities.max(axis=1) * widths + masses.sum(axis=1) < _NEGLIGIBLE
+        )
         is_wide = ~(is_empty | (errors <= allowed))
         if not is_wide.any():
             if abs(below[0, 0] + above[0, 0] - 1) <= _LOST and not is_empty.all():
@@ -177,7 +181,9 @@ def _of_density(axis: _Axis, tolerance: float) -> Table | None:
                 return _indexed(panels[~is_empty], transform, *axis.factors)
             is_wide[:] = True
         starts, halves = starts[is_wide], widths[is_wide] / 2
-        rows = np.concatenate([rows[~is_wide], axis.measure(np.r_[starts, starts + halves], np.r_[halves, halves])])
+        rows = np.concatenate(
+            [rows[~is_wide], axis.measure(np.r_[starts, starts + halves], np.r_[halves, halves])]
+        )
         rows = rows[np.argsort(rows[:, 0])]
     return None
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fastlevy.engine.ensemble import AXES, NOISE_AXIS, STATE_AXIS, parameter_axes
 from fastlevy.engine.run import EXTRAS, Run
 from fastlevy.engine.sweeps import Design
+from fastlevy.processes.process import Process
 from fastlevy.storage.format.blocks import checksum
 from fastlevy.storage.format.json_values import (
     CONSTANTS,
@@ -34,15 +35,9 @@ _MOST_VARYING = 4000  # /path lists them, at 16 bytes each, in an attribute that
 def describe(run: Run) -> tuple[int, str, Arrays]:
     """Return the oldest format version that can describe a run, its text, and the large constants."""
     process, constants = run.process, Arrays()
-    fields = {
-        name: array_in(name, value)
-        if name == "x0" and process._starts_by_path()
-        else encode(value, name, constants)
-        for name, value in arguments(process).items()
-    }
     description = {
         "model": process._name,
-        "process": fields,
+        "process": _fields(process, constants),
         **{name: getattr(run, name) for name in _SETTINGS},
         "sweep": run.design and dataclasses.asdict(run.design),
         "dim": process._dim(),
@@ -53,6 +48,19 @@ def describe(run: Run) -> tuple[int, str, Arrays]:
         return 1, json.dumps(first, allow_nan=False), {}
     _check_varying([*run.per_path, *(run.design.axes if run.design else ())])
     return 3 if third else 2, json.dumps(description | third, allow_nan=False), constants
+
+
+def _fields(process: Process, constants: Arrays) -> Node:
+    """Encode a process. An x0 for each path is a dataset of its own, even that of a process within."""
+    fields = {}
+    for name, value in arguments(process).items():
+        if isinstance(value, Process):
+            fields[name] = {"class": f"process.{value._name}", **_fields(value, constants)}
+        elif name == "x0" and process._starts_by_path():
+            fields[name] = array_in(name, value)
+        else:
+            fields[name] = encode(value, name, constants)
+    return fields
 
 
 def _of_version_3(run: Run, constants: Arrays) -> Node:
@@ -112,7 +120,7 @@ class Description:
 
     @property
     def _arrays_by_path(self) -> Node:
-        x0 = self.facts["process"].get("x0")
+        x0 = self.facts["process"].get("process", self.facts["process"]).get("x0")
         return ({"x0": x0} if datasets_in(x0) == ["x0"] else {}) | self.facts["per_path"]
 
     def axes(self, name: str, shape: Any) -> tuple[str, ...]:

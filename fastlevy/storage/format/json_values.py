@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlevy._checks import brief
+from fastlevy._model import Model
 from fastlevy.engine.run import Origin
 from fastlevy.engine.tasks.increments import GivenIncrements
 from fastlevy.engine.tasks.observing import Observable
 from fastlevy.engine.timetable import Timetable
 from fastlevy.functions.identity import Fingerprint, fingerprint
-from fastlevy.laws.noise import Noise
+from fastlevy.laws.noise import Law, Noise
 from fastlevy.processes.box import Box
 from fastlevy.processes.process import Process
 from fastlevy.processes.resetting import Resetting
@@ -29,7 +30,7 @@ Arrays = dict[str, NDArray[Any]]  # by the name of their dataset
 CONSTANTS = "constants"  # the group of the arrays that are too large for the text
 
 _MOST_INLINE = 64  # values; the text is repeated in every shard
-_FAMILIES: dict[str, Any] = {"noise": Noise, "process": Process}
+_FAMILIES: dict[str, Any] = {"noise": Noise, "law": Law, "process": Process}
 _PARTS: dict[str, Any] = {
     "box": Box,
     "resetting": Resetting,
@@ -57,14 +58,15 @@ def encode(value: Any, name: str, large: Arrays) -> Any:
         return {"class": "number", "value": _spelled(value)}
     if value is None or isinstance(value, str | int | float):
         return value
-    if isinstance(value, tuple | list):
+    if isinstance(value, tuple | list | dict):
+        value = value.items() if isinstance(value, dict) else value
         return [encode(item, f"{name}.{k}", large) for k, item in enumerate(value)]
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         if value.size <= _MOST_INLINE:
             return inline_array(value)
         large[f"{CONSTANTS}/{name}"] = np.ascontiguousarray(value)
         return array_in(f"{CONSTANTS}/{name}", value)
-    if isinstance(value, (Noise, Process, *_PARTS.values())):
+    if isinstance(value, (Model, *_PARTS.values())):
         fields = {key: encode(item, f"{name}.{key}", large) for key, item in arguments(value).items()}
         return {"class": _class_name(value), **fields}
     if callable(value) or isinstance(value, Fingerprint):
@@ -79,7 +81,7 @@ def encode(value: Any, name: str, large: Arrays) -> Any:
 def arguments(model: Any) -> dict[str, Any]:
     """Return what makes a model again. An option that is unused is left out, so that one can be added."""
     own = {field.name: field for field in dataclasses.fields(model) if field.init}
-    if isinstance(model, Noise | Process):
+    if isinstance(model, Model):
         named: Any = next((base for base in type(model).__mro__ if "_name" in vars(base)), None)
         if named is None or own.keys() - getattr(named, "__dataclass_fields__", {}).keys():
             raise TypeError(f"a file cannot describe a {type(model).__name__}, which has no _name of its own")

@@ -12,7 +12,7 @@ import numpy as np
 from fastlevy.engine.accuracy import control
 from fastlevy.engine.options import revised
 from fastlevy.engine.run import Run
-from fastlevy.engine.schemes import SCHEMES
+from fastlevy.engine.schemes import scheme_of
 from fastlevy.engine.stepper import Stepper
 from fastlevy.storage.format.differences import differences
 from fastlevy.storage.format.header import make_header
@@ -43,7 +43,7 @@ def match(opened: OpenedFile, request: Request) -> tuple[Run | None, list[str]]:
         if request.run.aim is not None and "n_steps" not in request.unset:
             found.append("leave out tolerance to take the file's step")
         return None, found
-    is_outdated = run.stream_version < SCHEMES[run.scheme].stream_version(run)
+    is_outdated = run.stream_version < scheme_of(run).stream_version(run)
     if is_outdated and sum(len(p.rows) for p in opened.readable_parts() if p.done.all()) < run.n_paths:
         raise ValueError(
             f"cannot resume {opened.path}: it was begun by fastlevy {opened.header['fastlevy_version']}, "
@@ -65,6 +65,8 @@ def _as_stored(request: Request, stored: dict[str, Any]) -> Run:
         taken["save_every"] = stored["save_every"]
     if "n_steps" not in taken and run.aim is not None:
         run = request.settled
+    else:
+        taken["substeps"] = stored.get("substeps")
     run = revised(run, **taken)
     return dataclasses.replace(run, stream_version=min(stored["stream_version"], run.stream_version))
 
