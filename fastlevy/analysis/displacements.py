@@ -27,12 +27,13 @@ def checked_component(component: Any, dim: int | None) -> int | None:
 def check_one_index(process: Process) -> None:
     """Refuse a vector whose components' noises grow at different paces, even too alike to measure."""
     parameters = process.noise._parameters()
-    alpha, scale = grid(None, parameters.get("alpha", 2.0), parameters.get("scale", 1.0))
-    if (indices := np.unique(alpha[scale > 0])).size > 1:
-        raise ValueError(
-            f"the components' noises differ in alpha, from {indices[0]:g} to {indices[-1]:g}, so no one "
-            "exponent describes the vector; choose a component"
-        )
+    for name in ("alpha", "hurst"):
+        values, scale = grid(None, parameters.get(name, 0.0), parameters.get("scale", 1.0))
+        if (indices := np.unique(values[scale > 0])).size > 1:
+            raise ValueError(
+                f"the components' noises differ in {name}, from {indices[0]:g} to {indices[-1]:g}, so no one "
+                "exponent describes the vector; choose a component"
+            )
 
 
 def read_moves(

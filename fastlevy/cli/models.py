@@ -8,6 +8,7 @@ import click
 import fastlevy as fl
 from fastlevy.cli import references
 from fastlevy.cli.console import together
+from fastlevy.cli.laws import LAW
 from fastlevy.cli.values import NUMBERS, is_typed, named_texts
 
 MODEL_HELP = """
@@ -16,10 +17,14 @@ MODEL_HELP = """
     levy       dX = dL
     ou         dX = -rate (X - mean) dt + dL
     geometric  dX = drift X dt + volatility X dB + X dL
+    walk       wait, take a step, and do so again
 
     For a vector, give --dim or a value for each component, as in --scale 0,1. The rows of a matrix are
     parted by semicolons, as in --rate '1,-2;2,1'. Your own process keeps its values, except for those
     that you type.
+
+    A LAW is a number, or a call of one of fastlevy's laws or SciPy's: 'norm(0, 0.1)', 'mittag_leffler(0.7)',
+    'radial(pareto(1.5), dim=2)'.
 """
 
 _FLAGS = {
@@ -28,14 +33,24 @@ _FLAGS = {
     "scale": (1.0, "Its scale at time 1."),
     "loc": (0.0, "Its location at time 1."),
     "tempering": (None, "Thin the large jumps at this rate, or LEFT,RIGHT; by component, 'LEFTS;RIGHTS'."),
+    "hurst": (None, "Give the noise a memory, with this exponent in (0, 1)."),
+    "jump_rate": (None, "Take compound Poisson noise, with this many jumps in unit time."),
+    "jumps": (None, "The law of those jumps.  [default: 1]"),
     "shape": (None, "isotropic: a matrix that makes the noise elliptical."),
     "rate": (None, "ou: the speed of reversion, or a matrix.  [default: 1]"),
     "mean": (None, "ou: the level reverted to.  [default: 0]"),
     "drift": (None, "geometric: the growth rate.  [default: 0.1]"),
     "volatility": (None, "geometric: the Brownian part.  [default: 0.2]"),
+    "steps": (None, "walk: the law of a step."),
+    "waits": (None, "walk: the law of the rest before each.  [default: 1; with --speed, 0]"),
+    "speed": (None, "walk: the speed of a step, which otherwise takes no time."),
     "x0": (None, "The starting value.  [default: 0; geometric: 1]"),
 }
 _FLAG_NAMES = (*_FLAGS, "parameterization")
+_LAW_FLAGS = ("jumps", "steps", "waits")
+_IMPLIED_LAWS = {"tempering": "tempered", "hurst": "fractional"} | dict.fromkeys(
+    ["jump_rate", "jumps"], "compound_poisson"
+)
 _TRUTHS = {"true": True, "false": False}
 
 
@@ -53,10 +68,14 @@ class _Model(click.ParamType):  # type: ignore[type-arg]
         return {**super().to_info_dict(), "choices": list(fl.Process._family()), "case_sensitive": False}
 
 
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}" if name in _FLAG_NAMES else f"--set {name}"
+
+
 model_options = together(
     click.argument("model", type=_Model()),
     *(
-        click.option(f"--{name}", type=NUMBERS, default=default, help=text)
+        click.option(_flag(name), type=LAW if name in _LAW_FLAGS else NUMBERS, default=default, help=text)
         for name, (default, text) in _FLAGS.items()
     ),
     click.option(
@@ -65,6 +84,7 @@ model_options = together(
     click.option("--dim", type=click.IntRange(1), help="The number of components of a vector state."),
     click.option("--isotropic", is_flag=True, help="Components that jump together: --law isotropic."),
     click.option("--law", metavar="NAME", help="The law of the noise.  [default: stable]"),
+    click.option("--gamma", type=float, help="Put the model on an inverse stable clock of this order."),
     click.option("--reset-rate", type=float, help="levy, or your SDE: the rate of resetting."),
     click.option("--reset-to", type=NUMBERS, help="The point of resetting.  [default: the start]"),
     click.option(
@@ -90,18 +110,27 @@ def _known(family: Any, name: str, otherwise: str = "") -> Any:
 
 def typed_names(options: dict[str, Any]) -> dict[str, str]:
     """Return the parameters that the user gave, each with the way that it was written."""
-    flags = {name: f"--{name}" for name in _FLAG_NAMES if is_typed(name)}
+    flags = {name: _flag(name) for name in _FLAG_NAMES if is_typed(name)}
     for name in flags.keys() & options["settings"]:
-        raise click.UsageError(f"{name} is given twice, by --{name} and by --set")
+        raise click.UsageError(f"{name} is given twice, by {_flag(name)} and by --set")
     return flags | {name: f"--set {name}" for name in options["settings"]}
 
 
 def take_process(options: dict[str, Any]) -> "fl.Process":
     """Take `model_options` out of `options`, and make the process."""
     resets = {name: value for name in ("rate", "to") if (value := options.pop(f"reset_{name}")) is not None}
-    process = _taken(options)
-    if not resets:
-        return process
+    gamma, model = options.pop("gamma"), options["model"]
+    found = references.load(model) if ":" in model or "." in model else fl.Process._named(model)
+    if found is fl.Subordinated:
+        raise click.UsageError("name the model that the clock drives, and give --gamma, as in ou --gamma 0.7")
+    if isinstance(found, fl.Subordinated):
+        found, gamma = found.process, found.gamma if gamma is None else gamma
+    process = _taken(found, options)
+    process = _reset(process, resets) if resets else process
+    return process if gamma is None else fl.Subordinated(process, gamma)
+
+
+def _reset(process: "fl.Process", resets: dict[str, Any]) -> "fl.Process":
     if type(process) is fl.LevyMotion:
         process = fl.SDE(process.noise, x0=process.x0)
     if not isinstance(process, fl.SDE):
@@ -112,7 +141,7 @@ def take_process(options: dict[str, Any]) -> "fl.Process":
     return dataclasses.replace(process, resetting=resetting)
 
 
-def _taken(options: dict[str, Any]) -> "fl.Process":
+def _taken(found: Any, options: dict[str, Any]) -> "fl.Process":
     from fastlevy.laws.noise import Noise
 
     typed, flags = typed_names(options), {name: options.pop(name) for name in _FLAG_NAMES}
@@ -121,9 +150,11 @@ def _taken(options: dict[str, Any]) -> "fl.Process":
         if (law_name or "isotropic").lower() != "isotropic":
             raise click.UsageError("give either --isotropic or --law")
         law_name = "isotropic"
-    if "tempering" in typed and not law_name and ":" not in model:
-        law_name = "tempered"
-    found = references.load(model) if ":" in model or "." in model else fl.Process._named(model)
+    if not law_name and ":" not in model:
+        law_name = next((law for name, law in _IMPLIED_LAWS.items() if name in typed), None)
+    if found is fl.RandomWalk or isinstance(found, fl.RandomWalk):
+        given = {name: _read(name, texts[name], None) if name in texts else flags[name] for name in typed}
+        return _walk(found, dim, given | ({"law": law_name} if law_name else {}))
     is_ready = isinstance(found, fl.Process)
     if not (is_ready or (isinstance(found, type) and issubclass(found, fl.Process))):
         raise click.UsageError(
@@ -133,7 +164,7 @@ def _taken(options: dict[str, Any]) -> "fl.Process":
     fields = _fields(found) | _fields(law)
     known = [*fields, *(_argument_names(found) if is_ready else ())]
     for name in (name for name in typed if name not in known):
-        takes = ", ".join(f"--{key}" if key in _FLAG_NAMES else f"--set {key}" for key in known)
+        takes = ", ".join(map(_flag, known))
         raise click.UsageError(
             f"{typed[name]} is not a parameter of {model} with {law._name} noise, which takes {takes}"
         )
@@ -147,15 +178,34 @@ def _taken(options: dict[str, Any]) -> "fl.Process":
     for name, field in fields.items():
         if name not in given and field.default is field.default_factory is dataclasses.MISSING:
             if flags.get(name) is None:
-                raise click.UsageError(f"{model} with {law._name} noise needs --set {name}=VALUE")
+                raise click.UsageError(
+                    f"{model} with {law._name} noise needs {_flag(name)}{'=VALUE' * (name not in _FLAG_NAMES)}"
+                )
             given[name] = flags[name]
     return _built(found, law, dim, given)
+
+
+def _walk(found: Any, dim: int | None, given: dict[str, Any]) -> "fl.Process":
+    """Make a walk, or change the user's. The numbers in its laws can be set by name."""
+    own = {name: given.pop(name) for name in ("steps", "waits", "speed", "x0") if name in given}
+    if found is fl.RandomWalk and "steps" not in own:
+        raise click.UsageError("walk needs --steps, as in --steps norm or --steps 'radial(pareto(1.5))'")
+    walk = found(**own) if found is fl.RandomWalk else dataclasses.replace(found, **own)
+    if dim not in (None, walk._dim()):
+        raise click.UsageError(f"a walk has the shape of its steps; write --steps 'radial(LAW, dim={dim})'")
+    for name, value in given.items():
+        if name not in walk._nested:
+            raise click.UsageError(
+                f"{name} is not a parameter of this walk, which has {', '.join(walk._parameters())}"
+            )
+        walk = walk._with(name, value)
+    return walk
 
 
 def _fields(kind: Any) -> dict[str, Any]:
     """Return the fields that a user can set; the noise and its dimension have flags of their own."""
     return {
-        f.name: f
+        "jump_rate" if f.name == "rate" and getattr(kind, "_name", "") == "compound_poisson" else f.name: f
         for f in dataclasses.fields(kind)
         if f.init and f.name not in ("noise", "dim", "args", "resetting")
     }
@@ -172,15 +222,16 @@ def _read(name: str, text: str, field: Any) -> Any:
         for kind, reader in ((str, str), (bool, lambda word: _TRUTHS[word.lower()]), (int, int)):
             if {kind, kind.__name__} & kinds and not {float, "float"} & kinds:
                 return reader(text)
-        return NUMBERS.convert(text, None, None)
+        return (LAW if name in _LAW_FLAGS else NUMBERS).convert(text, None, None)
     except (KeyError, ValueError, click.BadParameter):
         raise click.UsageError(f"--set {name} cannot be {text!r}") from None
 
 
 def _parted(law: Any, given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the law's values and the model's."""
-    own = {name: value for name, value in given.items() if name in _fields(law)}
-    return own, {name: value for name, value in given.items() if name not in own}
+    fields = _fields(law)
+    own = {fields[name].name: value for name, value in given.items() if name in fields}
+    return own, {name: value for name, value in given.items() if name not in fields}
 
 
 def _built(kind: Any, law: Any, dim: int | None, given: dict[str, Any]) -> "fl.Process":
@@ -200,7 +251,7 @@ def _built(kind: Any, law: Any, dim: int | None, given: dict[str, Any]) -> "fl.P
             raise click.UsageError(f"{law._name} noise needs --dim")
     noise = law(**of_law)
     if dim is not None and noise._components() is None:
-        if not law._by_component:
+        if not law._by_component or noise._parts():
             raise click.UsageError(f"{law._name} noise is a scalar, so it cannot drive {dim} components")
         import numpy as np
 

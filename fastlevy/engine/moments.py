@@ -28,8 +28,8 @@ def warn_if_unsettled(run: Run, paths: Any, order: float, means: Floats) -> None
     known = order / alpha if is_heavy else 0.0
     if known >= 1:
         warn(
-            f"the noise has no moment of order {order:g} ≥ alpha = {alpha:g}, so unless a steep drift "
-            "confines the paths this average never settles; use a lower order or quantiles"
+            f"the noise has no moment of order {order:g} ≥ {alpha:g}, its tail index, so unless a steep "
+            "drift confines the paths this average never settles; use a lower order or quantiles"
         )
     elif len(paths) >= _ENOUGH_PATHS and _shortfall(paths, order, means, known) > _TOO_SHORT:
         warn(

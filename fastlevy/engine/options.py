@@ -28,8 +28,8 @@ def check_process(process: Any) -> Process:
     """Return `process` if it is one of the models."""
     if not isinstance(process, Process):
         raise TypeError(
-            "process must be a LevyMotion, OrnsteinUhlenbeck, GeometricLevy, SDE, RandomWalk or Subordinated, "
-            f"got {check.brief(process)}"
+            "process must be a LevyMotion, OrnsteinUhlenbeck, GeometricLevy, SDE, RandomWalk or "
+            f"Subordinated, got {check.brief(process)}"
         )
     return process
 
@@ -78,7 +78,7 @@ def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
 def _check_steps(run: Run) -> None:
     """Let a noise that has limits look at the steps."""
     if run.process._has_long_steps() or run.n_hidden:
-        steps = Steps(run.shortest_step, run.step_size, run.duration, run.origin and run.origin.hidden)
+        steps = Steps(run.shortest_step, run.step_size, run.duration, run.hidden)
         run.process.noise._check_steps(run.extremes, steps)
 
 

@@ -142,6 +142,11 @@ class Run:
         return 0 if self.increments else self.process._n_hidden()
 
     @property
+    def hidden(self) -> Floats | None:
+        """The hidden values that it takes over from an earlier run, if any."""
+        return self.origin.hidden if self.origin else None
+
+    @property
     def carried_shape(self) -> tuple[int, ...]:
         """The shape of all that a path carries from one saved time to the next."""
         return (math.prod(self.state_shape) + self.n_hidden,) if self.n_hidden else self.state_shape
@@ -205,7 +210,7 @@ class Run:
             return self.starts(rows)
         x = np.zeros((len(rows), *self.carried_shape))
         x[:, : -self.n_hidden] = self.starts(rows).reshape(len(rows), -1)
-        if self.origin and (hidden := self.origin.hidden) is not None:
+        if (hidden := self.hidden) is not None:
             x[:, -self.n_hidden :] = hidden[np.arange(rows.start, rows.stop) % len(hidden)]
         return x
 

@@ -181,9 +181,9 @@ def wrapping(inner: Source, address: int, size: int, constants: Any = NOTHING) -
 @pasted
 def unwrapped(recipes: Any, shared: Any) -> tuple[Source, Any]:
     """Undo `wrapping`."""
-    end = 3 + np.int64(shared[2])
+    end = 3 + int(shared[2])
     rest = view(shared, end, shared.size - end)
-    return Source(np.int64(to_bits(shared[0])), np.int64(shared[1]), recipes, rest), view(shared, 3, end - 3)
+    return Source(to_bits(shared[0]), int(shared[1]), recipes, rest), view(shared, 3, end - 3)
 
 
 def as_float(address: int) -> Any:
@@ -249,10 +249,10 @@ def _draw_vectors_task(task: int, scratch: Any, source: Source, n_rows: int, key
     path, size = stack_array(1, np.int64), source.size
     path[0], end = 0, min((task + 1) * n_rows, out.size // size)
     for first in range(task * n_rows, end, BLOCK):
-        count, stride = min(BLOCK, end - first), np.int64(BLOCK)
+        count = min(BLOCK, end - first)
         prefetch(out, first * size, count * size)
         spare = view(scratch, size * BLOCK, BLOCK)
-        draw(source, key, NOISE, path, path, first, count, scratch, stride, spare, spare)
+        draw(source, key, NOISE, path, path, first, count, scratch, BLOCK, spare, spare)
         block = out[first * size : (first + count) * size]
         if size == 2:  # with a constant size, LLVM shuffles whole vectors
             _weave(scratch, 2, block)

@@ -7,6 +7,7 @@ import numpy as np
 from fastlevy.engine.ensemble import Ensemble
 from fastlevy.functions.identity import Fingerprint, plain
 from fastlevy.processes.box import Box
+from fastlevy.processes.subordinated import Subordinated
 
 _MOST_LISTED = 4
 
@@ -18,11 +19,12 @@ def title(ensemble: Ensemble) -> str:
     for name, value in process._parameters().items():
         if name in ensemble.parameters:
             parts.append(f"{name} varies")
-        elif name not in ("loc", "mean", "x0") or np.any(value):
+        elif name.rpartition("_")[2] not in ("loc", "mean", "x0") or np.any(value):
             parts.append(f"{name} = {_numbers(value)}")
     parts += [f"{name} varies" for name in ensemble.parameters if name not in process._parameters()]
     parts += ["given increments"] * bool(ensemble._as_run().increments)
-    for owner in (process.noise, process):
+    model = process.process if isinstance(process, Subordinated) else process
+    for owner in (model.noise, model):
         for name, value in vars(owner).items():
             if isinstance(value, Box):
                 parts.append(f"{'/'.join(dict.fromkeys(np.ravel(value.kind)))} walls")
@@ -31,8 +33,13 @@ def title(ensemble: Ensemble) -> str:
                 parts.append(f"{name} {label}")
             elif isinstance(value, np.ndarray) and value.ndim == 2 and name != "x0":
                 parts.append(f"a matrix as {name}")
-    law = "" if process.noise._name == "stable" else f", {process.noise._name} noise"
-    return f"{type(process).__name__}{law}: {', '.join(parts)}"
+    laws = [f"{_law_name(law)} {role}" for role, law in model._parts().items()]
+    names = [type(model).__name__, *(law for law in laws if law != "stable noise")]
+    return f"{'Subordinated ' * (model is not process)}{', '.join(names)}: {', '.join(parts)}"
+
+
+def _law_name(law: Any) -> str:
+    return " of ".join([getattr(law, "name", law._name), *map(_law_name, law._parts().values())])
 
 
 def _numbers(value: Any) -> str:

@@ -93,7 +93,8 @@ class RandomWalk(Process):
         return True
 
     def _tail_index(self, parameters: Parameters) -> float:
-        return math.inf if self.speed else parts.tail_index_of(self, "steps", parameters)
+        is_boxed = self.boundary and np.isfinite(self.boundary.upper - self.boundary.lower).all()
+        return math.inf if self.speed or is_boxed else parts.tail_index_of(self, "steps", parameters)
 
     def _roughness(self, parameters: Parameters) -> float:
         return 1.0

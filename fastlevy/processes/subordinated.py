@@ -21,10 +21,11 @@ def _inner(name: str) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Subordinated(Process):
-    """A model X on an inverse stable clock: X(E(t)), whose law obeys the time-fractional Fokker–Planck equation.
+    """A model X on an inverse stable clock: X(E(t)).
 
-    E is the inverse of the increasing stable process U with E exp(−s·U(τ)) = exp(−τ·s^γ). It stands still
-    for long spells, and its mean is t^γ/Γ(1 + γ). It is drawn exactly at the saved times.
+    Its law obeys the time-fractional Fokker–Planck equation. E is the inverse of the increasing stable
+    process whose Laplace transform at time τ is exp(−τ·s^γ). It stands still for long spells, and its mean
+    is t^γ/Γ(1 + γ). It is drawn exactly at the saved times.
 
     Parameters
     ----------

@@ -21,7 +21,7 @@ from fastlevy._kernel.compiler.shortcut import digest_cache
 from fastlevy.engine.options import make_run
 from fastlevy.engine.regions import Region
 from fastlevy.engine.schemes import SCHEMES
-from fastlevy.engine.schemes.continuous import CONTINUOUS
+from fastlevy.engine.schemes.continuous import Continuous
 from fastlevy.functions.identity import is_library
 from fastlevy.functions.portable_digest import portable_digest
 from tests.functions.test_identity import CHOICES, POINT, generated, module, neighbours
@@ -213,7 +213,9 @@ def test_every_scheme_and_shape_of_one_function_has_a_digest_of_its_own():
         run = make_run(process, {"scheme": "jump"}, region=region, tolerance=0.01)
         dynamics = process._dynamics(2)
         digests.append(
-            digest_of(CONTINUOUS.build(dynamics, CONTINUOUS.kinds(run), region.gauge(process, dynamics.form)))
+            digest_of(
+                Continuous().build(dynamics, Continuous().kinds(run), region.gauge(process, dynamics.form))
+            )
         )
     assert len(set(digests) - {None}) == len(digests)
 

@@ -55,109 +55,97 @@ def inner_runs(run: Run) -> list[Run]:
 
 
 @pasted
-def _rescale(plan: Plan, tile: Tile, scaling: Any, first: int, count: int, h: float) -> None:
-    """Turn some increments over unit steps into those over h."""
-    m, log_h = plan.sizes.noise, log(h)
-    for component in range(m):
-        power, bend = scaling[component * LANES], scaling[(m + component) * LANES]
+def _constants(plan: Plan, tile: Tile) -> Any:
+    return view(tile.constants, tile.constants.size - _SCALING - 2 * plan.sizes.noise * LANES, 0)
+
+
+@pasted
+def _stock_up(plan: Plan, tile: Tile, step: int, count: int, most: int) -> int:
+    """Draw the noise of unit steps, or that of the next `count` if it has a memory. Return how many."""
+    own, lengths, stream = _constants(plan, tile), stack_array(2, np.float64), view(tile.streams, 0, 1)
+    source, memory = plan.noise, hidden_of(plan, tile)
+    if own[_FEED] == _REMEMBERING:
+        lengths[0], lengths[1] = plan.step_size, own[_SHORTEST]
+        source, most = Source(source.draw, source.size, source.recipes, lengths), count
+    key, paths, spare = plan.key, tile.paths, tile.trail
+    draw(source, key, NOISE, stream, paths, step, most, tile.noise, tile.stride, spare, memory)
+    draw(plan.brownian, key, BROWNIAN, stream, paths, step, most, tile.brownian, tile.stride, spare, memory)
+    return most
+
+
+@pasted
+def _rescaled(plan: Plan, tile: Tile, first: int, count: int) -> Tile:
+    """Turn some increments over unit steps into those over the plan's, and return the tile that starts there."""
+    (_, m, k), h, own = plan.sizes, plan.step_size, _constants(plan, tile)
+    noise, brownian = view(tile.noise, first, 0), view(tile.brownian, first, 0)
+    log_h = log(h)
+    for component in range(m if own[_FEED] == _RESCALED else 0):
+        power, bend = own[_SCALING + component * LANES], own[_SCALING + (m + component) * LANES]
         factor, shift = exp(power * log_h), bend * h * log_h * exprel((power - 1) * log_h) if bend else 0.0
-        cells = view(tile.noise, component * tile.stride + first, count)
+        cells = view(noise, component * tile.stride, count)
         for i in range(count):
             cells[i] = factor * cells[i] - shift
+    for component in range(k):
+        cells = view(brownian, component * tile.stride, count)
+        for i in range(count):
+            cells[i] *= math.sqrt(h)
+    return with_noise(tile, noise, brownian, tile.stride, tile.trail)
+
+
+@pasted
+def _cover(plan: Plan, tile: Tile, n_steps: int, stock: tuple[int, int, int]) -> tuple[int, int, int]:
+    """Take the model's steps. `stock` counts the steps whose noise is spent, drawn, and worth drawing."""
+    (n_spent, n_drawn, most), step, end = stock, plan.clock.step, plan.clock.step + n_steps
+    while step < end:
+        count, fed = min(end - step, plan.n_cells // plan.sizes.state + 1, most), tile  # the trail has room
+        if _constants(plan, tile)[_FEED] != _NO_NOISE:
+            if n_spent == n_drawn:
+                n_spent, n_drawn = 0, _stock_up(plan, tile, step, count, most)
+            count = min(count, n_drawn - n_spent)
+            fed, n_spent = _rescaled(plan, tile, n_spent, count), n_spent + count
+        call(plan.kernels.inner, (plan, fed, np.int64(1), step, count))
+        step += count
+    return n_spent, n_drawn, most
 
 
 @callee
 def _advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -> None:
-    (d, m, k), stream = plan.sizes, view(tile.streams, 0, 1)
-    own = view(tile.constants, tile.constants.size - _SCALING - 2 * m * LANES, 0)
-    clock, gamma, feed = view(tile.x, (plan.n_kept - N_HIDDEN) * LANES, 0), own[_GAMMA], own[_FEED]
+    d, own = plan.sizes.state, _constants(plan, tile)
+    clock, gamma = view(tile.x, (plan.n_kept - N_HIDDEN) * LANES, 0), own[_GAMMA]
     if clock[_EPOCH] == 0:
-        clock[_EPOCH], clock[_READING], clock[_UNTIL] = (
-            first_step + 1,
-            time_at(plan, first_step),
-            time_at(plan, first_step),
-        )
-    for_clock = side_key(plan.key, CLOCK, np.int64(clock[_EPOCH]))
-    key, pace = side_key(for_clock, CLOCK, 0), own[_SUBSTEPS] * exp(-gamma * log(plan.step_size)) * (1 - 1e-9)
-    times, landings = stack_array(MOST_CANDIDATES, np.float64), stack_array(MOST_CANDIDATES, np.float64)
-    accepted, lengths = stack_array(MOST_CANDIDATES, np.int64), stack_array(2, np.float64)
-    remembering = Source(plan.noise.draw, m, plan.noise.recipes, lengths)
-    n_candidates, most_drawn = (
-        min(8 + n_rows // 8 * 8, MOST_CANDIDATES // 2),
-        min(8 + n_rows, _STOCK, plan.n_cells),
-    )
-    row = n_accepted = n_used = n_drawn = n_spent = 0
-    first_tried = next_tried = np.int64(clock[_N_TRIED])
+        clock[_EPOCH] = first_step + 1
+        clock[_READING] = clock[_UNTIL] = time_at(plan, first_step)
+    for_clock = side_key(plan.key, CLOCK, int(clock[_EPOCH]))
+    for_model = side_key(for_clock, CLOCK, 0)
+    pace = own[_SUBSTEPS] * exp(-gamma * log(plan.step_size)) * (1 - 1e-9)  # steps in a unit of its time
+    times = view(stack_array(MOST_CANDIDATES, np.float64), 0, min(8 + n_rows // 8 * 8, MOST_CANDIDATES))
+    landings, accepted = stack_array(MOST_CANDIDATES, np.float64), stack_array(MOST_CANDIDATES, np.int64)
+    stock, batch = (0, 0, min(8 + n_rows, _STOCK, plan.n_cells)), int(clock[_N_TRIED]) - times.size
+    row = earliest = n_accepted = n_used = 0
     while True:
-        moves = max(rows_before(plan, clock[_UNTIL], first_step, n_rows), row + (next_tried > first_tried))
+        moves = max(rows_before(plan, clock[_UNTIL], first_step, n_rows), earliest)
         for component in range(d):
             fill(view(tile.trail, component, 0), d, (row, moves), tile.x[component * LANES])
         if moves >= n_rows:
             return
         while n_used == n_accepted:
-            first_tried, next_tried, n_accepted, n_used = next_tried, next_tried + n_candidates, 0, 0
-            draw_passages(gamma, for_clock, stream[0], first_tried, view(times, 0, n_candidates), landings)
-            for i in range(n_candidates):
+            batch, n_accepted, n_used = batch + times.size, 0, 0
+            draw_passages(gamma, for_clock, tile.streams[0], batch, times, landings)
+            for i in range(times.size):
                 accepted[n_accepted] = i
                 n_accepted += landings[i] > 0
-        row, chosen, n_used = moves, accepted[n_used], n_used + 1
+        row, earliest, chosen, n_used = moves, moves + 1, accepted[n_used], n_used + 1
         level = max(time_at(plan, first_step + row + 1) - clock[_UNTIL], 1e-300)
-        span, step = exp(times[chosen] + gamma * log(level)), np.int64(clock[_N_STEPS])
-        n_steps = np.int64(span * pace) + 1
-        h, start, end = span / n_steps, Clock(step, step, clock[_READING]), step + n_steps
-        clock[_N_TRIED], clock[_N_STEPS] = first_tried + chosen + 1, end
+        span, step = exp(times[chosen] + gamma * log(level)), int(clock[_N_STEPS])
+        n_steps = int(span * pace) + 1
+        inner = with_clock(
+            plan, for_model, Clock(step, step, clock[_READING]), span / n_steps, plan.noise, plan.brownian
+        )
+        trail = view(tile.trail, row * d, tile.trail.size - row * d)
+        stock = _cover(inner, with_noise(tile, tile.noise, tile.brownian, tile.stride, trail), n_steps, stock)
+        clock[_N_TRIED], clock[_N_STEPS] = batch + chosen + 1, step + n_steps
         clock[_READING] += span
         clock[_UNTIL] = min(clock[_UNTIL] + level * landings[chosen], 1e300)
-        trail = view(tile.trail, row * d, tile.trail.size - row * d)
-        while step < end:
-            count = min(end - step, plan.n_cells // d + 1, most_drawn)  # so many rows of the trail are spare
-            if feed != _NO_NOISE:
-                if n_spent == n_drawn:
-                    lengths[0], lengths[1] = h, own[_SHORTEST]
-                    source, n_drawn = (plan.noise, most_drawn) if feed == _RESCALED else (remembering, count)
-                    memory, n_spent = hidden_of(plan, tile), 0
-                    draw(
-                        source,
-                        key,
-                        NOISE,
-                        stream,
-                        tile.paths,
-                        step,
-                        n_drawn,
-                        tile.noise,
-                        tile.stride,
-                        trail,
-                        memory,
-                    )
-                    draw(
-                        plan.brownian,
-                        key,
-                        BROWNIAN,
-                        stream,
-                        tile.paths,
-                        step,
-                        n_drawn,
-                        tile.brownian,
-                        tile.stride,
-                        trail,
-                        memory,
-                    )
-                count = min(count, n_drawn - n_spent)
-                if feed == _RESCALED:
-                    _rescale(plan, tile, view(own, _SCALING, 0), n_spent, count, h)
-                for component in range(k):
-                    for i in range(n_spent, n_spent + count):
-                        tile.brownian[np.uint64(component * tile.stride + i)] *= math.sqrt(h)
-            noise, brownian = (
-                view(tile.noise, n_spent, tile.noise.size),
-                view(tile.brownian, n_spent, tile.brownian.size),
-            )
-            inner = with_clock(plan, key, start, h, plan.noise, plan.brownian)
-            call(
-                plan.kernels.inner,
-                (inner, with_noise(tile, noise, brownian, tile.stride, trail), width, step, count),
-            )
-            step, n_spent = step + count, n_spent + count * (feed != _NO_NOISE)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -187,20 +175,19 @@ class Clocked(Scheme):
         """Refuse what the model's scheme does, and what has no meaning on a random clock."""
         if run.increments or run.threshold < math.inf:
             raise ValueError(
-                "on a random clock the noise has no fixed times, so there are no increments and no first_jumps"
+                "on a random clock the noise has no fixed times, so no increments and no first_jumps"
             )
         for own in inner_runs(run):
             self.inner.check(own)
             if not self._takes_any_step(own):
                 raise ValueError(
-                    f"on a random clock each step has its own length, which scheme {run.scheme!r} cannot take "
-                    "for this model; leave out scheme"
+                    f"on a random clock each step has its own length, which scheme {run.scheme!r} cannot "
+                    "take for this model; leave out scheme"
                 )
             if own.process.noise._memory:
-                memory = run.origin and run.origin.hidden
                 shortest = own.step_size * (run.shortest_step / run.step_size) * math.sqrt(_FINER)
                 own.process.noise._check_steps(
-                    own.extremes, Steps(shortest, own.step_size, own.duration, memory)
+                    own.extremes, Steps(shortest, own.step_size, own.duration, run.hidden)
                 )
 
     def is_exact(self, run: Run) -> bool:

@@ -74,7 +74,7 @@ class Jump(Scheme):
         return not (run.increments or run.process.noise._memory) and run.remembered(Jump, work) <= _AFFORDABLE
 
     def is_exact(self, run: Run) -> bool:
-        """Return whether the motion between jumps is known, and no jump that matters is left to the Gaussian."""
+        """Return whether the motion between jumps is known, and every jump that matters is exact."""
         if run.is_continuous:
             is_whole = run.region is not None and run.region.distance is None
         else:
@@ -90,8 +90,8 @@ class Jump(Scheme):
             )
         if run.process.noise._memory:
             raise ValueError(
-                "noise with memory has no independent jumps, since each goes on moving the path, so it cannot "
-                "drive scheme 'jump', first_jumps or monitor='continuous'; use short steps on the grid"
+                "noise with memory has no independent jumps, since each goes on moving the path, so it "
+                "cannot drive scheme 'jump', first_jumps or monitor='continuous'; use short steps on the grid"
             )
         jumps = jumps_of(run, run.extremes, run.step_size)
         per_step, in_all = jumps.rate * run.step_size, jumps.rate * run.duration * run.n_paths

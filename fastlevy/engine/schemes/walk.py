@@ -73,7 +73,7 @@ def walker_of(plan: Plan, tile: Tile, step: int) -> Any:
 def draw_cycles(plan: Plan, tile: Tile, walker: Any, cycles: Cycles) -> None:
     """Draw the present cycle and those after it."""
     (waits, flights), d, speed = cycles, plan.sizes.state, speed_of(plan, tile)
-    stream, epoch, first = view(tile.streams, 0, 1), np.int64(walker[EPOCH]), np.int64(walker[COUNT])
+    stream, epoch, first = view(tile.streams, 0, 1), int(walker[EPOCH]), int(walker[COUNT])
     for_waits, for_steps = side_key(plan.key, WAITS, epoch), side_key(plan.key, SIZES, epoch)
     draw(
         plan.brownian, for_waits, NOISE, stream, tile.paths, first, waits.size, waits, BATCH, flights, flights
@@ -114,7 +114,7 @@ def rows_before(plan: Plan, time: float, first_step: int, n_rows: int) -> int:
     origin = plan.clock.time
     steps = (time - origin - TIE * (abs(time) + abs(origin))) * (1 / plan.step_size)
     rows = np.ceil(steps) - float(first_step + 1 - plan.clock.step)
-    return np.int64(lesser(greater(rows, 0.0), float(n_rows)))
+    return int(lesser(greater(rows, 0.0), float(n_rows)))
 
 
 @inline
@@ -131,7 +131,7 @@ def fill(cells: Any, d: int, rows: tuple[int, int], value: float) -> None:
 
 @inline
 def _fly(cells: Any, d: int, rows: tuple[int, int], origin: float, velocity: float, clock: Any) -> None:
-    """Do `fill` along a straight line. `clock` is the step of row 0, its length, and the time flown at step 0."""
+    """Do `fill` along a straight line. `clock` is row 0's step, its length, and the time flown at step 0."""
     step, h, flown = clock
     if d == 1:
         for first in range(rows[0], max(rows[1], rows[0] + 1), _RUN):

@@ -64,7 +64,7 @@ def _way_out(x: float, behind: float, ahead: float, walls: Any) -> tuple[float, 
 
 @routine
 def _search_box(plan: Plan, tile: Tile, own: Any, cycle: int, times: Any) -> tuple[float, bool]:
-    """Go on to the end of a cycle's time, or to the exit. Return the time reached, and whether it has left."""
+    """Go on to the end of a cycle, or to the exit. Return the time reached, and whether it has left."""
     (now, departure, flight, until), d = times, plan.sizes.state
     if not flight or until <= departure:
         return until, False
@@ -148,7 +148,7 @@ class WalkExits(Walk):
         )
 
     def n_own(self, n_components: int) -> int:
-        """Return 3: for the shortest stride, whether the search has begun, and the time that it has reached."""
+        """Return 3: the shortest stride, whether the search has begun, and the time that it has reached."""
         return 3
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:

@@ -18,7 +18,7 @@ MOST_JUMPS = 1e6  # expected in one increment, during which nothing can hear Ctr
 
 @dataclass(frozen=True, eq=False)
 class CompoundPoisson(Drawable, Noise):
-    """The sum of a Poisson number of independent jumps. As a noise, it jumps at random times and rests between.
+    """The sum of a Poisson number of independent jumps. As a noise, it rests between them.
 
     The jumps are not compensated: the mean is loc + rate·E[jump].
 

@@ -52,7 +52,7 @@ def _draw(
     spare: Any,
     memory: Any,
 ) -> None:
-    """Add the first jump of every cell that has one, then the second, and so on. A cell is a step of a path."""
+    """Add the first jump of every cell that has one, then the second, and so on. A cell is one increment."""
     inner, constants = draws.unwrapped(source.recipes, source.shared)
     dim, width, n_laws = source.size, streams.size, constants.size // (3 * source.size)
     u, w, sizes = (

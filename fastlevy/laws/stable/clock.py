@@ -2,8 +2,8 @@
 
 The process U has E exp(−s·U(τ)) = exp(−τ·s^γ). Just before it passes the level it stands at g, which is
 Beta(γ, 1 − γ). Its jump from there is (1 − g) times a Pareto variable of index γ. The time that it took is
-g^γ·G^(1−γ)·B(V): Kanter's form of U(1)^(−γ), biased by its own size, so that G is Gamma(2 − γ) and the density
-of V is proportional to B(v) = sin πv / (sin^γ πγv · sin^(1−γ) π(1 − γ)v).
+g^γ·G^(1−γ)·B(V): Kanter's form of U(1)^(−γ), biased by its own size, so that G is Gamma(2 − γ) and the
+density of V is proportional to B(v) = sin πv / (sin^γ πγv · sin^(1−γ) π(1 − γ)v).
 
 One rejection serves all three. Jöhnk's sum S = u^(1/γ) + w^(1/(1−γ)), where it is below 1, is uniform and
 independent of g. So it can judge an exponential G and a uniform V, and what is left of it gives the jump.
@@ -19,7 +19,7 @@ from fastlevy._kernel.maths.elementary import exp, greater, lesser, log, log_rat
 from fastlevy._kernel.maths.philox import CLOCK, side_key, uniform_pair
 from fastlevy.laws.draws import uniforms_along
 
-MOST_CANDIDATES = 128  # at a time; at least a third are accepted
+MOST_CANDIDATES = 64  # at a time; at least a third are accepted
 _FAR = 690.0  # as a logarithm
 
 
@@ -37,7 +37,7 @@ def _log_kanter(gamma: float, v: float) -> float:
 
 @routine
 def draw_passages(gamma: float, key: Any, stream: int, first: int, times: Any, landings: Any) -> None:
-    """Draw candidates for the logarithm of the time, and for where U lands. One that is rejected lands at 0."""
+    """Draw candidates for the time's logarithm, and for where U lands. One that is rejected lands at 0."""
     count, rest = times.size, 1 - gamma
     if rest == 0:
         for i in range(count):

@@ -74,7 +74,8 @@ class SciPyLaw(Law):
     def __repr__(self) -> str:
         if self.custom is not None:
             return self.name
-        return f"scipy.stats.{self.name}({', '.join(f'{name}={value!r}' for name, value in self.values.items())})"
+        numbers = ", ".join(f"{name}={value!r}" for name, value in self.values.items())
+        return f"scipy.stats.{self.name}({numbers})"
 
     def support(self) -> tuple[Any, Any]:
         """Return the least and the greatest value."""
@@ -141,8 +142,8 @@ class SciPyLaw(Law):
         distinct, which = np.unique(np.reshape(shapes, (len(shapes), -1)).T, axis=0, return_inverse=True)
         if len(distinct) > MOST_TABLES:
             raise ValueError(
-                f"{self.name} needs a table for each set of its shape parameters, and {len(distinct):,} sets are "
-                f"more than the limit of {MOST_TABLES}; round the values. MittagLeffler, "
+                f"{self.name} needs a table for each set of its shape parameters, and {len(distinct):,} "
+                f"sets are more than the limit of {MOST_TABLES}; round the values. MittagLeffler, "
                 f"{', '.join(_GENERALISED_PARETO)} and any loc and scale need no table"
             )
         return list(map(tuple, distinct.tolist())), which.ravel()

@@ -43,7 +43,7 @@ def tabulate(law: Any, name: str) -> Table:
     """Return the table of a scalar law that has SciPy's methods."""
     quantile = getattr(law, "ppf", None) or law.icdf
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        if hasattr(sample := getattr(law, "dist", None), "xk"):
+        if hasattr(sample := getattr(law, "dist", law), "xk"):
             table = _of_bins(sample.xk - sample.xk[0] + law.support()[0], np.zeros(sample.xk.size), sample.pk)
         elif not hasattr(law, "pdf") or (hasattr(law, "pmf") and law.pmf(quantile(0.5)) > 0):
             table = _of_masses(law, quantile)
@@ -174,6 +174,7 @@ def _of_density(axis: _Axis, tolerance: float) -> Table | None:
         is_empty = (odds[:, 5] - odds[:, 0] < allowed / 16) | (
             densities.max(axis=1) * widths + masses.sum(axis=1) < _NEGLIGIBLE
         )
+        is_empty |= widths < 4 * (np.spacing(np.abs(x)) / pace + np.spacing(np.abs(starts)))  # at a cliff
         is_wide = ~(is_empty | (errors <= allowed))
         if not is_wide.any():
             if abs(below[0, 0] + above[0, 0] - 1) <= _LOST and not is_empty.all():
