@@ -124,7 +124,7 @@ def take_process(options: dict[str, Any]) -> "fl.Process":
     if found is fl.Subordinated:
         raise click.UsageError("name the model that the clock drives, and give --gamma, as in ou --gamma 0.7")
     if isinstance(found, fl.Subordinated):
-        found, gamma = found.process, found.gamma if gamma is None else gamma
+        gamma, found = found.gamma if gamma is None else gamma, found.process
     process = _taken(found, options)
     process = _reset(process, resets) if resets else process
     return process if gamma is None else fl.Subordinated(process, gamma)
@@ -179,7 +179,7 @@ def _taken(found: Any, options: dict[str, Any]) -> "fl.Process":
         if name not in given and field.default is field.default_factory is dataclasses.MISSING:
             if flags.get(name) is None:
                 raise click.UsageError(
-                    f"{model} with {law._name} noise needs {_flag(name)}{'=VALUE' * (name not in _FLAG_NAMES)}"
+                    f"{model} with {law._name} noise needs {_flag(name)}" + "=VALUE" * (name not in flags)
                 )
             given[name] = flags[name]
     return _built(found, law, dim, given)
@@ -189,7 +189,7 @@ def _walk(found: Any, dim: int | None, given: dict[str, Any]) -> "fl.Process":
     """Make a walk, or change the user's. The numbers in its laws can be set by name."""
     own = {name: given.pop(name) for name in ("steps", "waits", "speed", "x0") if name in given}
     if found is fl.RandomWalk and "steps" not in own:
-        raise click.UsageError("walk needs --steps, as in --steps norm or --steps 'radial(pareto(1.5))'")
+        raise click.UsageError("walk needs --steps, such as norm or 'radial(pareto(1.5))'")
     walk = found(**own) if found is fl.RandomWalk else dataclasses.replace(found, **own)
     if dim not in (None, walk._dim()):
         raise click.UsageError(f"a walk has the shape of its steps; write --steps 'radial(LAW, dim={dim})'")

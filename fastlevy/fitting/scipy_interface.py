@@ -1,6 +1,6 @@
 """`levy_stable`: SciPy's interface on our kernels. It stands in this room because it fits.
 
-This is the only module that imports `scipy.stats`, and nothing imports it but its public name.
+`scipy.stats` is slow to import, so nothing imports this module but its public name.
 """
 
 import contextlib

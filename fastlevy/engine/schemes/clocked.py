@@ -75,7 +75,7 @@ def _stock_up(plan: Plan, tile: Tile, step: int, count: int, most: int) -> int:
 
 @pasted
 def _rescaled(plan: Plan, tile: Tile, first: int, count: int) -> Tile:
-    """Turn some increments over unit steps into those over the plan's, and return the tile that starts there."""
+    """Turn some increments over unit steps into those over the plan's. Return the tile that starts there."""
     (_, m, k), h, own = plan.sizes, plan.step_size, _constants(plan, tile)
     noise, brownian = view(tile.noise, first, 0), view(tile.brownian, first, 0)
     log_h = log(h)

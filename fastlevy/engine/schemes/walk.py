@@ -33,6 +33,7 @@ MOST_BETWEEN, MOST_IN_ALL = 1e8, 1e12  # steps of one path between two saved tim
 # which it is known to rest; and the point from which its step starts.
 EPOCH, COUNT, START, START_ERROR, RESTS_UNTIL, ORIGIN = (row * LANES for row in range(N_HIDDEN + 1))
 BATCH = 256  # cycles drawn at a time, at most
+_ENDS = BATCH + 1
 TIE = 2.0**-49  # relative; a step that misses a saved time by rounding alone counts as taken by then
 _FOREVER = 1e300
 _RUN = 8  # rows that are filled at once
@@ -151,9 +152,9 @@ def _advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -
             fill(view(tile.trail, component, 0), d, (0, n_rows), tile.x[component * LANES])
         return
     waits, flights = stack_array(BATCH, np.float64), stack_array(BATCH, np.float64)
-    starts, departures = stack_array(BATCH + 1, np.float64), stack_array(BATCH, np.float64)
+    starts, departures = stack_array(_ENDS, np.float64), stack_array(BATCH, np.float64)
     errors, leaving, landing = (
-        stack_array(BATCH + 1, np.float64),
+        stack_array(_ENDS, np.float64),
         stack_array(BATCH, np.int64),
         stack_array(BATCH, np.int64),
     )

@@ -117,7 +117,8 @@ def _marching(room_at: Function) -> Function:
                 later, has_left = middle, True
             else:
                 now = middle
-            if not now < (middle := now + (later - now) / 2) < later:
+            middle = now + (later - now) / 2
+            if not now < middle < later:
                 break
         if has_left:
             _place(plan, tile, cycle, (later - departure) / flight if flight else 0.0)

@@ -157,11 +157,12 @@ def share_table(table: Any, column: int, rows: Any) -> None:
 @pasted
 def new_tile(plan: Plan, scratch: Any) -> Tile:
     """Lay out a tile, and fill in what all paths share."""
-    return _laid_out(plan, scratch, stack_array(2 * LANES, np.int64), stack_array(LANES, np.float64))
+    streams, paths = stack_array(LANES, np.int64), stack_array(LANES, np.int64)
+    return _laid_out(plan, scratch, streams, paths, stack_array(LANES, np.float64))
 
 
 @inline
-def _laid_out(plan: Plan, scratch: Any, lanes: Any, hit: Any) -> Tile:
+def _laid_out(plan: Plan, scratch: Any, streams: Any, paths: Any, hit: Any) -> Tile:
     x, table, noise, brownian, trail, work = _ends(plan)
     constants, limits, jumps = plan.starts
     rows = view(scratch, x, table - x)
@@ -169,8 +170,8 @@ def _laid_out(plan: Plan, scratch: Any, lanes: Any, hit: Any) -> Tile:
         hit[lane] = np.nan
     share_table(plan.table, 0, rows)
     return Tile(
-        view(lanes, 0, LANES),
-        view(lanes, LANES, LANES),
+        streams,
+        paths,
         hit,
         view(scratch, 0, x),
         view(rows, 0, constants * LANES),

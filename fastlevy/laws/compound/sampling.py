@@ -55,11 +55,7 @@ def _draw(
     """Add the first jump of every cell that has one, then the second, and so on. A cell is one increment."""
     inner, constants = draws.unwrapped(source.recipes, source.shared)
     dim, width, n_laws = source.size, streams.size, constants.size // (3 * source.size)
-    u, w, sizes = (
-        stack_array(BLOCK, np.float64),
-        stack_array(BLOCK, np.float64),
-        stack_array(MAX_DIM, np.float64),
-    )
+    u, sizes = stack_array(BLOCK, np.float64), stack_array(MAX_DIM, np.float64)
     times, busy = stack_array(BLOCK, np.float64), stack_array(BLOCK, np.int64)
     means, laws = stack_array(BLOCK, np.float64), stack_array(BLOCK, np.int64)
     at_a_time = min(max(min(BLOCK, MAX_DIM // dim) // width, 1), n_rows)
@@ -76,44 +72,35 @@ def _draw(
         for cell in range(n_cells):
             times[cell], busy[cell] = 0.0, cell
         while n_busy:
-            _wait(
-                side_key(key, ARRIVALS, number),
-                purpose,
-                streams,
-                first,
-                view(busy, 0, n_busy),
-                view(times, 0, n_cells),
-                u,
-                w,
-            )
+            own_key = side_key(key, ARRIVALS, number)
+            _wait(own_key, purpose, streams, first, view(busy, 0, n_busy), view(times, 0, n_cells))
             n_before, n_busy = n_busy, 0
             for k in range(n_before):
                 busy[n_busy] = busy[k]
                 n_busy += times[np.uint64(busy[k])] < means[np.uint64(busy[k])]
-            own_key, is_dense = (
-                side_key(key, SIZES, number),
-                n_busy * _SPARSE > n_cells and dim * n_cells <= MAX_DIM,
-            )
+            own_key = side_key(key, SIZES, number)
+            is_dense = n_busy * _SPARSE > n_cells and dim * n_cells <= MAX_DIM
             if is_dense:
                 draws.draw(inner, own_key, purpose, streams, paths, first, count, sizes, n_cells, u, memory)
             for cell in view(busy, 0, n_busy):
                 if not is_dense:
                     stream, path = view(streams, cell % width, 1), view(paths, cell % width, 1)
-                    draws.draw(
-                        inner, own_key, purpose, stream, path, first + cell // width, 1, sizes, 1, u, memory
-                    )
+                    at = first + cell // width
+                    draws.draw(inner, own_key, purpose, stream, path, at, 1, sizes, 1, u, memory)
                 for component in range(dim):
-                    size = sizes[component * n_cells + cell if is_dense else component]
-                    if fall := constants[(2 * dim + component) * n_laws + laws[cell]]:
+                    size = sizes[(component * n_cells + cell) if is_dense else component]
+                    fall = constants[(2 * dim + component) * n_laws + laws[cell]]
+                    if fall:
                         size *= exp(-fall * times[cell] / means[cell])
                     out[component * stride + row * width + cell] += size
             number += 1
 
 
 @inline
-def _wait(key: Any, purpose: int, streams: Any, step: int, busy: Any, times: Any, u: Any, w: Any) -> None:
+def _wait(key: Any, purpose: int, streams: Any, step: int, busy: Any, times: Any) -> None:
     """Add an exponential wait of mean 1 to the time of each busy cell, and perhaps to the others'."""
     if busy.size * 4 > times.size:
+        u, w = stack_array(BLOCK, np.float64), stack_array(BLOCK, np.float64)
         draws.uniforms(key, streams, step, purpose, view(u, 0, times.size), w)
         interleave(2)
         for cell in range(times.size):

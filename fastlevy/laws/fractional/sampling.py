@@ -134,9 +134,9 @@ def _near_impulses(
             u[i], w[i] = normal_pair(u[i], w[i])
         for row in range(n_rows):
             for lane in range(width):
-                i, is_normal = np.uint64(row * width + lane), f.constants[ALPHA * LANES + lane] == 2
-                first[i] = select(is_normal, math.sqrt(2.0) * u[i], first[i])
-                second[i] = select(is_normal, math.sqrt(2.0) * w[i], second[i])
+                at, is_normal = np.uint64(row * width + lane), f.constants[ALPHA * LANES + lane] == 2
+                first[at] = select(is_normal, math.sqrt(2.0) * u[at], first[at])
+                second[at] = select(is_normal, math.sqrt(2.0) * w[at], second[at])
 
 
 @routine
@@ -182,8 +182,8 @@ def _take_steps(lanes: Lanes, f: Filter, length: float, step: int, memory: Any, 
             entries[i], entries[np.uint64(_BY_RATE) + i] = f.entries[i], f.entries[np.uint64(_BY_RATE) + i]
     for lane in range(width):
         due[lane] = memory[_DUE * LANES + lane]
-        for i in (lane, LANES + lane):
-            now[i], later[i] = f.now[i], f.due[i]
+        for at in (lane, LANES + lane):
+            now[at], later[at] = f.now[at], f.due[at]
     for start in range(0, n_rows, BLOCK // width):
         count = min(BLOCK // width, n_rows - start)
         _near_impulses(lanes, f, lanes.key, step + start, count, first, second)
@@ -197,9 +197,9 @@ def _take_steps(lanes: Lanes, f: Filter, length: float, step: int, memory: Any, 
                 for lane in range(width):
                     move = moves[lane]
                     for offset in range(_GROUP):
-                        k, i = np.uint64(group + offset), np.uint64((group + offset) * LANES + lane)
+                        term, i = np.uint64(group + offset), np.uint64((group + offset) * LANES + lane)
                         entry = fma(entries[i], a[lane], entries[np.uint64(_BY_RATE) + i] * b[lane])
-                        move, sums[i] = fma(gains[i], sums[i], move), fma(decays[k], sums[i], entry)
+                        move, sums[i] = fma(gains[i], sums[i], move), fma(decays[term], sums[i], entry)
                     moves[lane] = move
             if length > 1:
                 key = side_key(lanes.key, FAR_IMPULSES, step + start + row)
