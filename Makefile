@@ -53,6 +53,8 @@ peers: $(VENV)/.with-test
 	-$(BIN)/pip install --quiet --only-binary=:all: diffusionx
 	-$(BIN)/pip install --quiet --only-binary=:all: stochastic-rs
 	-$(BIN)/pip install --quiet levy-stable
+	-$(BIN)/pip install --quiet --no-deps andi-datasets stochastic  # they pin an old NumPy, but run on ours
+	-$(BIN)/pip install --quiet scikit-image scikit-learn tqdm
 
 clean:
 	rm -rf $(VENV) demo build dist *.egg-info

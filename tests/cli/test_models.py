@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import fastlevy as fl
 from fastlevy.cli.references import parts
@@ -219,3 +220,47 @@ def test_an_error_in_the_users_file_is_one_line_with_its_number(cli, model, sour
     status, _, err = cli(f"simulate {model} -o a.h5")
     assert (status, len(err.splitlines())) == (1, 1)
     assert message in err
+
+
+@pytest.mark.parametrize(
+    ("words", "process"),
+    [
+        ("levy --hurst 0.8", fl.LevyMotion(fl.FractionalStable(1.5, 0.8))),
+        ("ou --rate 2 --gamma 0.7", fl.Subordinated(fl.OrnsteinUhlenbeck(fl.Stable(1.5), rate=2), 0.7)),
+        (
+            "ou --rate 2 --jump-rate 3 --jumps scipy.stats.norm(-1,scale=2)",
+            fl.OrnsteinUhlenbeck(fl.CompoundPoisson(3, stats.norm(-1, 2)), rate=2),
+        ),
+        (
+            "walk --steps norm --waits MittagLeffler(0.7,0.01)",
+            fl.RandomWalk(stats.norm(), fl.MittagLeffler(0.7, 0.01)),
+        ),
+        (
+            "walk --steps radial(pareto(1),dim=3) --speed 9 --set b=1.5 --gamma 0.5",
+            fl.Subordinated(fl.RandomWalk(fl.Radial(stats.pareto(1.5), 3), speed=9), 0.5),
+        ),
+    ],
+)
+def test_memory_jumps_walks_and_clocks_have_flags(cli, words, process):
+    assert cli(f"simulate {words} --n-paths 3 --n-steps 16 --seed 1 -o a.h5")[0] == 0
+    with fl.open_ensemble("a.h5") as stored:
+        assert stored.process == process
+        assert np.array_equal(stored.paths, fl.simulate(process, n_paths=3, n_steps=16, rng=1).paths)
+
+
+@pytest.mark.parametrize(
+    ("words", "reason"),
+    [
+        ("walk", "needs --steps"),
+        ("walk --steps print(1)", "'print' is neither"),
+        ("walk --steps norm(", "is not a law"),
+        ("walk --steps norm --dim 2", "radial(LAW, dim=2)"),
+        ("walk --steps norm --hurst 0.3", "hurst is not a parameter of this walk"),
+        ("levy --jumps norm", "needs --jump-rate"),
+        ("subordinated", "give --gamma"),
+    ],
+)
+def test_a_wrong_law_or_walk_is_named(cli, words, reason):
+    status, _, error = cli(f"simulate {words} -o a.h5")
+    assert status == 2
+    assert reason in error

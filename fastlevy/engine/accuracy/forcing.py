@@ -82,10 +82,10 @@ def _integrals(run: Run, state: Floats, count: int) -> Floats:
     per_path = {**run.per_path, "start": run.t_start + np.arange(_N_PIECES, dtype=float) * length}
     grid: Any = {"t_start": 0.0, "t_end": length, "n_steps": count, "save_every": count}
     pieces = dataclasses.replace(run, **grid, per_path=per_path, region=None, tolerance=math.inf)
-    sums = np.zeros((_N_PIECES, *run.state_shape))
+    sums = np.empty((_N_PIECES, 2, *run.state_shape))
     stepper = Stepper(pieces, scheme=_Quadrature(gauge), quiet=True)
-    stepper.record(rows, range(2), sums, np.empty((_N_PIECES, 2, *run.state_shape)))
-    return np.where(np.isfinite(sums), sums, 0.0)
+    stepper.record(rows, range(2), np.zeros((_N_PIECES, *pieces.carried_shape)), sums)
+    return np.nan_to_num(sums[:, 1], posinf=0.0, neginf=0.0)
 
 
 @inline

@@ -131,13 +131,15 @@ def _draw_events(
         stack_array(1, np.int64),
         stack_array(1, np.float64),
     )
+    interleave(2)
     for lane in range(width):
         gap[lane] = -log(uniform_pair(key, streams[lane], counters[lane], JUMPS)[0]) / own[lane]
     for component in range(dim):
-        own_key, cells = component_key(key, component), view(normal, component * LANES, width)
+        own_key, normals = component_key(key, component), view(normal, component * LANES, width)
+        interleave(2)
         for lane in range(width):
-            u, w = uniform_pair(own_key, streams[lane], counters[lane], JUMPS + 1)
-            cells[lane], size[component * LANES + lane] = normal_pair(u, w)[0], 0.0
+            normals[lane] = normal_pair(*uniform_pair(own_key, streams[lane], counters[lane], JUMPS + 1))[0]
+        view(size, component * LANES, width)[:] = 0.0
     for lane in range(width):
         if gap[lane] <= own[LANES + lane]:  # a later jump is never used
             path[0], cells = own[2 * LANES + lane], view(size, lane, size.size - lane)
