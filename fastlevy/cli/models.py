@@ -35,14 +35,13 @@ _FLAGS = {
     "tempering": (None, "Thin the large jumps at this rate, or LEFT,RIGHT; by component, 'LEFTS;RIGHTS'."),
     "hurst": (None, "Give the noise a memory, with this exponent in (0, 1)."),
     "jump_rate": (None, "Take compound Poisson noise, with this many jumps in unit time."),
-    "jumps": (None, "The law of those jumps.  [default: 1]"),
+    "jumps": (None, "The law of those jumps, or of a walk's steps."),
     "shape": (None, "isotropic: a matrix that makes the noise elliptical."),
     "rate": (None, "ou: the speed of reversion, or a matrix.  [default: 1]"),
     "mean": (None, "ou: the level reverted to.  [default: 0]"),
     "drift": (None, "geometric: the growth rate.  [default: 0.1]"),
     "volatility": (None, "geometric: the Brownian part.  [default: 0.2]"),
-    "steps": (None, "walk: the law of a step."),
-    "waits": (None, "walk: the law of the rest before each.  [default: 1; with --speed, 0]"),
+    "waits": (None, "walk: the law of the rest before a step.  [default: 1; with --speed, 0]"),
     "speed": (None, "walk: the speed of a step, which otherwise takes no time."),
     "x0": (None, "The starting value.  [default: 0; geometric: 1]"),
 }
@@ -150,11 +149,11 @@ def _taken(found: Any, options: dict[str, Any]) -> "fl.Process":
         if (law_name or "isotropic").lower() != "isotropic":
             raise click.UsageError("give either --isotropic or --law")
         law_name = "isotropic"
-    if not law_name and ":" not in model:
-        law_name = next((law for name, law in _IMPLIED_LAWS.items() if name in typed), None)
     if found is fl.RandomWalk or isinstance(found, fl.RandomWalk):
         given = {name: _read(name, texts[name], None) if name in texts else flags[name] for name in typed}
         return _walk(found, dim, given | ({"law": law_name} if law_name else {}))
+    if not law_name and ":" not in model:
+        law_name = next((law for name, law in _IMPLIED_LAWS.items() if name in typed), None)
     is_ready = isinstance(found, fl.Process)
     if not (is_ready or (isinstance(found, type) and issubclass(found, fl.Process))):
         raise click.UsageError(
@@ -187,12 +186,13 @@ def _taken(found: Any, options: dict[str, Any]) -> "fl.Process":
 
 def _walk(found: Any, dim: int | None, given: dict[str, Any]) -> "fl.Process":
     """Make a walk, or change the user's. The numbers in its laws can be set by name."""
+    given = {"steps" if name == "jumps" else name: value for name, value in given.items()}  # --steps is taken
     own = {name: given.pop(name) for name in ("steps", "waits", "speed", "x0") if name in given}
     if found is fl.RandomWalk and "steps" not in own:
-        raise click.UsageError("walk needs --steps, such as norm or 'radial(pareto(1.5))'")
+        raise click.UsageError("walk needs --jumps, such as norm or 'radial(pareto(1.5))'")
     walk = found(**own) if found is fl.RandomWalk else dataclasses.replace(found, **own)
     if dim not in (None, walk._dim()):
-        raise click.UsageError(f"a walk has the shape of its steps; write --steps 'radial(LAW, dim={dim})'")
+        raise click.UsageError(f"a walk has the shape of its steps; write --jumps 'radial(LAW, dim={dim})'")
     for name, value in given.items():
         if name not in walk._nested:
             raise click.UsageError(

@@ -6,7 +6,7 @@ from typing import Any
 
 import fastlevy as fl
 from fastlevy._notes import note
-from fastlevy.paper import figures, measured, observations
+from fastlevy.paper import family, figures, measured, observations
 from fastlevy.paper.experiments import paper_process
 from fastlevy.paper.link import MODEL_NAMES, PRINTED, term_names
 from fastlevy.paper.report import Report
@@ -30,7 +30,15 @@ def _stem(model: str, rate: float, volatility: float) -> str:
 def output_names() -> list[str]:
     """Return every file that `write_paper` writes."""
     panels = [_stem(*panel) + suffix for panel in _PANELS for suffix in (".h5", ".png")]
-    return ["report.html", "results.json", "collapse.png", "measured-link.png", "crossover.png", *panels]
+    return [
+        "report.html",
+        "results.json",
+        "collapse.png",
+        "measured-link.png",
+        "crossover.png",
+        "family.png",
+        *panels,
+    ]
 
 
 def write_paper(folder: Path, seed: int) -> Path:
@@ -189,4 +197,5 @@ _SECTIONS = {
     "self_similarity": _self_similarity,
     "measured_link": measured.link_section,
     "tempered_link": measured.tempered_section,
+    "family": family.family_section,
 }

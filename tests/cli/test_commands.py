@@ -173,7 +173,7 @@ def test_paper_writes_everything_and_one_self_contained_report(cli):
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert [base64.b64decode(source.removeprefix("data:image/png;base64,"))[:4] for source in sources] == [
         PNG
-    ] * 11
+    ] * 12
     assert all(text in page for text in ("3.23744203238", "3.24", "-0.3949911"))
     assert {key for each in RELEASES for key in released(each, "keys")["paper"]} <= key_paths(results)
     assert [row["holds"] for row in results["observations"]] == [True] * 8
@@ -182,5 +182,7 @@ def test_paper_writes_everything_and_one_self_contained_report(cli):
     for case in results["tempered_link"]:
         np.testing.assert_allclose(case["powers"], -case["alpha"], atol=0.1)
         assert case["factor"] == pytest.approx(case["theory"], rel=0.1)
+    for member in results["family"]:
+        assert member["hurst"] == pytest.approx(member["theory"], abs=0.025)
     assert all(np.isfinite(stored_paths(path)).all() for path in Path("paper").glob("*.h5"))
     assert "exists" in cli(PAPER)[2]

@@ -232,17 +232,17 @@ def test_an_error_in_the_users_file_is_one_line_with_its_number(cli, model, sour
             fl.OrnsteinUhlenbeck(fl.CompoundPoisson(3, stats.norm(-1, 2)), rate=2),
         ),
         (
-            "walk --steps norm --waits MittagLeffler(0.7,0.01)",
+            "walk --jumps norm --waits MittagLeffler(0.7,0.01)",
             fl.RandomWalk(stats.norm(), fl.MittagLeffler(0.7, 0.01)),
         ),
         (
-            "walk --steps radial(pareto(1),dim=3) --speed 9 --set b=1.5 --gamma 0.5",
+            "walk --jumps radial(pareto(1),dim=3) --speed 9 --set b=1.5 --gamma 0.5",
             fl.Subordinated(fl.RandomWalk(fl.Radial(stats.pareto(1.5), 3), speed=9), 0.5),
         ),
     ],
 )
 def test_memory_jumps_walks_and_clocks_have_flags(cli, words, process):
-    assert cli(f"simulate {words} --n-paths 3 --n-steps 16 --seed 1 -o a.h5")[0] == 0
+    assert cli(f"simulate {words} --paths 3 --steps 16 --seed 1 -o a.h5")[0] == 0
     with fl.open_ensemble("a.h5") as stored:
         assert stored.process == process
         assert np.array_equal(stored.paths, fl.simulate(process, n_paths=3, n_steps=16, rng=1).paths)
@@ -251,11 +251,11 @@ def test_memory_jumps_walks_and_clocks_have_flags(cli, words, process):
 @pytest.mark.parametrize(
     ("words", "reason"),
     [
-        ("walk", "needs --steps"),
-        ("walk --steps print(1)", "'print' is neither"),
-        ("walk --steps norm(", "is not a law"),
-        ("walk --steps norm --dim 2", "radial(LAW, dim=2)"),
-        ("walk --steps norm --hurst 0.3", "hurst is not a parameter of this walk"),
+        ("walk", "needs --jumps"),
+        ("walk --jumps print(1)", "'print' is neither"),
+        ("walk --jumps norm(", "is not a law"),
+        ("walk --jumps norm --dim 2", "radial(LAW, dim=2)"),
+        ("walk --jumps norm --hurst 0.3", "hurst is not a parameter of this walk"),
         ("levy --jumps norm", "needs --jump-rate"),
         ("subordinated", "give --gamma"),
     ],

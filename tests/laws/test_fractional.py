@@ -104,7 +104,10 @@ def test_the_fractional_ou_process_settles_at_its_variance(hurst, as_sde):
 
 
 def test_a_short_pulse_is_seen_under_memory():
-    pushed = fl.SDE(fl.FractionalStable(2, 0.7, scale=1e-6), lambda x, t: 1e4 * (abs(t - 0.3) < 5e-5))
+    pushed = fl.SDE(
+        fl.FractionalStable(2, 0.7, scale=0.01),
+        lambda x, t: 1e4 * math.exp(-math.pi * (1e4 * (t - 0.3)) ** 2),
+    )
     assert fl.simulate(pushed, rng=1).paths[0, -1] == pytest.approx(1, rel=0.05)
 
 

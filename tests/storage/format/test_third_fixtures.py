@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fastlevy as fl
 
@@ -17,7 +18,10 @@ RUN = {"n_paths": 40, "rng": 1}
 def runs():
     before = fl.simulate(PLANE, n_steps=8, **RUN)
     reset = fl.SDE(fl.Stable(1.5), args=(ROWS[0],), resetting=fl.Resetting(3, to=1))
+    walk = fl.RandomWalk(fl.Radial(stats.pareto(1.5)), fl.MittagLeffler(0.8, 0.1), speed=9)
     return {
+        "memory": (fl.OrnsteinUhlenbeck(fl.FractionalStable(1.5, 0.8)), {"n_steps": 2, "n_paths": 4}),
+        "clocked_walk": (fl.Subordinated(walk, 0.7), {"n_steps": 2, "n_paths": 4}),
         "times": (fl.LevyMotion(fl.Stable(1.5)), {"times": [2, 3, 50], "t_start": 1}),
         "after": (PLANE, {"after": before, "n_steps": 2}),
         "increments": (fl.LevyMotion(fl.Stable(1.5)), {"increments": ROWS}),
@@ -26,7 +30,9 @@ def runs():
     }
 
 
-@pytest.mark.parametrize("name", ["times", "after", "increments", "resetting", "observe"])
+@pytest.mark.parametrize(
+    "name", ["times", "after", "increments", "resetting", "observe", "memory", "clocked_walk"]
+)
 def test_it_opens_whole_goes_on_and_resumes_as_it_is(tmp_path, name):
     (process, options), path = runs()[name], Path(shutil.copy(FIXTURES / f"{name}.h5", tmp_path))
     expected = fl.simulate(process, **RUN | options)
