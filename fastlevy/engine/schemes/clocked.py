@@ -8,13 +8,13 @@ rescaled, so a law that is not self-similar needs the jump scheme.
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastlevy._kernel.compiler.addresses import call
-from fastlevy._kernel.compiler.intrinsics import stack_array, view
-from fastlevy._kernel.compiler.jit import callee, pasted
+from fastlevy._kernel.compiler.intrinsics import floor, stack_array, view
+from fastlevy._kernel.compiler.jit import callee, pasted, routine
 from fastlevy._kernel.maths.elementary import exp, exprel, log
 from fastlevy._kernel.maths.philox import BROWNIAN, CLOCK, NOISE, side_key
 from fastlevy._model import Parameters
@@ -43,6 +43,18 @@ _FINER = 2.0**-12  # the shortest step that a noise with memory resolves, as a s
 _STOCK = 128  # steps whose noise is drawn at a time
 
 
+Stock = tuple[int, int, int]  # the steps whose noise is spent, drawn, and worth drawing at a time
+
+
+class Advances(NamedTuple):
+    """The next times that the clock has run."""
+
+    rows: Any  # of the tile, at which that is seen
+    spans: Any  # how far it has run
+    counts: Any  # of the model's steps in those
+    factors: Any  # from the noise of a unit step to that of those steps
+
+
 def inner_runs(run: Run) -> list[Run]:
     """Return the model's own run, in its longest steps and as far as most clocks go, for each extreme γ."""
     process: Any = run.process
@@ -60,6 +72,17 @@ def _constants(plan: Plan, tile: Tile) -> Any:
 
 
 @pasted
+def _clock(plan: Plan, tile: Tile) -> Any:
+    return view(tile.x, (plan.n_kept - N_HIDDEN) * LANES, 0)
+
+
+@pasted
+def _stand_still(plan: Plan, tile: Tile, first: int, end: int) -> None:
+    for component in range(plan.sizes.state):
+        fill(view(tile.trail, component, 0), plan.sizes.state, (first, end), tile.x[component * LANES])
+
+
+@pasted
 def _stock_up(plan: Plan, tile: Tile, step: int, count: int, most: int) -> int:
     """Draw the noise of unit steps, or that of the next `count` if it has a memory. Return how many."""
     own, lengths, stream = _constants(plan, tile), stack_array(2, np.float64), view(tile.streams, 0, 1)
@@ -74,14 +97,17 @@ def _stock_up(plan: Plan, tile: Tile, step: int, count: int, most: int) -> int:
 
 
 @pasted
-def _rescaled(plan: Plan, tile: Tile, first: int, count: int) -> Tile:
-    """Turn some increments over unit steps into those over the plan's. Return the tile that starts there."""
+def _rescaled(plan: Plan, tile: Tile, first: int, count: int, usual: float) -> Tile:
+    """Turn some increments over unit steps into those over the plan's. Return the tile that starts there.
+
+    `usual` is the factor of the first component, which the others often share.
+    """
     (_, m, k), h, own = plan.sizes, plan.step_size, _constants(plan, tile)
     noise, brownian = view(tile.noise, first, 0), view(tile.brownian, first, 0)
-    log_h = log(h)
     for component in range(m if own[_FEED] == _RESCALED else 0):
         power, bend = own[_SCALING + component * LANES], own[_SCALING + (m + component) * LANES]
-        factor, shift = exp(power * log_h), bend * h * log_h * exprel((power - 1) * log_h) if bend else 0.0
+        factor = usual if power == own[_SCALING] else exp(power * log(h))
+        shift = bend * h * log(h) * exprel((power - 1) * log(h)) if bend else 0.0
         cells = view(noise, component * tile.stride, count)
         for i in range(count):
             cells[i] = factor * cells[i] - shift
@@ -93,8 +119,8 @@ def _rescaled(plan: Plan, tile: Tile, first: int, count: int) -> Tile:
 
 
 @pasted
-def _cover(plan: Plan, tile: Tile, n_steps: int, stock: tuple[int, int, int]) -> tuple[int, int, int]:
-    """Take the model's steps. `stock` counts the steps whose noise is spent, drawn, and worth drawing."""
+def _cover(plan: Plan, tile: Tile, n_steps: int, factor: float, stock: Stock) -> Stock:
+    """Take the model's steps."""
     (n_spent, n_drawn, most), step, end = stock, plan.clock.step, plan.clock.step + n_steps
     while step < end:
         count, fed = min(end - step, plan.n_cells // plan.sizes.state + 1, most), tile  # the trail has room
@@ -102,50 +128,74 @@ def _cover(plan: Plan, tile: Tile, n_steps: int, stock: tuple[int, int, int]) ->
             if n_spent == n_drawn:
                 n_spent, n_drawn = 0, _stock_up(plan, tile, step, count, most)
             count = min(count, n_drawn - n_spent)
-            fed, n_spent = _rescaled(plan, tile, n_spent, count), n_spent + count
+            fed, n_spent = _rescaled(plan, tile, n_spent, count, factor), n_spent + count
         call(plan.kernels.inner, (plan, fed, np.int64(1), step, count))
         step += count
     return n_spent, n_drawn, most
 
 
+@routine
+def _run_clock(
+    plan: Plan, tile: Tile, key: Any, first_step: int, rows: tuple[int, int], found: Advances
+) -> int:
+    """Draw some advances within a range of rows, and return their count. The costly part is in vectors."""
+    own, clock, (earliest, n_rows) = _constants(plan, tile), _clock(plan, tile), rows
+    gamma, power, count, tried = own[_GAMMA], own[_SCALING], 0, int(clock[_N_TRIED])
+    times = view(stack_array(MOST_CANDIDATES, np.float64), 0, min(8 + n_rows // 8 * 8, MOST_CANDIDATES))
+    landings, levels = stack_array(MOST_CANDIDATES, np.float64), stack_array(MOST_CANDIDATES, np.float64)
+    accepted, n_accepted, until = stack_array(MOST_CANDIDATES, np.int64), 0, clock[_UNTIL]
+    draw_passages(gamma, key, tile.streams[0], tried, times, landings)
+    for i in range(times.size):
+        accepted[n_accepted] = i
+        n_accepted += landings[i] > 0
+    while count < n_accepted:
+        row = max(rows_before(plan, until, first_step, n_rows), earliest)
+        if row >= n_rows:
+            break
+        level = max(time_at(plan, first_step + row + 1) - until, 1e-300)
+        found.rows[count], levels[count], times[count] = row, level, times[accepted[count]]
+        until = min(until + level * landings[accepted[count]], 1e300)
+        count, earliest = count + 1, row + 1
+    clock[_UNTIL], clock[_N_TRIED] = until, tried + (accepted[count] if count < n_accepted else times.size)
+    pace = own[_SUBSTEPS] * exp(-gamma * log(plan.step_size)) * (1 - 1e-9)  # steps in a unit of its time
+    for i in range(count):
+        span = exp(times[i] + gamma * log(levels[i]))
+        n_steps = floor(span * pace) + 1
+        found.spans[i], found.counts[i], found.factors[i] = span, n_steps, exp(power * log(span / n_steps))
+    return count
+
+
 @callee
 def _advance(plan: Plan, tile: Tile, width: int, first_step: int, n_rows: int) -> None:
-    d, own = plan.sizes.state, _constants(plan, tile)
-    clock, gamma = view(tile.x, (plan.n_kept - N_HIDDEN) * LANES, 0), own[_GAMMA]
+    d, clock = plan.sizes.state, _clock(plan, tile)
     if clock[_EPOCH] == 0:
         clock[_EPOCH] = first_step + 1
         clock[_READING] = clock[_UNTIL] = time_at(plan, first_step)
     for_clock = side_key(plan.key, CLOCK, int(clock[_EPOCH]))
     for_model = side_key(for_clock, CLOCK, 0)
-    pace = own[_SUBSTEPS] * exp(-gamma * log(plan.step_size)) * (1 - 1e-9)  # steps in a unit of its time
-    times = view(stack_array(MOST_CANDIDATES, np.float64), 0, min(8 + n_rows // 8 * 8, MOST_CANDIDATES))
-    landings, accepted = stack_array(MOST_CANDIDATES, np.float64), stack_array(MOST_CANDIDATES, np.int64)
-    stock, batch = (0, 0, min(8 + n_rows, _STOCK, plan.n_cells)), int(clock[_N_TRIED]) - times.size
-    row = earliest = n_accepted = n_used = 0
-    while True:
-        moves = max(rows_before(plan, clock[_UNTIL], first_step, n_rows), earliest)
-        for component in range(d):
-            fill(view(tile.trail, component, 0), d, (row, moves), tile.x[component * LANES])
-        if moves >= n_rows:
-            return
-        while n_used == n_accepted:
-            batch, n_accepted, n_used = batch + times.size, 0, 0
-            draw_passages(gamma, for_clock, tile.streams[0], batch, times, landings)
-            for i in range(times.size):
-                accepted[n_accepted] = i
-                n_accepted += landings[i] > 0
-        row, earliest, chosen, n_used = moves, moves + 1, accepted[n_used], n_used + 1
-        level = max(time_at(plan, first_step + row + 1) - clock[_UNTIL], 1e-300)
-        span, step = exp(times[chosen] + gamma * log(level)), int(clock[_N_STEPS])
-        n_steps = int(span * pace) + 1
-        inner = with_clock(
-            plan, for_model, Clock(step, step, clock[_READING]), span / n_steps, plan.noise, plan.brownian
-        )
-        trail = view(tile.trail, row * d, tile.trail.size - row * d)
-        stock = _cover(inner, with_noise(tile, tile.noise, tile.brownian, tile.stride, trail), n_steps, stock)
-        clock[_N_TRIED], clock[_N_STEPS] = batch + chosen + 1, step + n_steps
-        clock[_READING] += span
-        clock[_UNTIL] = min(clock[_UNTIL] + level * landings[chosen], 1e300)
+    found = Advances(
+        stack_array(MOST_CANDIDATES, np.int64),
+        stack_array(MOST_CANDIDATES, np.float64),
+        stack_array(MOST_CANDIDATES, np.float64),
+        stack_array(MOST_CANDIDATES, np.float64),
+    )
+    stock, row = (0, 0, min(8 + n_rows, _STOCK, plan.n_cells)), 0
+    while max(rows_before(plan, clock[_UNTIL], first_step, n_rows), row) < n_rows:
+        for i in range(_run_clock(plan, tile, for_clock, first_step, (row, n_rows), found)):
+            _stand_still(plan, tile, row, found.rows[i])
+            row, step, n_steps = found.rows[i], int(clock[_N_STEPS]), int(found.counts[i])
+            start, trail = (
+                Clock(step, step, clock[_READING]),
+                view(tile.trail, row * d, tile.trail.size - row * d),
+            )
+            inner = with_clock(plan, for_model, start, found.spans[i] / n_steps, plan.noise, plan.brownian)
+            own = with_noise(tile, tile.noise, tile.brownian, tile.stride, trail)
+            stock = _cover(inner, own, n_steps, found.factors[i], stock)
+            clock[_N_STEPS], clock[_READING] = step + n_steps, clock[_READING] + found.spans[i]
+            for component in range(d):
+                trail[component] = tile.x[component * LANES]
+            row += 1
+    _stand_still(plan, tile, row, n_rows)
 
 
 @dataclasses.dataclass(frozen=True)
