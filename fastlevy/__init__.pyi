@@ -57,3 +57,11 @@ from .storage.verification import Verification as Verification
 from .storage.verification import verify as verify
 
 __version__: str
+from .analysis.msd import MSD as MSD
+from .analysis.msd import msd as msd
+from .analysis.scaling import Scaling as Scaling
+from .analysis.scaling import scaling as scaling
+from .fitting.processes.general import ProcessFit as ProcessFit
+from .fitting.processes.general import fit_process as fit_process
+from .fitting.processes.reconstruction import Reconstruction as Reconstruction
+from .fitting.processes.reconstruction import reconstruct as reconstruct

@@ -84,8 +84,11 @@ def _draw(fitted: _Fitted, series: "Series", dt: float, label: str) -> Any:
     if not isinstance(fitted.result, fl.OUFit):
         return fl.plot_fit(series.values, fitted.result.law, title=label)
     from fastlevy.fitting.processes.ou import standard_residuals
+    from fastlevy.fitting.processes.transitions import tracks_of
 
-    residuals, _, standard = standard_residuals(fitted.result.process, series.tracks, dt, series.times)
+    residuals, _, standard = standard_residuals(
+        fitted.result.process, tracks_of(series.tracks, dt, series.times).transitions()
+    )
     shown = {fitted.headings.get(key, key): value for key, value in fitted.estimates.items()}
     return fl.plot_fit(residuals, standard, title=f"standardised residuals of {label}", parameters=shown)
 

@@ -8,19 +8,21 @@ quantiles, and the sum's tail by a saddle point (Kuonen, 1999).
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastlevy._checks import Floats
 from fastlevy._value import Value
+from fastlevy.fitting.dependence import Dependence
 from fastlevy.laws.truncation import log_probability
 
 _NUDGE = 1e-5  # of a parameter, to see how the law moves with it
 _TAIL = 0.01
 _SAME = 2e-5  # of the sample's spread; differences of rounded prices tie only that nearly
 _EDGES = 2 * np.sinh(np.linspace(-2.5, 2.5, 101))  # log odds, out to ±12
+_ON_DEPENDENCE = 1e-3  # the share of the level that is spent on the test of independence
 _NO_EFFECT = 1e-9  # of a nudge, such as that of β on a normal law
 _INDEPENDENT = 1e-8  # the least part of a score's variance that the others must leave unexplained
 
@@ -42,8 +44,11 @@ class GoodnessOfFit(Value):
         Anderson and Darling's A², which weighs the tails.
     p_value : float
         The chance of so large a statistic if the model is true, allowing for the fitted parameters.
+        If it is less, it is 1,000 times `independence`.
     fitted, observed : mapping
         For the "lower" and the "upper" 1%, its `quantile` and the `mean` beyond that.
+    independence : float
+        The p-value of a test that successive values, and their sizes, are not correlated.
 
     Examples
     --------
@@ -57,6 +62,7 @@ class GoodnessOfFit(Value):
     p_value: Any
     fitted: Mapping[str, Tail]
     observed: Mapping[str, Tail]
+    independence: Any = field(default=math.nan, compare=False)
 
 
 def _null_weights(law: Any, neighbours: Iterable[Any], mixing: Floats | None = None) -> Floats:
@@ -143,14 +149,14 @@ def judge(values: Floats, law: Any, neighbours: Iterable[Any], mixing: Floats | 
         "upper": Tail(float(law.isf(_TAIL)), float(law._mirrored().expected_shortfall(_TAIL))),
     }
     observed = {"lower": _observed(ordered, 1), "upper": _observed(ordered, -1)}
-    return GoodnessOfFit(
-        statistic, chi_square_tail(_null_weights(law, neighbours, mixing), statistic), fitted, observed
-    )
+    of_law = chi_square_tail(_null_weights(law, neighbours, mixing), statistic)
+    of_order = Dependence.of(values).p_value
+    return GoodnessOfFit(statistic, min(of_law, of_order / _ON_DEPENDENCE), fitted, observed, of_order)
 
 
 def gathered(tests: list[GoodnessOfFit], shape: tuple[int, ...]) -> GoodnessOfFit:
     """Return the tests of many series as one, of arrays."""
-    numbers = np.reshape([(test.statistic, test.p_value) for test in tests], (*shape, 2))
+    numbers = np.reshape([(test.statistic, test.p_value, test.independence) for test in tests], (*shape, 3))
     fitted, observed = (
         {
             side: Tail(*np.reshape(np.transpose([getattr(test, kind)[side] for test in tests]), (2, *shape)))
@@ -158,7 +164,7 @@ def gathered(tests: list[GoodnessOfFit], shape: tuple[int, ...]) -> GoodnessOfFi
         }
         for kind in ("fitted", "observed")
     )
-    return GoodnessOfFit(numbers[..., 0], numbers[..., 1], fitted, observed)
+    return GoodnessOfFit(numbers[..., 0], numbers[..., 1], fitted, observed, numbers[..., 2])
 
 
 def nudged(law: Any, name: str) -> Any:

@@ -12,6 +12,7 @@ from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._model import Parameters
 from fastlevy.laws import draws
+from fastlevy.laws.noise import Source
 from fastlevy.laws.variates import parts
 from fastlevy.processes.box import WALL_KINDS, Box
 from fastlevy.processes.process import Dynamics, Memory, Process
@@ -106,6 +107,10 @@ class RandomWalk(Process):
         """Return the walls, and a speed that is 0 for none."""
         walls = self.boundary._arguments() if self.boundary else (-math.inf, math.inf, 0.0, -1.0)
         return *walls, parameters.get("speed", 0.0)
+
+    def _sources(self, parameters: Parameters) -> tuple[Source, Source]:
+        """Return those of the steps and of the waits."""
+        return parts.source_of(self, "steps", parameters), parts.source_of(self, "waits", parameters)
 
     def _n_steps(self, corners: Parameters, time: float) -> float:
         """Return about how many steps are taken in some time, by the busiest of a few paths."""

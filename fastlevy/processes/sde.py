@@ -191,7 +191,7 @@ class SDE(Process):
         return super()._lengths() | ({"reset_to": dim} if dim and "reset_to" in self._all_parameters else {})
 
     def _with(self, name: str, value: Any) -> Self:
-        if name not in self._own_parameters():
+        if name not in self._own_parameters() | self._array_arguments():
             return super()._with(name, value)
         if self.resetting and name.startswith("reset_"):
             changed = dataclasses.replace(self.resetting, **{name.removeprefix("reset_"): value})
@@ -268,6 +268,11 @@ class SDE(Process):
             undefined=undefined,
             **walls,
         )
+
+    def _mixes_noises(self) -> bool:
+        """Return whether `diffusion` or `jump` is a matrix."""
+        shapes = self._checked_shapes(*self._compiled(_OWN_MATHS))[0].values()
+        return any(len(shape) == 2 for shape in (*shapes, *map(np.shape, self._constants().values())))
 
     def _has_walls(self, *kinds: str) -> bool:
         return isinstance(self.boundary, Box) and self.boundary._pushes(*kinds)

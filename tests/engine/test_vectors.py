@@ -161,7 +161,7 @@ def test_summaries_are_by_component():
     )
     np.testing.assert_allclose(ensemble.moment(0.5), np.sqrt(np.abs(ensemble.paths)).mean(axis=0))
     assert ensemble.to_xarray().x0.dims == ("path", "component")
-    with pytest.warns(RuntimeWarning, match="alpha = 0.8"):
+    with pytest.warns(RuntimeWarning, match="≥ 0.8, its tail index"):
         ensemble.moment(1)
 
 

@@ -15,7 +15,7 @@ from fastlevy.engine.accuracy.control import settled
 from fastlevy.engine.accuracy.forcing import reads_time
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes.clocked import inner_runs
-from fastlevy.laws.stable.clock import draw_readings
+from fastlevy.processes.clock import draw_readings
 
 
 def unclocked(run: Run) -> Run:

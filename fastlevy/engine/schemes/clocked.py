@@ -27,7 +27,7 @@ from fastlevy.engine.tasks.tile import Clock, Plan, Tile, hidden_of, time_at, wi
 from fastlevy.laws.brownian import brownian_increments
 from fastlevy.laws.draws import draw
 from fastlevy.laws.noise import LANES, Source, Steps
-from fastlevy.laws.stable.clock import MOST_CANDIDATES, draw_passages
+from fastlevy.processes.clock import MOST_CANDIDATES, draw_passages
 from fastlevy.processes.process import Dynamics
 from fastlevy.processes.subordinated import N_HIDDEN
 

@@ -21,7 +21,6 @@ from fastlevy.engine.schemes.base import Inputs, Scheme
 from fastlevy.engine.tasks.tile import Plan, Tile, hidden_of, time_at
 from fastlevy.laws.draws import draw
 from fastlevy.laws.noise import LANES
-from fastlevy.laws.variates.parts import source_of
 from fastlevy.processes.box import folded
 from fastlevy.processes.process import Dynamics
 from fastlevy.processes.random_walk import N_HIDDEN
@@ -242,7 +241,7 @@ class Walk(Scheme):
     def inputs(self, run: Run, parameters: Parameters, h: Any) -> Inputs:
         """Return the laws of the steps and of the waits."""
         walk: Any = run.process
-        steps, waits = (source_of(walk, role, parameters) for role in ("steps", "waits"))
+        steps, waits = walk._sources(parameters)
         return Inputs(steps, second=waits, cost=0.25 + 2 * walk._n_steps(run.extremes, float(np.max(h))))
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:

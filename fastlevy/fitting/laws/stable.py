@@ -15,6 +15,7 @@ from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._kernel.threads.pool import single_threaded, thread_count
 from fastlevy.fitting import goodness
+from fastlevy.fitting.dependence import Dependence, warn_of_dependence
 from fastlevy.fitting.derivatives import propagate
 from fastlevy.fitting.goodness import GoodnessOfFit
 from fastlevy.fitting.laws import cf_estimate
@@ -180,6 +181,7 @@ def fit_stable(
     fit = fit_series(values, held, method, parameterization)
     if method == "mle" and not fit.converged:
         warn_of_failure(fit.law.alpha)
+    warn_of_dependence(values)
     return fit
 
 
@@ -214,6 +216,9 @@ def _fit_each(data: Floats, held: dict[str, Any], method: str, parameterization:
             f"{np.sum(~converged):,} of the {converged.size:,} fits did not converge, first that of series "
             f"{np.argwhere(~converged)[0].tolist()}; they have no standard errors, and `converged` marks them"
         )
+    complaints = {index: Dependence.of(data[index]).complaint(of_steps=False) for index in np.ndindex(shape)}
+    if dependent := [index for index, complaint in complaints.items() if complaint]:
+        check.warn(f"in {len(dependent):,} series, first in {list(dependent[0])}, {complaints[dependent[0]]}")
     fitted = Stable(**law, parameterization=parameterization)
     return StableFit(fitted, stderr, loglik, converged, data.shape[-1], method)
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
+from fastlevy.fitting.dependence import warn_of_dependence
 from fastlevy.fitting.derivatives import propagate, stencil
 from fastlevy.fitting.goodness import GoodnessOfFit, judge, nudged
 from fastlevy.fitting.laws.quadrature import Points
@@ -125,6 +126,7 @@ def fit_tempered(data: ArrayLike, *, alpha: float | None = None, beta: float | N
         )
     else:
         _warn_of_little_evidence(fit, stable, (centre - values.min(), values.max() - centre), bool(held))
+    warn_of_dependence(values)
     return fit
 
 

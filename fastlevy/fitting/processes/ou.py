@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
+from fastlevy.fitting.dependence import warn_of_dependence
 from fastlevy.fitting.derivatives import propagate
 from fastlevy.fitting.goodness import GoodnessOfFit, judge, nudged
 from fastlevy.fitting.laws import cf_estimate
@@ -33,7 +34,7 @@ from fastlevy.fitting.laws.stable_search import find_maximum, warn_of_failure
 from fastlevy.fitting.newton import Optimum
 from fastlevy.fitting.processes.ou_likelihood import UnevenLikelihood
 from fastlevy.fitting.processes.ou_step import process_parameters, step_of, step_over
-from fastlevy.fitting.processes.transitions import transitions_of
+from fastlevy.fitting.processes.transitions import Transitions, tracks_of
 from fastlevy.fitting.result import Fit
 from fastlevy.fitting.samples import Units, units_of
 from fastlevy.laws.stable.forms import PARAMETERIZATIONS
@@ -92,13 +93,13 @@ class OUFit(Fit):
 
         The tails are those of the residuals, each divided by the scale of its step.
         """
-        residuals, scales, law = standard_residuals(self.process, series, dt, times)
+        steps = tracks_of(series, dt, times, has_gaps=False).transitions()
+        residuals, scales, law = standard_residuals(self.process, steps)
         self._check_data(residuals.size, (law.logpdf(residuals) - np.log(scales)).sum())
         shapes = [name for name in ("alpha", "beta") if self.stderr[name] != 0]
         neighbours = [nudged(law, name) for name in (*shapes, "scale", "loc")]
-        _, past, _, gaps = transitions_of(series, dt, times)
-        some = slice(None, None, -(-past.size // _ENOUGH))
-        effects = _effects(self.process, shapes, past[some], np.broadcast_to(gaps, past.shape)[some])
+        some = slice(None, None, -(-residuals.size // _ENOUGH))
+        effects = _effects(self.process, shapes, steps.past[some], steps.gaps[some])
         effects[..., -2:] /= neighbours[-2].scale - 1, neighbours[-1].loc
         return judge(residuals, law, neighbours, effects)
 
@@ -117,14 +118,11 @@ def _effects(process: OrnsteinUhlenbeck, shapes: list[str], past: Floats, gaps: 
     return effects
 
 
-def standard_residuals(
-    process: OrnsteinUhlenbeck, series: Any, dt: float = 1.0, times: Any = None
-) -> tuple[Floats, Floats, Stable]:
+def standard_residuals(process: OrnsteinUhlenbeck, steps: Transitions) -> tuple[Floats, Floats, Stable]:
     """Return each transition's standardised residual, its scale, and the residuals' law under `process`."""
-    _, past, present, gaps = transitions_of(series, dt, times)
-    slope, loc, scale = step_of(process, gaps)
+    slope, loc, scale = step_of(process, steps.gaps)
     law = Stable(process.noise.alpha, process.noise.beta, parameterization="S0")
-    return (present - slope * past - loc) / scale, scale, law
+    return (steps.present - slope * steps.past - loc) / scale, scale, law
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:
@@ -261,7 +259,8 @@ def fit_ou(
     >>> round(fl.fit_ou(series[seen], times=0.2 * np.flatnonzero(seen)).process.rate, 1)
     0.5
     """
-    values, past, present, gaps = transitions_of(series, dt, times)
+    tracks = tracks_of(series, dt, times, has_gaps=False)
+    values, (past, present, gaps, *_) = tracks.values, (steps := tracks.transitions())
     if parameterization is not None:
         check.choice("parameterization", parameterization, PARAMETERIZATIONS)
     known = [
@@ -296,4 +295,5 @@ def fit_ou(
             f"the rate, {process.rate:.2g} ± {stderr['rate']:.2g}, cannot be told from 0, so "
             "the series may be a random walk and its mean means little"
         )
+    warn_of_dependence(standard_residuals(process, steps)[0], of_steps=True)
     return OUFit(process, stderr, loglik - past.size * math.log(units[LOC]), converged, past.size)

@@ -18,43 +18,93 @@ _DATES = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta"
 
 
 class Transitions(NamedTuple):
-    """All the values, oldest first within each track, and the steps that lie within a track."""
+    """The steps that lie within a track. Those of a vector have its components along the last axis."""
 
-    values: Floats
     past: Floats
     present: Floats
     gaps: Floats
+    times: Floats  # at their starts
+    tracks: Any  # the number of each one's track
 
 
-def transitions_of(series: Any, dt: float, times: Any) -> Transitions:
-    """Check the arguments of `fit_ou`, and pair each value with the next in its track."""
-    tracks, dt = _tracks("series", series), check.positive("dt", dt)
-    sizes = [np.size(track) for track in tracks]
-    joined = np.concatenate([check.reals("series", t) for t in tracks]) if len(tracks) > 1 else tracks[0]
-    values = checked_sample("series", joined, MIN_POINTS)
-    track_of = np.repeat(np.arange(len(tracks)), sizes)
-    within = track_of[1:] == track_of[:-1]
-    if (count := int(within.sum())) < MIN_POINTS - 1:
-        raise ValueError(f"the tracks have too few steps: {count}, and a fit needs at least {MIN_POINTS - 1}")
-    gaps = np.full(count, dt)
+class Tracks(NamedTuple):
+    """A user's tracks end to end, each oldest first."""
+
+    values: Floats
+    track_of: Any
+    places: Floats  # each value's time, in units of
+    unit: float
+    n_tracks: int
+
+    def transitions(self) -> Transitions:
+        """Pair each value with the next that is known in its track."""
+        known = np.flatnonzero(~np.isnan(self.values).reshape(len(self.values), -1).any(axis=1))
+        within = np.diff(self.track_of[known]) == 0
+        before, after = known[:-1][within], known[1:][within]
+        if before.size < MIN_POINTS - 1:
+            raise ValueError(
+                f"the tracks have too few steps: {before.size}, and a fit needs at least {MIN_POINTS - 1}"
+            )
+        gaps, times = (self.places[after] - self.places[before]) * self.unit, self.places[before] * self.unit
+        return Transitions(self.values[before], self.values[after], gaps, times, self.track_of[before])
+
+
+def tracks_of(
+    series: Any,
+    dt: float,
+    times: Any = None,
+    *,
+    dim: int | None = None,
+    has_gaps: bool = True,
+    least: int = MIN_POINTS,
+) -> Tracks:
+    """Check a series or several, with `dim` components. NaN is a gap, or else refused."""
+    tracks = scalar_tracks("series", series) if dim is None else vector_tracks(series, dim)
+    sizes, dt = [np.size(track) // (dim or 1) for track in tracks], check.positive("dt", dt)
+    values = (
+        np.concatenate([check.reals("series", t) for t in tracks])
+        if len(tracks) > 1
+        else check.reals("series", tracks[0])
+    )
+    for column in [values] if dim is None else values.T:
+        is_known = ~np.isnan(column) if has_gaps and column.ndim == 1 else ...
+        checked_sample("series", column[is_known], least)
+    values, track_of = values.ravel() if dim is None else values, np.repeat(np.arange(len(tracks)), sizes)
     if times is not None:
         if dt != 1:
             raise ValueError("give dt or times, not both")
-        order, _, gaps = _in_order("times", _given_times(times, sizes), track_of)
+        order, _, gaps = _in_order("times", given := _given_times(times, sizes), track_of)
         if not gaps.all():
             raise ValueError("times repeat within a track; pass several tracks as a list of series")
-        values = values[order]
-    elif (dates := np.concatenate([*map(_index_dates, tracks)])).size == values.size:
+        return Tracks(values[order], track_of, given[order], 1.0, len(sizes))
+    if (dates := np.concatenate([*map(_index_dates, tracks)])).size == len(values):
         order, starts, days = _in_order("dates of the series", dates, track_of)
         values = values[order]
         if not days.all():
             check.warn("dates repeat in the series; pass several tracks as a list of series")
         elif how := unevenness(starts, days, are_dates=True):
             check.warn(f"the dates are uneven ({how}) but are taken as equal steps; pass times=series.index")
-    return Transitions(values, values[:-1][within], values[1:][within], gaps)
+    return Tracks(
+        values,
+        track_of,
+        np.arange(len(values), dtype=float) - (np.cumsum(sizes) - sizes)[track_of],
+        dt,
+        len(sizes),
+    )
 
 
-def _tracks(name: str, data: Any) -> list[Any]:
+def vector_tracks(data: Any, dim: int) -> list[Any]:
+    """Return the tracks of a vector, each by (time, component)."""
+    is_many = len(data) and np.ndim(data[0]) == 2 if isinstance(data, list | tuple) else np.ndim(data) == 3
+    tracks = list(data) if is_many else [data]
+    for shape in (shape for shape in map(np.shape, tracks) if shape[1:] != (dim,)):
+        raise ValueError(
+            f"the state has {dim} components, so a track must have the shape (n_times, {dim}), got {shape}"
+        )
+    return tracks
+
+
+def scalar_tracks(name: str, data: Any) -> list[Any]:
     """Return the items of a list of series or the rows of an array, or else the one series."""
     if isinstance(data, list | tuple):
         is_nested = bool(data) and np.ndim(data[0]) == 1 and any(np.size(item) > 1 for item in data)
@@ -77,7 +127,7 @@ def _tracks(name: str, data: Any) -> list[Any]:
 
 
 def _given_times(times: Any, sizes: list[int]) -> Floats:
-    by_track = [_as_numbers(each).ravel() for each in _tracks("times", times)]
+    by_track = [_as_numbers(each).ravel() for each in scalar_tracks("times", times)]
     by_track *= len(sizes) if len(by_track) == 1 else 1
     if (lengths := [each.size for each in by_track]) != sizes:
         raise ValueError(

@@ -11,6 +11,7 @@ from scipy import stats
 import fastlevy as fl
 from fastlevy.fitting.processes.ou import standard_residuals
 from fastlevy.fitting.processes.spacing import unevenness
+from fastlevy.fitting.processes.transitions import tracks_of
 
 NAMES = ("alpha", "beta", "scale", "mean", "rate")
 
@@ -59,7 +60,10 @@ def test_uneven_times_give_the_process_and_standard_residuals(alpha, beta, form)
         assert fit.loglik > loglik(values, times, *truth)
     assert (np.abs(parameters(fit) - truth) <= bounds).all()
     standard = fl.Stable(alpha, beta, parameterization="S0")
-    right, wrong = (standard_residuals(fit.process, values, times=t)[0] for t in (times, times * 3))
+    right, wrong = (
+        standard_residuals(fit.process, tracks_of(values, 1.0, t).transitions())[0]
+        for t in (times, times * 3)
+    )
     assert stats.kstest(right, standard.cdf).pvalue > 0.01
     assert stats.kstest(wrong, standard.cdf).pvalue < 1e-6
 

@@ -1,0 +1,240 @@
+"""The exponent of self-similarity from one series, or a few.
+
+The second differences X(t + 2k) − 2X(t + k) + X(t) of a self-similar process with stationary increments have one
+law at every lag k, but for the factor k^H. They ignore a straight trend, and depend little on each other. Their
+size is Cauchy's estimate of scale, which minds neither the largest values nor ties. Errors come from the scatter
+between stretches of the series.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import fdtrc, stdtrit
+
+from fastlevy import _checks as check
+from fastlevy._checks import Floats
+from fastlevy._value import Value
+from fastlevy.analysis.lags import checked_lags
+from fastlevy.fitting.laws.stable import fit_series
+from fastlevy.fitting.processes.transitions import Tracks, tracks_of
+
+MIN_POINTS = 128
+_BLOCKS = 32
+_PER_LAG = 64  # values of the series for each step of the longest lag, and the fewest differences at a lag
+_MOST_LAGS = 16
+_TIES = 0.08  # the share of increments that may be 0; rounding then adds about 1% to the size
+_FOR_ALPHA = 30_000  # differences
+_PLAINLY_NOT, _CLEAR = 0.003, 3.0  # a p-value, and a count of standard errors
+_NOT_GROWING = 0.06
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scaling(Value):
+    """The result of `scaling`.
+
+    Attributes
+    ----------
+    hurst : float
+        H: a move over the time t has a size that grows as t^H.
+    interval : (float, float)
+        Its 95% interval.
+    alpha : float
+        The index of the stable law that best fits the second differences at the first lag.
+    memory : float
+        H − 1/α. It is 0 for independent increments, and positive if they persist.
+    p_value : float
+        Of the test that one exponent holds over all the lags.
+    lags, sizes : ndarray
+        The lags, as times, and the size of the second differences at each.
+    local_exponents, local_errors : ndarray
+        The exponent between each lag and the next, and its standard error.
+
+    Examples
+    --------
+    >>> path = fl.simulate(fl.LevyMotion(fl.Stable(1.25)), n_steps=20_000, rng=1).paths[0]
+    >>> found = fl.scaling(path)
+    >>> round(found.hurst, 1), abs(found.memory) < 0.05, found.p_value > 0.01
+    (0.8, True, True)
+    """
+
+    hurst: float
+    interval: tuple[float, float]
+    alpha: float
+    p_value: float
+    lags: Floats
+    sizes: Floats
+    local_exponents: Floats
+    local_errors: Floats
+
+    @property
+    def memory(self) -> float:
+        """H − 1/α."""
+        return self.hurst - 1 / self.alpha
+
+    def __repr__(self) -> str:
+        return (
+            f"Scaling: H {self.hurst:.3f} ({self.interval[0]:.3f} to {self.interval[1]:.3f}), alpha {self.alpha:.3f}, "
+            f"memory {self.memory:.3f}; p = {self.p_value:.2g} for one exponent at lags from {self.lags[0]:g} to {self.lags[-1]:g}"
+        )
+
+
+def scaling(
+    series: ArrayLike | Sequence[ArrayLike], dt: float = 1.0, *, lags: ArrayLike | None = None
+) -> Scaling:
+    """Estimate H, alpha and the memory of a series, and test whether one exponent holds over the lags.
+
+    It warns if none does, and names the likely cause: errors of measurement, a bent trend, or increments in
+    place of levels. A straight trend does no harm.
+
+    Parameters
+    ----------
+    series : array_like or pandas.Series
+        At least 128 levels at equal steps, oldest first, or several tracks, as for `fit_ou`. NaN is a gap.
+    dt : float
+        The time between observations.
+    lags : int or array_like of int, optional
+        From 3 to 16 lags, in steps; or the longest, for the powers of 2 up to it. By default those go up to a 64th of
+        the number of values, and leave out any that are blurred by rounding.
+
+    Examples
+    --------
+    >>> motion = fl.LevyMotion(fl.FractionalStable(1.5, hurst=0.8))
+    >>> found = fl.scaling(fl.simulate(motion, n_steps=50_000, rng=1).paths[0])
+    >>> round(found.hurst, 1), round(found.alpha, 1)
+    (0.8, 1.5)
+    """
+    tracks = tracks_of(series, dt)
+    if (count := np.count_nonzero(~np.isnan(tracks.values))) < MIN_POINTS:
+        raise ValueError(f"series has too few points: {count}, and an exponent needs at least {MIN_POINTS}")
+    steps = _chosen_lags(tracks, lags, count)
+    log_sizes, influences = map(np.array, zip(*(_log_size(tracks, lag) for lag in steps), strict=True))
+    influences = influences[:, influences.any(axis=0)]  # by lag and block
+    n_blocks, logs = influences.shape[1], np.log(steps)
+    if n_blocks < steps.size + 4:
+        raise ValueError(f"series has too many gaps for {steps.size} lags; give fewer")
+    covariance = influences @ influences.T * n_blocks / (n_blocks - 1)
+    weights = (logs - np.average(logs, weights=1 / steps)) / steps
+    weights /= weights @ logs
+    hurst, margin = (
+        float(weights @ log_sizes),
+        float(stdtrit(n_blocks - 1, 0.975) * np.sqrt(weights @ covariance @ weights)),
+    )
+    to_local = np.diff(np.eye(steps.size), axis=0) / np.diff(logs)[:, None]
+    local, of_local = to_local @ log_sizes, to_local @ covariance @ to_local.T
+    p_value = _judged(local, of_local, n_blocks, hurst, steps * tracks.unit)
+    differences = _differences(tracks, steps[0])
+    differences = differences[~np.isnan(differences)]
+    alpha = fit_series(differences[:: -(-differences.size // _FOR_ALPHA)], {}, "mle", "S0").law.alpha
+    errors = np.sqrt(of_local.diagonal())
+    return Scaling(
+        hurst,
+        (hurst - margin, hurst + margin),
+        alpha,
+        p_value,
+        steps * tracks.unit,
+        np.exp(log_sizes),
+        local,
+        errors,
+    )
+
+
+def _increments(tracks: Tracks, lag: int) -> Floats:
+    moves = tracks.values[lag:] - tracks.values[:-lag]
+    if tracks.track_of[-1]:
+        moves[tracks.places[lag:] < lag] = np.nan
+    return moves
+
+
+def _differences(tracks: Tracks, lag: int) -> Floats:
+    """Return the second differences, with NaN for one that spans two tracks or meets a gap."""
+    moves = _increments(tracks, lag)
+    return moves[lag:] - moves[:-lag]
+
+
+def _share_of_ties(tracks: Tracks, lag: int) -> float:
+    moves = _increments(tracks, lag)
+    return np.count_nonzero(moves == 0) / max(np.count_nonzero(~np.isnan(moves)), 1)
+
+
+def _chosen_lags(tracks: Tracks, lags: Any, count: int) -> Any:
+    most = int(tracks.places.max()) // 2
+    if lags is None or not np.ndim(lags):
+        longest = (
+            min(max(count // _PER_LAG, 4), max(most // 2, min(most, 4)), 1 << _MOST_LAGS - 1)
+            if lags is None
+            else check.whole("lags", lags, 1)
+        )
+        steps = 1 << np.arange(longest.bit_length())
+    else:
+        steps = np.asarray(lags)
+    steps = checked_lags(steps, most)
+    if not 3 <= steps.size <= _MOST_LAGS:
+        raise ValueError(
+            f"an exponent is tested on 3 to {_MOST_LAGS} lags, got {steps.size}; a track needs 9 values for 3"
+        )
+    while lags is None and steps.size > 3 and _share_of_ties(tracks, steps[0]) > _TIES:
+        steps = steps[1:]
+    if (share := _share_of_ties(tracks, steps[0])) > _TIES:
+        check.warn(
+            f"{share:.0%} of the increments at the lag {steps[0]} are 0, as with coarse rounding or long waits, so "
+            "the exponents are biased; it takes longer lags"
+        )
+    return steps
+
+
+def _log_size(tracks: Tracks, lag: int) -> tuple[float, Floats]:
+    """Solve mean(d²/(d² + s²)) = ½ for ln s. Return it, and what each block adds to its error."""
+    differences = _differences(tracks, lag)
+    places = np.flatnonzero(~np.isnan(differences))
+    sizes = np.abs(differences if places.size == differences.size else differences[places])
+    if sizes.size < _PER_LAG:
+        raise ValueError(
+            f"the lag {lag} has only {sizes.size} second differences, and needs {_PER_LAG}; give shorter lags"
+        )
+    unit = float(np.quantile(sizes[:: -(-sizes.size // 5000)], 0.52))
+    if not unit > 1e-14 * np.nanmedian(np.abs(tracks.values[:: -(-sizes.size // 5000)])):
+        raise ValueError(
+            f"half the second differences at the lag {lag} are 0, so the series has no noise to measure there"
+        )
+    squares, log_size, step = np.square(np.minimum(sizes, 1e100 * unit) / unit), 0.0, math.inf
+    while abs(step) > 1e-3:  # Newton's method, whose last step leaves the square of that
+        inner = 1 / (1 + squares * math.exp(-2 * log_size))
+        mean = inner.mean()
+        slope = 2 * (mean - np.einsum("i,i", inner, inner) / inner.size)
+        log_size += (step := min(max((0.5 - mean) / slope, -1), 1))
+    blocks = np.searchsorted(places + lag, np.arange(_BLOCKS + 1) * tracks.values.size / _BLOCKS)
+    return math.log(unit) + log_size, np.diff(np.r_[0, (mean - inner).cumsum()][blocks]) / (
+        slope * inner.size
+    )
+
+
+def _judged(local: Floats, covariance: Floats, n_blocks: int, hurst: float, lags: Floats) -> float:
+    """Return the p-value of Hotelling's test that the local exponents are equal, and warn if they are not."""
+    contrasts = np.diff(np.eye(local.size), axis=0)
+    changes, count = contrasts @ local, local.size - 1
+    square = changes @ np.linalg.solve(contrasts @ covariance @ contrasts.T, changes)
+    p_value = float(fdtrc(count, n_blocks - count, square * (n_blocks - count) / (count * (n_blocks - 1))))
+    # Errors of measurement lower the first exponent most.
+    rise = np.r_[-1, (shares := lags[1] / lags[1:-1]) / shares.sum()]
+    is_blurred = rise @ local > _CLEAR * math.sqrt(rise @ covariance @ rise)
+    if hurst < _NOT_GROWING and local[-1] < 0.25:
+        check.warn(
+            "the moves do not grow with the lag, so there is no exponent; were increments passed instead of levels?"
+        )
+        return 0.0
+    if is_blurred or p_value < _PLAINLY_NOT:
+        if is_blurred:
+            cause = "errors of measurement or rounding lower it at short lags, so give longer ones"
+        elif local[-1] > local[0]:
+            cause = "a bent trend raises it at long lags"
+        else:
+            cause = "it falls where a process reverts or its jumps are tempered, and for increments in place of levels"
+        check.warn(
+            f"no one exponent holds: it is {local[0]:.2f} at the lag {lags[0]:g} and {local[-1]:.2f} at "
+            f"{lags[-2]:g}; {cause}"
+        )
+    return p_value
