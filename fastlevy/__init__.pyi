@@ -65,3 +65,7 @@ from .fitting.processes.general import ProcessFit as ProcessFit
 from .fitting.processes.general import fit_process as fit_process
 from .fitting.processes.reconstruction import Reconstruction as Reconstruction
 from .fitting.processes.reconstruction import reconstruct as reconstruct
+from .plots.series import plot_msd as plot_msd
+from .plots.series import plot_process_fit as plot_process_fit
+from .plots.series import plot_reconstruction as plot_reconstruction
+from .plots.series import plot_scaling as plot_scaling

@@ -23,7 +23,8 @@ from fastlevy.fitting.laws.stable import fit_series
 from fastlevy.fitting.processes.transitions import Tracks, tracks_of
 
 MIN_POINTS = 128
-_BLOCKS = 32
+_BLOCKS, _WINDOW = 128, 9  # of the series, and of those in a stretch
+_POWER = 1.4  # of the lag, by which its weight falls
 _PER_LAG = 64  # values of the series for each step of the longest lag, and the fewest differences at a lag
 _MOST_LAGS = 16
 _TIES = 0.08  # the share of increments that may be 0; rounding then adds about 1% to the size
@@ -108,16 +109,14 @@ def scaling(
     (0.8, 1.5)
     """
     tracks = tracks_of(series, dt)
-    if (count := np.count_nonzero(~np.isnan(tracks.values))) < MIN_POINTS:
+    if (count := int(np.isfinite(tracks.values).sum())) < MIN_POINTS:
         raise ValueError(f"series has too few points: {count}, and an exponent needs at least {MIN_POINTS}")
     steps = _chosen_lags(tracks, lags, count)
     log_sizes, influences = map(np.array, zip(*(_log_size(tracks, lag) for lag in steps), strict=True))
-    influences = influences[:, influences.any(axis=0)]  # by lag and block
-    n_blocks, logs = influences.shape[1], np.log(steps)
-    if n_blocks < steps.size + 4:
+    (covariance, n_blocks), logs = _covariance(influences), np.log(steps)
+    if n_blocks < steps.size + 3:
         raise ValueError(f"series has too many gaps for {steps.size} lags; give fewer")
-    covariance = influences @ influences.T * n_blocks / (n_blocks - 1)
-    weights = (logs - np.average(logs, weights=1 / steps)) / steps
+    weights = (logs - np.average(logs, weights=steps**-_POWER)) * steps**-_POWER
     weights /= weights @ logs
     hurst, margin = (
         float(weights @ log_sizes),
@@ -157,7 +156,7 @@ def _differences(tracks: Tracks, lag: int) -> Floats:
 
 def _share_of_ties(tracks: Tracks, lag: int) -> float:
     moves = _increments(tracks, lag)
-    return np.count_nonzero(moves == 0) / max(np.count_nonzero(~np.isnan(moves)), 1)
+    return int((moves == 0).sum()) / max(int(np.isfinite(moves).sum()), 1)
 
 
 def _chosen_lags(tracks: Tracks, lags: Any, count: int) -> Any:
@@ -210,6 +209,13 @@ def _log_size(tracks: Tracks, lag: int) -> tuple[float, Floats]:
     return math.log(unit) + log_size, np.diff(np.r_[0, (mean - inner).cumsum()][blocks]) / (
         slope * inner.size
     )
+
+
+def _covariance(influences: Floats) -> tuple[Floats, int]:
+    """Return the covariance of the rows' sums from overlapping stretches, and how many separate ones that is worth."""
+    influences = influences[:, influences.any(axis=0)]
+    sums, count = sum(np.roll(influences, k, axis=1) for k in range(_WINDOW)), influences.shape[1]
+    return np.inner(sums, sums) * count / (_WINDOW * max(count - _WINDOW, 1)), round(1.5 * count / _WINDOW)
 
 
 def _judged(local: Floats, covariance: Floats, n_blocks: int, hurst: float, lags: Floats) -> float:

@@ -25,9 +25,7 @@ def facts_of(path: Path) -> dict[str, Any]:
         del run["per_path"], run["stream_version"]
         for key in run.keys() & _EXTRA_TEXTS:
             run[key] = _EXTRA_TEXTS[key](run[key])
-        unused = dict.fromkeys(_SDE_FIELDS if model == "sde" else ())
-        parameters = _fields(process["noise"]) | unused | _fields(process)
-        parameters["noise"] = _name(process["noise"])
+        parameters = _parameters(process)
         with opened.reading():
             for name in opened.description.varying:
                 values = opened.file[name][:]
@@ -46,6 +44,17 @@ def facts_of(path: Path) -> dict[str, Any]:
             "written_by": f"fastlevy {opened.header.get('fastlevy_version')}",
             "sweep": sweep,
         }
+
+
+def _parameters(process: Any) -> dict[str, Any]:
+    """Return a model's fields and its noise's. One that the model has too gets "noise_" in front."""
+    own = dict.fromkeys(_SDE_FIELDS if _name(process) == "sde" else ()) | _fields(process)
+    if "process" in process:
+        return _parameters(process["process"]) | own | {"process": _name(process["process"])}
+    if "noise" not in process:
+        return own | {"noise": None}
+    of_noise = {f"noise_{name}" if name in own else name: v for name, v in _fields(process["noise"]).items()}
+    return of_noise | own | {"noise": _name(process["noise"])}
 
 
 def _name(node: Any) -> str:
@@ -73,4 +82,7 @@ def _plain(value: Any) -> Any:
             return f"the function {value['name']}"
         case "box" | "resetting":
             return _fields(value)
-    return {"class": _name(value)} | _fields(value)
+    fields, name = _fields(value), _name(value)
+    if name == "scipy":
+        fields, name = dict(fields["values"]), fields["name"]
+    return f"{name}({', '.join(f'{key}={item}' for key, item in fields.items())})"

@@ -1,96 +1,104 @@
 """`fastlevy fit`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from fastlevy.cli.console import (
-    TABLE_FILE,
-    check_picture,
-    json_option,
-    overwrite_option,
-    plot_option,
-    table_options,
-)
 from fastlevy.cli.fit_report import report_fit
+from fastlevy.cli.series import read, series_options
+
+_LAWS = ("stable", "tempered")
 
 
-@click.command(short_help="Fit a stable or tempered law, or an OU process, to a table.")
-@click.argument("file", type=TABLE_FILE)
-@click.option(
-    "--column", help="Its name, in any case, or its number from 1.  [default: the only column of numbers]"
-)
-@click.option(
-    "--row", metavar="NAME", help="For a series that runs along a row: its label, or its number from 1."
-)
-@click.option(
-    "--transform",
-    type=click.Choice(["none", "log", "diff", "log-return"]),
-    default="none",
-    help="Applied before the fit.",
-)
+@click.command(short_help="Fit a stable or tempered law, or a process, to a table.")
 @click.option(
     "--model",
-    type=click.Choice(["stable", "tempered", "ou"]),
     default="stable",
-    help="Independent values, or a reverting series.",
+    metavar="MODEL",
+    help="For independent values: stable or tempered. For a process: levy, ou, geometric, or your own as "
+    "module:name or file.py:name, whose values are the start.",
 )
-@click.option("--dt", type=float, help="ou: the time between rows.  [default: 1]")
+@click.option("--law", type=click.Choice(_LAWS), help="levy, ou, geometric: the noise.  [default: stable]")
+@click.option(
+    "--fix",
+    multiple=True,
+    metavar="NAME[=VALUE]",
+    help="A parameter of a process to hold, at its start or at VALUE. Repeatable.",
+)
 @click.option(
     "--parameterization",
     type=click.Choice(["S0", "S1"]),
-    help="Of the location.  [default: S0; ou: S1 away from alpha 1]",
+    help="Of the location.  [default: S0; a process: S1 away from alpha 1]",
 )
-@click.option(
-    "--order",
-    type=click.Choice(["oldest-first", "newest-first"]),
-    help="The order of the rows.  [default: from the dates]",
-)
-@click.option(
-    "--by",
-    multiple=True,
-    metavar="COLUMN",
-    help="The column that labels separate tracks, or 'none'. Repeatable.",
-)
-@click.option(
-    "--time",
-    metavar="COLUMN",
-    help="The column of times. It orders the rows; ou uses each gap, and differences leave out the odd ones.",
-)
-@click.option(
-    "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read a date such as 01/02/03."
-)
-@json_option
-@plot_option("Draw the fit into this picture, or beside FILE if none is named.")
-@overwrite_option
-@table_options
+@series_options
 def fit(
-    file: Path,
     model: str,
-    dt: float | None,
+    law: str | None,
+    fix: tuple[str, ...],
     parameterization: str | None,
     as_json: bool,
-    picture: Path | None,
-    overwrite: bool,
-    **reading: Any,
+    **options: Any,
 ) -> None:
-    """Fit a stable or a tempered stable law, or an Ornstein-Uhlenbeck process, to a series in a table.
+    """Fit a stable or a tempered stable law, or a process, to a series in a table.
 
     FILE is text, Excel, Parquet or .npy, which may be packed, or - for standard input.
     """
-    from fastlevy.tables.series import read_series
+    is_own, start = ":" in model or model.lower().endswith(".py"), None
+    model = model if is_own else model.lower()
+    if not is_own and model not in (*_LAWS, "levy", "ou", "geometric"):
+        raise click.UsageError(
+            f"--model {model!r} is not one of stable, tempered, levy, ou and geometric, nor your own as file.py:name"
+        )
+    if model in _LAWS:
+        for flag in (
+            flag
+            for flag, value in (("--dt", options["dt"]), ("--law", law), ("--fix", fix or None))
+            if value is not None
+        ):
+            raise click.UsageError(f"{flag} belongs to --model ou, or to another process")
+    elif model != "ou" or law == "tempered" or fix or len(options["column"]) > 1:
+        start = _start(
+            model,
+            is_own,
+            law,
+            parameterization,
+            dict(text.partition("=")[::2] for text in fix),
+            len(options["column"]),
+        )
+    series, dt, picture = read("fit", options, is_process=model not in _LAWS, takes_vectors=start is not None)
+    report_fit(
+        series, model, dt, parameterization, as_json, picture, start, [text.partition("=")[0] for text in fix]
+    )
 
-    if dt is not None and model != "ou":
-        raise click.UsageError("--dt belongs to --model ou")
-    if dt is not None and reading["time"] is not None:
-        raise click.UsageError("give --dt or --time, not both")
-    if reading["row"] is not None and reading["column"] is not None:
-        raise click.UsageError("give --column or --row, not both")
-    if picture is not None:
-        source = None if str(file) == "-" else file
-        if str(picture) == "-":
-            picture = file.with_name(f"{file.stem if source else 'stdin'}-fit.png")
-        check_picture(picture := Path(picture), source, overwrite)
-    series = read_series(file, is_process=model == "ou", **reading)
-    report_fit(series, model, dt, parameterization, as_json, picture)
+
+def _start(
+    model: str, is_own: bool, law: str | None, form: str | None, held: dict[str, str], n_columns: int
+) -> Any:
+    """Return the process from which a search starts, with the values that are to be held."""
+    import fastlevy as fl
+    from fastlevy.cli import references
+    from fastlevy.cli.values import NUMBERS
+
+    if (form and (is_own or law == "tempered")) or (law and is_own):
+        raise click.UsageError(
+            "--law and --parameterization describe the stable noise of levy, ou and geometric"
+        )
+    if is_own:
+        process = references.load(model)
+        if not isinstance(process, fl.Process):
+            raise click.UsageError(
+                f"{model} is not a process, such as fastlevy.SDE(noise, drift=f, args=(1.0,))"
+            )
+    else:
+        ones = 1.0 if n_columns < 2 else [1.0] * n_columns
+        noise = (
+            fl.TemperedStable(1.5, scale=ones)
+            if law == "tempered"
+            else fl.Stable(1.5, scale=ones, parameterization=form or "S1")
+        )
+        process = fl.Process._named(model)(noise)
+    for name, text in ((name, text) for name, text in held.items() if text):
+        if name not in process._parameters():
+            raise click.UsageError(f"--fix {name} is not one of {', '.join(process._parameters())}")
+        process = process._with(name, NUMBERS.convert(text, None, None))
+    return process

@@ -7,17 +7,12 @@ import click
 
 import fastlevy as fl
 from fastlevy.cli.console import print_estimates, print_json, print_rows, say
+from fastlevy.cli.series import heading_of, label_of, source_of
 
 if TYPE_CHECKING:
     from fastlevy.tables.series import Series
 
 _LEVEL = 0.05  # of the test of fit
-_LABELS = {
-    "none": "{}",
-    "log": "logarithms of {}",
-    "diff": "differences of {}",
-    "log-return": "log returns of {}",
-}
 
 
 class _Fitted(NamedTuple):
@@ -80,7 +75,22 @@ def _ou(series: "Series", dt: float, parameterization: str | None) -> _Fitted:
     return _Fitted(result, test, estimates, settings, remarks, {"mean": "location"})
 
 
+def _process(series: "Series", dt: float, start: "fl.Process", fixed: list[str]) -> _Fitted:
+    if (series.tracks[0].shape[1:] or (None,))[0] != (dim := start._dim()):
+        raise click.UsageError(
+            f"the model has {dim or 'no'} components, so give --column {dim or 1} time{'s' * bool(dim)}"
+        )
+    result = fl.fit_process(start, series.tracks, dt, times=series.times, fixed=fixed)
+    settings = {"dt": None if series.times else dt, "time_unit": series.time_unit}
+    settings["parameterization"] = getattr(result.process.noise, "parameterization", None)
+    remarks = [f"rates and scales are per {series.time_unit}"] if series.time_unit else []
+    test = result.goodness_of_fit(series.tracks, dt, times=series.times)
+    return _Fitted(result, test, dict(result.estimates), settings, remarks, {})
+
+
 def _draw(fitted: _Fitted, series: "Series", dt: float, label: str) -> Any:
+    if isinstance(fitted.result, fl.ProcessFit):
+        return fl.plot_process_fit(fitted.result, title=label)
     if not isinstance(fitted.result, fl.OUFit):
         return fl.plot_fit(series.values, fitted.result.law, title=label)
     from fastlevy.fitting.processes.ou import standard_residuals
@@ -111,12 +121,19 @@ def _print_test(test: "fl.GoodnessOfFit", model: str) -> None:
         for side, tail in test.fitted.items()
         for part, ours, seen in zip(("quantile", "mean beyond"), tail, test.observed[side], strict=True)
     ]
-    print_rows([("standardised residuals" if model == "ou" else "", "fitted", "observed"), *rows])
+    print_rows(
+        [
+            ("standardised residuals" if model not in ("stable", "tempered") else "", "fitted", "observed"),
+            *rows,
+        ]
+    )
     p_text = f"= {test.p_value:.2g}" if test.p_value >= 1e-10 else "< 1e-10"
     say(f"goodness of fit: Anderson-Darling {test.statistic:.3g}, p {p_text}")
     if test.p_value >= _LEVEL:
         return
     say(f"the {model} model is REJECTED at the {_LEVEL:.0%} level, so do not trust its tails or its errors")
+    if test.independence < test.p_value:
+        say(f"successive values depend on each other: p = {test.independence:.2g} for independence")
     if model == "stable" and any(
         sign * tail.mean > sign * test.observed[side].mean
         for sign, (side, tail) in zip((-1, 1), test.fitted.items(), strict=True)
@@ -130,7 +147,11 @@ def _blame_rounding(series: "Series", what: str) -> None:
 
     from fastlevy.fitting.samples import commonest
 
-    values = np.concatenate([*map(np.diff, series.tracks)]) if what == "steps" else series.values
+    values = (
+        np.concatenate([np.diff(each, axis=0) for each in series.tracks])
+        if what == "steps"
+        else series.values
+    )
     share = commonest(values)[1] / values.size
     if share > max(0.02, 5 / values.size):
         say(f"{share:.0%} of the {what} are equal, so rounding may be the cause")
@@ -138,6 +159,7 @@ def _blame_rounding(series: "Series", what: str) -> None:
 
 def _test_facts(test: "fl.GoodnessOfFit") -> dict[str, Any]:
     facts = {"statistic": test.statistic, "p_value": test.p_value, "rejected": test.p_value < _LEVEL}
+    facts["independence"] = test.independence
     tails = {"fitted": test.fitted, "observed": test.observed}
     return facts | {kind: {side: tail._asdict() for side, tail in own.items()} for kind, own in tails.items()}
 
@@ -145,14 +167,17 @@ def _test_facts(test: "fl.GoodnessOfFit") -> dict[str, Any]:
 def report_fit(
     series: "Series",
     model: str,
-    dt: float | None,
+    dt: float,
     parameterization: str | None,
     as_json: bool,
     picture: Path | None,
+    start: "fl.Process | None",
+    fixed: list[str],
 ) -> None:
     """Fit `model` to a series, and give the result as text or JSON, and as a picture if one is named."""
-    dt, label = 1.0 if dt is None else dt, _LABELS[series.transform].format(series.name)
-    if model == "ou":
+    if start is not None:
+        fitted = _process(series, dt, start, fixed)
+    elif model == "ou":
         fitted = _ou(series, dt, parameterization)
     elif model == "stable":
         fitted = _stable(series, parameterization)
@@ -161,18 +186,15 @@ def report_fit(
     else:
         raise click.UsageError("--parameterization belongs to --model stable or ou")
     if picture is not None:
-        _draw(fitted, series, dt, label).savefig(picture)
+        _draw(fitted, series, dt, label_of(series)).savefig(picture)
     if as_json:
         facts = {key: getattr(fitted.result, key) for key in ("n", "stderr", "loglik", "aic", "converged")}
         facts["goodness_of_fit"] = _test_facts(fitted.test)
-        source = {"model": model, "column": series.name, "transform": series.transform}
-        print_json(fitted.estimates | fitted.settings | facts | source | {"n_tracks": len(series.tracks)})
+        print_json(fitted.estimates | fitted.settings | facts | {"model": model} | source_of(series))
         return
-    _print(
-        fitted, f"{model} fit to {label}" + f" in {len(series.tracks):,} tracks" * (len(series.tracks) > 1)
-    )
+    _print(fitted, f"{model} fit to {heading_of(series)}")
     _print_test(fitted.test, model)
     if fitted.test.p_value < _LEVEL:
-        _blame_rounding(series, "steps" if model == "ou" else "values")
+        _blame_rounding(series, "values" if model in ("stable", "tempered") else "steps")
     if picture is not None:
         say(f"wrote {picture}")

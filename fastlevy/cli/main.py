@@ -11,7 +11,7 @@ import click
 
 from fastlevy import __version__
 from fastlevy._notes import NOTES
-from fastlevy.cli import exit_times, files, fit, link, simulate
+from fastlevy.cli import analyses, exit_times, files, fit, link, simulate
 from fastlevy.cli.console import note
 from fastlevy.cli.paper import paper
 from fastlevy.cli.warmup import warmup
@@ -37,6 +37,9 @@ for _command in (
     files.plot,
     files.self_similarity,
     fit.fit,
+    analyses.reconstruct,
+    analyses.scaling,
+    analyses.msd,
     link.link,
     paper,
     warmup,

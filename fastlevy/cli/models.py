@@ -129,6 +129,19 @@ def take_process(options: dict[str, Any]) -> "fl.Process":
     return process if gamma is None else fl.Subordinated(process, gamma)
 
 
+def open_to(process: "fl.Process", swept: set[str]) -> "fl.Process":
+    """Give a model the memory or the clock whose exponent is swept, as --hurst or --gamma would."""
+    model = process.process if isinstance(process, fl.Subordinated) else process
+    if "hurst" in swept and isinstance(model.noise, fl.Stable) and not isinstance(model, fl.RandomWalk):
+        noise = fl.FractionalStable(
+            model.noise.alpha, 0.5, model.noise.beta, model.noise.scale, model.noise.loc
+        )
+        model = dataclasses.replace(model, noise=noise)  # type: ignore[type-var]
+    if isinstance(process, fl.Subordinated):
+        return fl.Subordinated(model, process.gamma)
+    return fl.Subordinated(model, 0.5) if "gamma" in swept - model._parameters().keys() else model
+
+
 def _reset(process: "fl.Process", resets: dict[str, Any]) -> "fl.Process":
     if type(process) is fl.LevyMotion:
         process = fl.SDE(process.noise, x0=process.x0)

@@ -10,7 +10,7 @@ import click
 import fastlevy as fl
 from fastlevy.cli.cluster import RESUME_HINT, dask_client
 from fastlevy.cli.console import NEW_FILE, note, overwrite_option, progress_option, say, together
-from fastlevy.cli.models import MODEL_HELP, model_options, take_process, typed_names
+from fastlevy.cli.models import MODEL_HELP, model_options, open_to, take_process, typed_names
 from fastlevy.cli.runs import run_options, settle_run
 from fastlevy.cli.values import named_texts
 
@@ -118,6 +118,9 @@ def _axes(context: click.Context, option: click.Parameter, texts: tuple[str, ...
 def sweep(output: Path, **options: Any) -> None:
     """Simulate one dataset whose paths differ in their parameters."""
     typed, process, swept = typed_names(options), take_process(options), set()
+    process = open_to(
+        process, {name.lower() for kind in ("grid", "ranges", "log_ranges") for name in options[kind]}
+    )
     for kind in ("grid", "ranges", "log_ranges"):
         options[kind] = {
             name if process._component_of(name)[0] in process._parameters() else name.lower(): values

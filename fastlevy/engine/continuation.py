@@ -13,7 +13,7 @@ from fastlevy import _checks as check
 from fastlevy._kernel.maths.seeds import key_from
 from fastlevy._value import frozen_copy, same
 from fastlevy.engine.ensemble import Ensemble
-from fastlevy.engine.horizon import checked_end, steps_within
+from fastlevy.engine.horizon import USUAL_STEPS, checked_end, steps_within
 from fastlevy.engine.regions import SIDES
 from fastlevy.engine.run import Origin, Run
 from fastlevy.engine.sweeps import Design
@@ -76,6 +76,11 @@ def with_memories(run: Run, origin: Origin, ensemble: Ensemble) -> Origin:
         alike = (values for old, values in zip(before, theirs, strict=True) if same(old[:2], memory[:2]))
         blank = np.zeros((len(last), memory.size))
         kept.append(blank if memory.names & changed else next(alike, blank))
+    if sum(values.any() for values in kept) < min(len(before), len(kept)):
+        check.warn(
+            "the paths forget their past: the memory of after belongs to another noise, waits, flight or clock, "
+            "so that starts afresh from their last states"
+        )
     return dataclasses.replace(origin, hidden=frozen_copy(np.hstack(kept)))
 
 
@@ -131,6 +136,19 @@ def _times(before: Run, given: Mapping[str, Any], fields: Mapping[str, Any]) -> 
     if "increments" in given:
         return {} if given.keys() & {"t_end", "dt", "n_steps"} or before.timetable else {"dt": h}
     stops_between_steps = bool(fields.keys() & {"tolerance", "threshold"})
+    if before.process.noise._memory and not given.keys() & {"dt", "n_steps"}:  # whose steps cannot shrink
+        t_end = checked_end(t_start, given.get("t_end", t_start + before.duration))
+        most = max(math.floor((t_end - t_start + leeway(t_start, t_end)) / before.shortest_step), 1)
+        n_steps = min(most, USUAL_STEPS) if before.timetable else most
+        is_saved_alike = not (before.timetable or "region" in fields)
+        every = given.get(
+            "save_every", _greatest_divisor(n_steps, before.save_every if is_saved_alike else 1)
+        )
+        return {
+            "t_end": t_end,
+            "n_steps": max(n_steps - n_steps % check.whole("save_every", every, 1), every),
+            "save_every": every,
+        }
     if before.timetable or given.keys() & {"dt", "tolerance"} or stops_between_steps:
         return {"t_end": t_start + before.duration}
     if "n_steps" in given:

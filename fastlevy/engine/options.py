@@ -60,6 +60,8 @@ def make_run(process: Process, options: Mapping[str, Any], **more: Any) -> Run:
         settle(origin=with_memories(run, run.origin, given["after"]))
     if takes_over_step and run.aim is None:
         settle({"is_inherited": True} if has_same_model(run, given["after"]) else {"aim": AIM})
+    if run.hidden is not None and process.noise._memory and not isinstance(process, Subordinated):
+        settle(aim=None)  # the step is checked, since the memory cannot follow a shorter one
     if not run.scheme:
         settle(_default_schemes(run))
     if run.cutoff is not None and run.scheme != "jump":

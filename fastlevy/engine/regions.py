@@ -50,6 +50,7 @@ class Region:
     upper: Any = math.inf
     distance: Function | None = None
     narrowing: float = 1.0  # from its measure of the room to a safe length along one component
+    slack: float = 0.0  # relative; so near a side counts as on it, since ten steps of 0.1 fall short of 1
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Region) and self._key == other._key
@@ -64,6 +65,7 @@ class Region:
             np.asarray(self.upper).tobytes(),
             self.distance,
             self.narrowing,
+            self.slack,
         )
 
     @classmethod
@@ -103,7 +105,13 @@ class Region:
         """Return the last argument of `Gauge.room`. An open side is NaN, which not even infinity reaches."""
         if self.distance:
             return process._user_arguments(parameters)
-        return tuple(np.where(np.isinf(parameters[name]), np.nan, parameters[name]) for name in SIDES)
+        sides = [np.where(np.isinf(parameters[name]), np.nan, parameters[name]) for name in SIDES]
+        if not self.slack:
+            return tuple(sides)
+        return tuple(
+            side + way * self.slack * (abs(side) + abs(parameters["x0"]))
+            for side, way in zip(sides, (1, -1), strict=True)
+        )
 
     def gauge(self, process: Process, form: Sizes) -> Gauge:
         """Compile the region."""

@@ -14,7 +14,7 @@ from fastlevy._progress import Progress, checked_progress, reporter
 from fastlevy.engine.accuracy.control import checked, settled
 from fastlevy.engine.exits import clocked, grid_bias
 from fastlevy.engine.exits.search import find_stops
-from fastlevy.engine.exits.sides import checked_sides, side_of_box, side_of_distance
+from fastlevy.engine.exits.sides import checked_sides, set_on_sides, side_of_box, side_of_distance
 from fastlevy.engine.keywords import AimedOptions, RunOptions, takes
 from fastlevy.engine.options import check_process, make_run
 from fastlevy.engine.overflow import warn_of_overflow
@@ -29,6 +29,7 @@ from fastlevy.processes.subordinated import Subordinated
 
 MONITORS = ("grid", "continuous")
 TOLERANCE, _TOLERANCES = 1e-3, (1e-8, 0.1)
+_SLACK = 2.0**-40
 _BYTES_PER_PATH, _BYTES_PER_COMPONENT = 32, 56
 
 
@@ -92,6 +93,7 @@ def first_passage(
         monitor = "continuous"
     if check.choice("monitor", monitor, MONITORS) == "continuous":
         tolerance = TOLERANCE if tolerance is None else check.real("tolerance", tolerance, *_TOLERANCES)
+        region = dataclasses.replace(region, slack=_SLACK * process._has_atoms())
         run = make_run(
             process, _by_jumps("monitor='continuous'", process, options), region=region, tolerance=tolerance
         )
@@ -104,6 +106,8 @@ def first_passage(
     sides = None if region.distance else checked_sides(run)
     run, stops = _stops(run, progress, grid_bias.n_pilots(run))
     time = stops.when if monitor == "continuous" else run.time_after(stops.when)
+    if sides is not None and region.slack:
+        set_on_sides(stops.where.reshape(run.n_paths, -1), sides, 2 * region.slack, run)
     found = _result(run, stops, time, sides)
     if region.distance and not (time != run.t_start).any():
         check.warn("every path starts outside the region; the distance must be positive inside")
@@ -191,4 +195,12 @@ def _result(run: Run, stops: Stops, time: Floats, sides: Floats | None) -> Stopp
     if run.region and run.region.distance and not run.state_shape:
         crossed = side_of_distance(run, run.region.distance, last, time)
     more: Any = *crossed, run.n_steps, last, run.varying(range(run.n_paths)), run.t_start
-    return StoppingTimes(time, stops.where, failed, run.t_end, run.seed, *more)
+    return StoppingTimes(
+        time,
+        stops.where,
+        failed,
+        run.t_end,
+        run.seed,
+        *more,
+        _wait_index=run.process._wait_index(run.extremes),
+    )

@@ -61,6 +61,7 @@ class StoppingTimes(Value):
     last: Any = field(default=None, compare=False)
     parameters: Mapping[str, Floats] = field(default_factory=dict, compare=False)
     t_start: float = 0.0
+    _wait_index: float = field(default=math.inf, compare=False, kw_only=True)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"parameters": {}} | state)
@@ -106,7 +107,12 @@ class StoppingTimes(Value):
         return _standard_error(self._whole_times())
 
     def _whole_times(self) -> Floats:
-        if self.censored.any():
+        if self._wait_index <= 1:
+            check.warn(
+                f"the model's waits have the tail index {self._wait_index:g}, so the true mean time is infinite, and "
+                "that of a sample never settles; use quantile() or survival()"
+            )
+        elif self.censored.any():
             check.warn(
                 f"{self.censored.sum():,} of {self.time.size:,} paths had not stopped by "
                 f"t_end={self.t_end:g}, so the mean is unknown; raise t_end, or use restricted_mean() or "

@@ -124,6 +124,10 @@ class Law(Model):
         """Return the maker of its draws."""
         raise NotImplementedError
 
+    def _work(self, parameters: Parameters) -> float:
+        """Return about how many random numbers one draw takes, at most."""
+        return self._components() or 1
+
     def _tail_index(self, parameters: Parameters) -> float:
         """Return the least order of moment that is infinite."""
         return math.inf
@@ -137,6 +141,7 @@ class Noise(Law):
 
     _kinds: ClassVar[dict[str, Any]] = {}
     _room = "fastlevy.laws"
+    _remembered: ClassVar[tuple[str, ...]] = ()  # the parameters on which a memory depends
     _has_small_jumps: ClassVar[bool] = True  # which the jump scheme can only approximate
 
     def _source(self, parameters: Parameters) -> Source:

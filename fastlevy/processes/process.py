@@ -214,7 +214,8 @@ class Process(Model):
     def _memories(self) -> list[Memory]:
         """Return the groups of values that a path carries beside its state."""
         count = self.noise._memory * (self.noise._components() or 1)
-        return [Memory(self.noise, count, frozenset(self._nested))] if count else []
+        owner = tuple(getattr(self.noise, name) for name in self.noise._remembered)
+        return [Memory(owner, count, frozenset(self.noise._remembered))] if count else []
 
     def _tail_index(self, parameters: Parameters) -> float:
         """Return the least order of moment that is infinite for what drives it."""
@@ -224,6 +225,14 @@ class Process(Model):
         """Return the power of a short time by which a path's moves in that time grow."""
         of_noise = self.noise._roughness(parameters)
         return min(of_noise, 0.5) if self._dynamics(self._stream_version).diffusion else of_noise
+
+    def _wait_index(self, parameters: Parameters) -> float:
+        """Return the tail index of the spells in which a path stands still."""
+        return np.inf
+
+    def _has_atoms(self) -> bool:
+        """Return whether its steps may add up to a barrier exactly."""
+        return not self.noise._has_small_jumps
 
     def _n_hidden(self) -> int:
         return sum(memory.size for memory in self._memories())

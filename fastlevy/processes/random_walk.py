@@ -87,8 +87,22 @@ class RandomWalk(Process):
         return parts.law_of(self, "steps")
 
     def _memories(self) -> list[Memory]:
-        owner = self.steps, self.waits, self.speed, self.boundary
-        return [Memory(owner, N_HIDDEN + (self._dim() or 1), frozenset(self._all_parameters) - {"x0"})]
+        """Let a walker at rest go on waiting whatever its steps become. One in flight needs all to stay."""
+        size, names = N_HIDDEN + (self._dim() or 1), frozenset(self._all_parameters) - {"x0"}
+        if self.speed:
+            return [Memory((self.steps, self.waits, self.speed, self.boundary), size, names)]
+        of_steps = {name for name, (role, _) in self._nested.items() if role == "steps"}
+        return [Memory(self.waits, size, names - of_steps - {"steps"})]
+
+    def _wait_index(self, parameters: Parameters) -> float:
+        return parts.tail_index_of(self, "waits", parameters)
+
+    def _has_atoms(self) -> bool:
+        return True
+
+    def _work(self, parameters: Parameters) -> float:
+        """Return the cost of a step and its wait, beside that of the simplest."""
+        return sum(parts.work_of(self, role, parameters) for role in ("steps", "waits")) / 2
 
     def _has_long_steps(self) -> bool:
         return True

@@ -274,6 +274,13 @@ class SDE(Process):
         shapes = self._checked_shapes(*self._compiled(_OWN_MATHS))[0].values()
         return any(len(shape) == 2 for shape in (*shapes, *map(np.shape, self._constants().values())))
 
+    @property
+    def _schemes(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Prefer the jump scheme where two finite jumps in a step do not act as their sum."""
+        return (
+            ("jump", "split") if _is_function(self.jump) and not self.noise._has_small_jumps else ("split",)
+        )
+
     def _has_walls(self, *kinds: str) -> bool:
         return isinstance(self.boundary, Box) and self.boundary._pushes(*kinds)
 

@@ -55,7 +55,7 @@ class Subordinated(Process):
     _whole_parameters, _has_functions = _inner("_whole_parameters"), _inner("_has_functions")
     _stream_version, _latest_stream = _inner("_stream_version"), _inner("_latest_stream")
     _second_scheme, _needs_second_scheme = _inner("_second_scheme"), _inner("_needs_second_scheme")
-    _other_failure = _inner("_other_failure")
+    _other_failure, _has_atoms = _inner("_other_failure"), _inner("_has_atoms")
 
     def __post_init__(self) -> None:
         if not isinstance(self.process, Process):
@@ -91,6 +91,10 @@ class Subordinated(Process):
             Memory((owner, self.gamma), count, names | {self._gamma_name})
             for owner, count, names in [*self.process._memories(), Memory(None, N_HIDDEN, frozenset())]
         ]
+
+    def _wait_index(self, parameters: Parameters) -> float:
+        gamma = float(np.min(parameters[self._gamma_name]))
+        return gamma if gamma < 1 else self.process._wait_index(parameters)
 
     def _has_long_steps(self) -> bool:
         return True

@@ -34,7 +34,7 @@ class Series(NamedTuple):
 
 def read_series(
     path: Path,
-    column: str | None = None,
+    column: str | Sequence[str] | None = None,
     transform: str = "none",
     order: str | None = None,
     *,
@@ -45,8 +45,9 @@ def read_series(
     date_order: str | None = None,
     **dialect: Any,
 ) -> Series:
-    """Read a column, or a row. It is put in time order if it is differenced or `is_process`."""
-    expected = [name for name in (column, time, row) if name]
+    """Read a row, a column, or a vector's columns. It is put in time order if differenced or `is_process`."""
+    column, *others = [column] if isinstance(column, str | None) else column or [None]
+    expected = [name for name in (column, *others, time, row) if name]
     labelled_by = [name for name in by if name.lower() != "none"]
     along = [*labelled_by, *expected] if row else []
     table = Table(path, expected, MIN_POINTS, Dialect(**dialect), has_tracks=bool(by), rows=along)
@@ -56,30 +57,33 @@ def read_series(
         chosen = len(table.names) - 1
     else:
         chosen = table.find([column]) if column else _only_column(table, labels + timed)
+    columns = [chosen, *(table.find([name]) for name in others)]
     is_differenced = transform in ("diff", "log-return")
     in_order = is_process or is_differenced
     if not in_order and (order or date_order or time):
-        note("the order of the rows does not matter without differences or --model ou")
+        note("the order of the rows does not matter without differences or a process")
     if table.has_codes:
         table.drop(yearly_totals(table), "month 13, the year's own figure; --missing none keeps them")
-    values = _filled_rows(table, chosen, labels, runs_on=in_order and not time)
-    clocks = [j for j in time_columns(table) if j not in (chosen, *labels, *timed) and varies(table, j)]
+    values = _filled_rows(table, columns, labels, runs_on=in_order and not time)
+    clocks = [j for j in time_columns(table) if j not in (*columns, *labels, *timed) and varies(table, j)]
     clocks = timed + _beside(table, chosen, clocks)
     if transform in ("log", "log-return"):
-        values = _logarithms(table, chosen, values, clocks, "diff" if is_differenced else "none")
+        instead = "diff" if is_differenced else "none"
+        values = [_logarithms(table, j, own, clocks, instead) for j, own in zip(columns, values, strict=True)]
 
     tracks = track_numbers(table, labels)
     clock = _clock(table, clocks, date_order, order, is_named=bool(time)) if in_order else None
     if in_order and not by:
-        check_one_track(table, chosen, values, clock)
+        check_one_track(table, chosen, values[0], clock)
     if clock and order is None:
         rows = time_order(table, clock, tracks, is_trusted=bool(time or labels))
     else:
         rows = file_order(tracks, is_reversed=order == "newest-first")
 
     cuts = np.flatnonzero(np.diff(tracks[rows])) + 1
-    parts = [np.diff(part) if is_differenced else part for part in np.split(values[rows], cuts)]
-    series = Series(table.label(chosen), transform, parts)
+    states = (np.column_stack(values) if others else values[0])[rows]
+    parts = [np.diff(part, axis=0) if is_differenced else part for part in np.split(states, cuts)]
+    series = Series(", ".join(map(table.label, columns)), transform, parts)
     if clock and time and is_process:
         times = [part[is_differenced:] for part in np.split(times_of(table, clock, rows, tracks), cuts)]
         return series._replace(times=times, time_unit="day" if clock.day else f"unit of {clock.name!r}")
@@ -95,13 +99,13 @@ def read_series(
     return series
 
 
-def _filled_rows(table: Table, column: int, labels: list[int], *, runs_on: bool) -> Floats:
-    """Drop the rows that lack a value or a label, and return the values of the others."""
-    values = table.numbers(column)
-    is_gone = np.any([np.isnan(values), *map(table.is_unlabelled, labels)], axis=0)
-    names = " or ".join(repr(table.label(j)) for j in (column, *labels))
+def _filled_rows(table: Table, columns: list[int], labels: list[int], *, runs_on: bool) -> list[Floats]:
+    """Drop the rows that lack a value or a label, and return each column's values in the others."""
+    values = [table.numbers(column) for column in columns]
+    is_gone = np.any([*map(np.isnan, values), *map(table.is_unlabelled, labels)], axis=0)
+    names = " or ".join(repr(table.label(j)) for j in (*columns, *labels))
     table.drop(is_gone, f"no value in {names}" + "; the series runs on across the gaps" * runs_on)
-    return np.asarray(values[~is_gone])
+    return [own[~is_gone] for own in values]
 
 
 def _only_column(table: Table, taken: list[int]) -> int:

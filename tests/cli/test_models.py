@@ -248,6 +248,12 @@ def test_memory_jumps_walks_and_clocks_have_flags(cli, words, process):
         assert np.array_equal(stored.paths, fl.simulate(process, n_paths=3, n_steps=16, rng=1).paths)
 
 
+def test_a_swept_exponent_brings_its_memory_or_its_clock(cli):
+    assert cli("sweep levy --range hurst=0.2:0.8 --range gamma=0.5:0.9 --paths 3 --steps 4 -o a.h5")[0] == 0
+    with fl.open_ensemble("a.h5") as stored:
+        assert stored.process == fl.Subordinated(fl.LevyMotion(fl.FractionalStable(1.5, 0.5)), 0.5)
+
+
 @pytest.mark.parametrize(
     ("words", "reason"),
     [

@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+import re
 
 import h5py
 import numpy as np
@@ -107,9 +108,53 @@ def test_a_walk_is_the_same_path_at_any_times(columns):
 def test_a_changed_walk_sets_out_afresh_from_where_it_was():
     walk = MODELS["flights"][0]
     first = fl.simulate(walk, **RUN)
-    later = fl.simulate(walk, after=first, per_path={"speed": np.full(40, 0.5)}).paths
+    with pytest.warns(RuntimeWarning, match="forget their past"):
+        later = fl.simulate(walk, after=first, per_path={"speed": np.full(40, 0.5)}).paths
     assert np.array_equal(later[:, 0], first.paths[:, -1])
     assert np.linalg.norm(np.diff(later, axis=1), axis=2).max() == pytest.approx(0.5 / 128)
+
+
+def test_a_memory_outlasts_a_change_on_which_it_does_not_depend():
+    for before, after in [
+        (
+            fl.RandomWalk(stats.norm(), fl.MittagLeffler(0.5)),
+            {"steps": stats.norm(0, 2), "boundary": fl.Box(-1e3, 1e3)},
+        ),
+        (fl.LevyMotion(fl.FractionalStable(2, 0.8)), {"noise": fl.FractionalStable(2, 0.8, scale=2)}),
+    ]:
+        first = fl.simulate(before, **RUN)
+        plain, changed = (
+            fl.simulate(each, after=first).paths for each in (before, dataclasses.replace(before, **after))
+        )
+        assert np.diff(changed) == pytest.approx(2 * np.diff(plain), abs=1e-12)
+
+
+@pytest.mark.parametrize("first", [{"t_end": 1}, {"times": [0.25, 0.5, 1]}])
+@pytest.mark.parametrize("model", [fl.LevyMotion, fl.OrnsteinUhlenbeck])
+def test_a_step_that_is_taken_over_is_not_too_short_for_the_memory(model, first):
+    process = model(fl.FractionalStable(2, 0.3))
+    before = fl.simulate(process, rng=1, **first)
+    assert (
+        np.diff(fl.simulate(process, after=before, t_end=2.3).times).min() >= before._as_run().shortest_step
+    )
+
+
+def test_a_mild_model_on_a_clock_has_the_same_steps_at_any_horizon():
+    process, run = (
+        fl.Subordinated(fl.OrnsteinUhlenbeck(fl.Stable(1.5), rate=0.2), 0.6),
+        {"dt": 0.125, "rng": 1},
+    )
+    later = fl.simulate(process, after=fl.simulate(process, t_end=16, **run))
+    assert later.paths[0, -1] == fl.simulate(process, t_end=32, **run).paths[0, -1]
+
+
+@each_model
+def test_info_describes_it(name, cli):
+    process, parameter, _ = MODELS[name]
+    fl.generate("a.h5", process, n_steps=4)
+    status, out, _ = cli("info a.h5")
+    assert status == 0
+    assert re.search(rf"\b{parameter}(=| +){process._parameters()[parameter]:g}", out)
 
 
 def test_starts_by_path_under_a_clock_are_stored(tmp_path):

@@ -79,6 +79,15 @@ def test_first_jumps_count_only_the_large():
     assert happens(np.isfinite(fl.first_jumps(motion, n_paths=50_000, rng=1).time), -math.expm1(-2 / math.e))
 
 
-def test_absurdly_many_jumps_are_refused():
+def test_two_jumps_in_a_step_multiply_one_after_the_other():
+    losses = fl.SDE(fl.CompoundPoisson(2, -0.6), jump=lambda x, t: x, x0=1)
+    counts = np.log(fl.simulate(losses, t_end=100, n_paths=500, rng=1).paths[:, -1]) / math.log(0.4)
+    assert counts == pytest.approx(counts.round())
+    assert counts.mean() == pytest.approx(200, abs=3)
+
+
+@pytest.mark.parametrize("scheme", ["exact", "jump"])
+@pytest.mark.parametrize("jumps", [fl.CompoundPoisson(9e4), stats.norm(np.zeros(500))])
+def test_absurdly_many_draws_are_refused(jumps, scheme):
     with pytest.raises(ValueError, match="more than the limit"):
-        fl.simulate(fl.LevyMotion(fl.CompoundPoisson(1e15)))
+        fl.simulate(fl.LevyMotion(fl.CompoundPoisson(9e4, jumps)), n_steps=1, scheme=scheme)

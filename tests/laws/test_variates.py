@@ -83,6 +83,7 @@ def test_a_discrete_power_law_is_right_in_its_far_tail():
         stats.beta(0.5, 2),
         stats.uniform(-1, 3),
         stats.triang(0.2),
+        stats.vonmises(2),
         stats.pearson3(-2),
         stats.cauchy,
         stats.rv_histogram(([1, 0, 3, 0, 0, 1], np.arange(7.0))),
@@ -104,6 +105,8 @@ def test_steps_follow_any_of_scipys_laws(law):
 def test_a_distribution_of_the_new_kind_serves_too():
     mixture = stats.Mixture([stats.Normal(mu=-3), stats.Normal(mu=30, sigma=0.1)], weights=[0.9, 0.1])
     assert happens(draws(mixture) > 30, 0.05)
+    rare = stats.Mixture([stats.Normal(mu=-50), stats.Normal()], weights=[9e-8, 1 - 9e-8])
+    assert quantiles(rare, [4.5e-8]) == pytest.approx(-50)
 
 
 def test_scipys_vectors_and_stable_laws_become_ours():
@@ -137,7 +140,7 @@ def test_the_tail_index_is_found(law, index):
         (stats.pareto, TypeError, "frozen with its parameters"),
         (stats.pareto(-1), ValueError, "out of its range"),
         ("normal", TypeError, "frozen SciPy distribution"),
-        (stats.vonmises(1), ValueError, "does not add up to 1"),
+        (stats.dgamma(0.05), ValueError, "does not add up to 1"),
     ],
 )
 def test_what_is_no_law_is_refused(law, error, reason):

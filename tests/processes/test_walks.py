@@ -67,6 +67,31 @@ def test_the_gamblers_ruin():
     assert exits.time.mean() == pytest.approx(15, rel=0.015)
 
 
+@pytest.mark.parametrize("size", [0.1, 0.7, 1e-5 / 3])
+@pytest.mark.parametrize("kind", ["flight", "speed", "poisson"])
+def test_a_lattice_reaches_a_barrier_whatever_its_unit(kind, size):
+    def exits(unit):
+        steps = fl.Radial(unit, 1)
+        process = fl.RandomWalk(steps, speed=unit if kind == "speed" else None)
+        process = fl.LevyMotion(fl.CompoundPoisson(1, steps)) if kind == "poisson" else process
+        return fl.first_passage(
+            process, lower=-10 * unit, upper=10 * unit, monitor="continuous", t_end=1e4, n_paths=200, rng=1
+        )
+
+    whole, scaled = exits(1.0), exits(size)
+    assert scaled.time == pytest.approx(whole.time, rel=1e-9)
+    assert np.array_equal(scaled.side, whole.side)
+
+
+@pytest.mark.parametrize(
+    "process", [fl.RandomWalk(1.0, fl.MittagLeffler(0.95)), fl.Subordinated(fl.RandomWalk(1.0), 0.95)]
+)
+def test_a_mean_time_that_is_infinite_gets_a_warning(process):
+    exits = fl.first_passage(process, upper=3, monitor="continuous", t_end=1e9, n_paths=50, rng=1)
+    with pytest.warns(RuntimeWarning, match="true mean time is infinite"):
+        exits[:10].mean()
+
+
 def test_survival_is_sparre_andersens_for_any_symmetric_steps():
     exits = fl.first_passage(fl.RandomWalk(stats.t(0.6)), upper=1e-12, t_end=50, n_paths=50_000, rng=1)
     for n in (1, 4, 50):
@@ -120,6 +145,7 @@ def test_a_moving_edge_catches_a_walker_at_rest():
         (fl.RandomWalk(0.0, speed=1), {}, "in all, and the limit"),
         (fl.RandomWalk(1.0), {"per_path": {"waits": [1, 1e-14]}}, "in all, and the limit"),
         (fl.RandomWalk(1.0), {"t_end": 1e10, "n_steps": 1}, "between two saved times"),
+        (fl.RandomWalk(fl.CompoundPoisson(1e6)), {"t_end": 1e6, "n_steps": 1}, "between two saved times"),
         (fl.RandomWalk(1.0), {"scheme": "euler"}, "taken exactly"),
         (fl.RandomWalk(1.0), {"increments": np.zeros((1, 4))}, "no increments"),
     ],

@@ -47,13 +47,23 @@ def _with_substeps(run: Run) -> Run:
     """Choose how finely a model is stepped under a random clock, as if it ran alone. The run's step stays."""
     if run.substeps or scheme_of(run).is_exact(run):
         return run
-    substeps, scheme, caveat = 1, run.scheme, ""
+    substeps, scheme, caveat, aim = 1, run.scheme, "", run.aim or AIM
     for own in inner_runs(run):
-        n_steps = own.n_steps * -(-_FEW_INNER_STEPS // own.n_steps)
-        found = settled(revised(own, n_steps=n_steps, aim=run.aim or AIM))
-        substeps, caveat = max(substeps, found.n_steps // own.n_steps), caveat or found.caveat
+        cuts = RATIO ** max(math.ceil(math.log(_FEW_INNER_STEPS / own.n_steps, RATIO)), 0)
+        found = settled(revised(own, n_steps=own.n_steps * cuts, aim=aim))
+        if found.n_steps > own.n_steps * cuts or found.caveat:
+            cuts = found.n_steps // own.n_steps
+        else:  # few steps can agree by chance, so they are tried only once more have passed
+            while cuts > 1 and _is_enough(revised(found, n_steps=own.n_steps * cuts // RATIO), aim):
+                cuts //= RATIO
+        substeps, caveat = max(substeps, cuts), caveat or found.caveat
         scheme = scheme if found.scheme == run.scheme else found.scheme
     return revised(run, substeps=substeps, scheme=scheme, caveat=caveat, is_measured=not caveat)
+
+
+def _is_enough(run: Run, aim: float) -> bool:
+    found = hardest(run, aim, run.n_steps)
+    return found is not None and found.enough(aim) == compared(run, run.n_steps)[0]
 
 
 def hardest(run: Run, aim: float, last: int) -> Estimate | None:

@@ -54,3 +54,11 @@ def side_of_distance(run: Run, distance: Any, x: Floats, time: Floats) -> tuple[
         low, high = np.fmax(job.done(), -math.inf).reshape(-1, 2).T
         fall[rows], rows = np.where(low == high, fall[rows], low - high), rows[low == high]
     return (2 * (fall > 0).view(np.int8) - 1) * stopped, stopped.astype(np.int64) - 1
+
+
+def set_on_sides(states: Floats, sides: Floats, slack: float, run: Run) -> None:
+    """Move the states that stopped just short of a side onto it."""
+    starts = np.abs(run.starts(range(run.n_paths))).reshape(states.shape)
+    for side in sides:
+        is_near = np.isfinite(side) & (np.abs(states - side) <= slack * (np.abs(side) + starts))
+        np.copyto(states, side, where=is_near)

@@ -98,10 +98,13 @@ class Jump(Scheme):
         extra = in_all - _ORDINARY * jumps.source.size * run.n_steps * run.n_paths
         if per_step > MAX_JUMPS_PER_STEP or extra > MAX_EXTRA_JUMPS:
             cutoff = "the default cutoff" if run.cutoff is None else f"cutoff={run.cutoff:g}"
+            remedy = "pass a larger cutoff"
+            if not run.process.noise._has_small_jumps:
+                cutoff, remedy = "the noise's rate", "take more steps or fewer paths"
             raise ValueError(
                 f"{cutoff} means about {per_step:.3g} jumps a step and "
                 f"{in_all:.3g} in all, and the limits are "
-                f"{MAX_JUMPS_PER_STEP:.0e} and {MAX_EXTRA_JUMPS:.0e}; pass a larger cutoff"
+                f"{MAX_JUMPS_PER_STEP:.0e} and {MAX_EXTRA_JUMPS:.0e}; {remedy}"
                 + " or a lower rate of resetting, whose resets count too"
                 * run.process._is_reset()
             )

@@ -33,7 +33,7 @@ MOST_BETWEEN, MOST_IN_ALL = 1e8, 1e12  # steps of one path between two saved tim
 EPOCH, COUNT, START, START_ERROR, RESTS_UNTIL, ORIGIN = (row * LANES for row in range(N_HIDDEN + 1))
 BATCH = 256  # cycles drawn at a time, at most
 _ENDS = BATCH + 1
-TIE = 2.0**-49  # relative; a step that misses a saved time by rounding alone counts as taken by then
+TIE = 2.0**-51  # relative; a step that misses a saved time by rounding alone counts as taken by then
 _FOREVER = 1e300
 _RUN = 8  # rows that are filled at once
 
@@ -62,8 +62,10 @@ def walls_of(plan: Plan, tile: Tile, component: int) -> tuple[float, float, floa
 def walker_of(plan: Plan, tile: Tile, step: int) -> Any:
     """Return the hidden values of the path, which sets out now if it has none."""
     walker = hidden_of(plan, tile)
-    if walker[EPOCH] == 0:
+    is_new = walker[EPOCH] == 0
+    if is_new:
         walker[EPOCH], walker[START], walker[RESTS_UNTIL] = step + 1, time_at(plan, step), -_FOREVER
+    if is_new or not speed_of(plan, tile):
         for component in range(plan.sizes.state):
             walker[ORIGIN + component * LANES] = tile.x[component * LANES]
     return walker
@@ -226,23 +228,25 @@ class Walk(Scheme):
             return
         walk: Any = run.process
         between, each = (walk._n_steps(run.extremes, time) for time in (run.step_size, run.duration))
+        most_between = MOST_BETWEEN / walk._work(run.extremes)
         if not each * run.n_paths <= MOST_IN_ALL:
             raise ValueError(
                 f"the walks would take about {each * run.n_paths:.2g} steps in all, and the limit is "
                 f"{MOST_IN_ALL:.0e}; take fewer paths, a shorter t_end, or longer waits and steps. "
                 "Subordinated and LevyMotion are the limits of many steps"
             )
-        if between > MOST_BETWEEN:
+        if between > most_between:
             raise ValueError(
                 f"a walk would take about {between:.2g} steps between two saved times, and the limit is "
-                f"{MOST_BETWEEN:.0e}; save more times, or raise both n_steps and save_every"
+                f"{most_between:.0e}; save more times, or raise both n_steps and save_every"
             )
 
     def inputs(self, run: Run, parameters: Parameters, h: Any) -> Inputs:
         """Return the laws of the steps and of the waits."""
         walk: Any = run.process
         steps, waits = walk._sources(parameters)
-        return Inputs(steps, second=waits, cost=0.25 + 2 * walk._n_steps(run.extremes, float(np.max(h))))
+        count = walk._n_steps(run.extremes, float(np.max(h))) * walk._work(run.extremes)
+        return Inputs(steps, second=waits, cost=0.25 + 2 * count / (walk._dim() or 1))
 
     def build(self, dynamics: Dynamics, kinds: str, gauge: Gauge | None) -> Any:
         """Return the kernel, which is the same for every walk."""

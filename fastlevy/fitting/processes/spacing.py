@@ -6,6 +6,7 @@ from fastlevy._checks import Floats
 
 TOLERANCE = 1.3  # a ratio to the usual gap; it admits months, rounded times and changes of the clock
 _LONGEST_HOLIDAY = 11  # days from one working day to the next, as over the Chinese New Year
+_OFF_GRID, _SPARSEST = 0.15, 50  # in steps: of a gap from a whole number, and of the mean gap
 _HOLIDAYS, _SPARE_HOLIDAYS = 0.1, 5  # a share of the working days, and more for a short record
 
 
@@ -17,6 +18,25 @@ def unevenness(starts: Floats, gaps: Floats, *, are_dates: bool) -> str | None:
     if are_dates and _are_working_days(starts, gaps):
         return None
     return f"the gaps run from {gaps.min():.4g} to {gaps.max():.4g}{' days' * are_dates}"
+
+
+def with_gaps(tracks: list[Floats], times: list[Floats], *, are_dates: bool) -> tuple[list[Floats], float]:
+    """Return tracks at equal steps, with NaN where a time is missing, and that step."""
+    starts, gaps = (np.concatenate(parts) for parts in ([own[:-1] for own in times], [*map(np.diff, times)]))
+    if not gaps.size or not (how := unevenness(starts, gaps, are_dates=are_dates)):
+        return tracks, float(np.median(gaps)) if gaps.size else 1.0
+    step = float(np.median(gaps[gaps <= TOLERANCE * gaps.min()]))
+    counts = np.rint(gaps / step)
+    if np.abs(gaps / step - counts).max() > _OFF_GRID or counts.mean() > _SPARSEST:
+        raise ValueError(
+            f"this analysis needs equal steps, of which some may be missing, but {how}; leave out --time to take the rows as equal steps"
+        )
+    filled = []
+    for values, own in zip(tracks, times, strict=True):
+        places = np.r_[0, np.rint(np.diff(own) / step).cumsum()].astype(int)[: len(values)]
+        filled.append(np.full((places.max(initial=-1) + 1, *values.shape[1:]), np.nan))
+        filled[-1][places] = values
+    return filled, step
 
 
 def _are_working_days(starts: Floats, gaps: Floats) -> bool:

@@ -13,7 +13,7 @@ from fastlevy.laws.drawable import Drawable
 from fastlevy.laws.noise import Cut, Increments, Jumps, Noise
 from fastlevy.laws.variates import parts
 
-MOST_JUMPS = 1e6  # expected in one increment, during which nothing can hear Ctrl-C
+MOST_DRAWS = 1e7  # expected in one increment, during which nothing can hear Ctrl-C
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +72,10 @@ class CompoundPoisson(Drawable, Noise):
 
     def _increments(self, parameters: Parameters, duration: Any, rate: Any = 0.0) -> Increments:
         mine, fall = self._mine(parameters), rate * duration
-        if (count := self._cost(parameters, duration)) > MOST_JUMPS:
+        if (count := self._cost(parameters, duration) * (self._components() or 1)) > MOST_DRAWS:
             raise ValueError(
-                f"one increment would have {count:.3g} jumps, more than the limit of {MOST_JUMPS:,.0f}; take "
-                "shorter steps, or a normal law in place of so many jumps"
+                f"the jumps of one increment would take {count:.3g} random numbers, more than the limit of "
+                f"{MOST_DRAWS:.0e}; take shorter steps, or a normal law in place of so many jumps"
             )
         constants = grid(
             self._components(), mine["rate"] * duration, mine["loc"] * duration * exprel(-fall), fall
@@ -84,10 +84,19 @@ class CompoundPoisson(Drawable, Noise):
         return Increments(source, np.exp(-constants[2]))
 
     def _cost(self, parameters: Parameters, duration: Any) -> float:
-        return float(np.max(self._mine(parameters)["rate"] * duration))
+        mine = self._mine(parameters)
+        return (
+            float(np.max(mine["rate"] * duration))
+            * parts.work_of(self, "jumps", mine)
+            / (self._components() or 1)
+        )
+
+    def _work(self, parameters: Parameters) -> float:
+        return (1 + self._cost(parameters, 1.0)) * (self._components() or 1)
 
     def _jumps(self, parameters: Parameters, cut: Cut) -> Jumps:
         mine = self._mine(parameters)
+        self._increments(parameters, cut.step_size)  # for its limit
         return sampling.jumps(parts.source_of(self, "jumps", mine), mine["rate"], mine["loc"], cut.step_size)
 
     def _tail_index(self, parameters: Parameters) -> float:

@@ -52,7 +52,7 @@ class FractionalStable(Noise):
 
     _name = "fractional"
     _by_component = _NAMES
-    _memory = sampling.N_ROWS
+    _memory, _remembered = sampling.N_ROWS, ("alpha", "hurst", "beta")
 
     def __post_init__(self) -> None:
         self._settle(
@@ -93,7 +93,7 @@ class FractionalStable(Noise):
         if steps.duration > SPAN * unit:
             raise ValueError(
                 f"noise with memory spans at most {SPAN:.2g} of its shortest steps, and this run has "
-                f"{steps.duration / unit:.2g}; leave out the times that lie only {unit:.2g} apart"
+                f"{steps.duration / unit:.2g}; save fewer times, less far apart in size"
             )
         alpha, hurst, beta = grid(None, *(parameters[name] for name in ("alpha", "hurst", "beta")))
         if alpha.min() < _LEAST_ALPHA or hurst.min() < _HURSTS[0] or hurst.max() > _HURSTS[1]:

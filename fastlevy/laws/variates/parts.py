@@ -63,6 +63,11 @@ def tail_index_of(owner: Model, role: str, parameters: Parameters) -> float:
     return law_of(owner, role)._tail_index(_share(owner, role, parameters))
 
 
+def work_of(owner: Model, role: str, parameters: Parameters) -> float:
+    """Return the work of a draw from the law that has a role."""
+    return law_of(owner, role)._work(_share(owner, role, parameters))
+
+
 def _share(owner: Model, role: str, parameters: Parameters) -> Parameters:
     is_law = isinstance(getattr(owner, role), Law)
     return owner._of_part(role, parameters) if is_law else {"value": parameters[role]}

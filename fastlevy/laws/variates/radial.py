@@ -58,6 +58,9 @@ class Radial(Drawable):
     def _source(self, parameters: Parameters) -> Source:
         return draws.wrapping(parts.source_of(self, "lengths", parameters), _address(), self.dim)
 
+    def _work(self, parameters: Parameters) -> float:
+        return self.dim - 1 + parts.work_of(self, "lengths", parameters)
+
     def _tail_index(self, parameters: Parameters) -> float:
         return parts.tail_index_of(self, "lengths", parameters)
 

@@ -27,6 +27,7 @@ from fastlevy.laws.variates.tabulate import Table, tabulate
 
 MOST_TABLES = 256  # of one batch of paths; each takes some milliseconds
 
+_ON_THE_LINE = {"vonmises": "vonmises_line"}  # a density on the circle repeats for ever
 # The laws that are shift + factor·(U^(−c) − 1)/c, and so need no table: (shift, factor, c) from the shapes.
 _GENERALISED_PARETO: dict[str, Callable[..., tuple[Any, Any, Any]]] = {
     "expon": lambda: (0.0, 1.0, 0.0),
@@ -182,7 +183,7 @@ def adopted(role: str, law: Any) -> Law:
         if family.name == "levy_stable":
             return Stable(**values, parameterization=family.parameterization)
         if max(map(np.ndim, values.values()), default=0) == np.ndim(law.support()[0]):  # no shape is a vector
-            return SciPyLaw(family.name, values)
+            return SciPyLaw(_ON_THE_LINE.get(family.name, family.name), values)
     return SciPyLaw(f"<{type(law if family is None else family).__name__}>", {}, law)
 
 

@@ -143,7 +143,7 @@ class _Axis:
         while edges[-1] != limit:
             edges.append(np.clip(centre + way * spread * math.sinh(len(edges) / 2), *self.limits))
             is_thin = (last := self.density(edges[-1])) < _NEGLIGIBLE / 1e6 and (last or is_open)
-            if is_thin and not abs(self.law.cdf(self.place(edges[-1])[0]) - (way > 0)) > _LOST / 10:  # no gap
+            if is_thin and not abs(self.law.cdf(self.place(edges[-1])[0]) - (way > 0)) > 1e-15:  # no gap
                 return edges, 0.0
         last, before = self.density(np.array([limit, limit - way]))
         return edges, last / np.log(before / last) if before > last > 0 else 0.0
