@@ -19,6 +19,7 @@ from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy._value import Value
 from fastlevy.analysis.lags import checked_lags
+from fastlevy.fitting.dependence import Dependence
 from fastlevy.fitting.laws.stable import fit_series
 from fastlevy.fitting.processes.transitions import Tracks, tracks_of
 
@@ -31,6 +32,7 @@ _TIES = 0.08  # the share of increments that may be 0; rounding then adds about 
 _FOR_ALPHA = 30_000  # differences
 _PLAINLY_NOT, _CLEAR = 0.003, 3.0  # a p-value, and a count of standard errors
 _NOT_GROWING = 0.06
+_APART, _CLUSTERED = 24, 0.04  # first lags, and a correlation of the sizes so far apart
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,6 +129,7 @@ def scaling(
     p_value = _judged(local, of_local, n_blocks, hurst, steps * tracks.unit)
     differences = _differences(tracks, steps[0])
     differences = differences[~np.isnan(differences)]
+    _warn_of_clustering(differences, _APART * steps[0])
     alpha = fit_series(differences[:: -(-differences.size // _FOR_ALPHA)], {}, "mle", "S0").law.alpha
     errors = np.sqrt(of_local.diagonal())
     return Scaling(
@@ -139,6 +142,17 @@ def scaling(
         local,
         errors,
     )
+
+
+def _warn_of_clustering(differences: Floats, apart: int) -> None:
+    """Warn if the sizes of distant differences go together, which they hardly do under memory."""
+    rows = differences[: min(differences.size, 1 << 17) // apart * apart].reshape(-1, apart)
+    found = Dependence.of(rows.T.ravel()) if len(rows) > 8 else Dependence()
+    if found.of_sizes > _CLUSTERED + 4 / math.sqrt(found.n or 1):
+        check.warn(
+            "the size of the moves changes over time, as with clustered volatility, which mimics heavy tails; so "
+            "alpha and the memory mean little, though H holds. For prices, take logarithms"
+        )
 
 
 def _increments(tracks: Tracks, lag: int) -> Floats:

@@ -130,7 +130,13 @@ def plot(file: Path, output: Path | None, kind: str, overwrite: bool, **options:
 @click.option("--seed", type=click.IntRange(0), default=0, help="Seeds the interval.")
 @json_option
 def self_similarity(file: Path, component: int | None, seed: int, as_json: bool) -> None:
-    """Estimate the Hurst exponent and test self-similarity."""
+    """Estimate the Hurst exponent of a stored ensemble, and test self-similarity."""
+    import h5py
+
+    if not h5py.is_hdf5(file):
+        raise ValueError(
+            f"{file} is not an HDF5 ensemble; for a series in a table, use fastlevy scaling {file}"
+        )
     with fl.open_ensemble(file) as ensemble:
         result = fl.self_similarity(ensemble, component=component, rng=seed)
     if as_json:

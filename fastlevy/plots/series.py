@@ -161,7 +161,10 @@ def plot_msd(found: MSD, *, title: str = "tracks") -> Any:
     """
     _check_result(found, MSD, "msd")
     figure, (panel,) = new_figure(
-        f"{title}: averaged over {found.average}, {counted(len(found.per_track))}", 1, 1, (7, 5)
+        f"{title}: averaged over {found.average}, {counted(len(found.per_track)).replace('path', 'track')}",
+        1,
+        1,
+        (7, 5),
     )
     if len(found.per_track) > 1 and found.average == "time":
         own = found.per_track[:_MOST_TRACKS].T

@@ -46,7 +46,8 @@ def read_series(
     **dialect: Any,
 ) -> Series:
     """Read a row, a column, or a vector's columns. It is put in time order if differenced or `is_process`."""
-    column, *others = [column] if isinstance(column, str | None) else column or [None]
+    names = [column] if isinstance(column, str) else column or []
+    column, others = names[0] if names else None, names[1:]
     expected = [name for name in (column, *others, time, row) if name]
     labelled_by = [name for name in by if name.lower() != "none"]
     along = [*labelled_by, *expected] if row else []

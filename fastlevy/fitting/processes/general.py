@@ -17,7 +17,7 @@ from fastlevy.fitting.goodness import GoodnessOfFit
 from fastlevy.fitting.processes.gap_bias import gap_bias
 from fastlevy.fitting.processes.likelihood import Likelihood
 from fastlevy.fitting.processes.residuals import tested
-from fastlevy.fitting.processes.search import find_maximum
+from fastlevy.fitting.processes.search import STALLED, find_maximum, is_at_the_pole
 from fastlevy.fitting.processes.transitions import tracks_of
 from fastlevy.fitting.processes.unknowns import LEAST_ALPHA, Unknown, Unknowns
 from fastlevy.fitting.result import Fit
@@ -27,7 +27,6 @@ from fastlevy.laws.tempered.law import TemperedStable
 from fastlevy.processes.process import Process
 from fastlevy.processes.sde import SDE
 
-_STALLED = 0.05  # a predicted gain in log-likelihood that may be left over
 _TOO_BIASED = 0.05  # of a parameter's value; of 1 for β
 
 
@@ -147,7 +146,7 @@ def fit_process(
         laws = list(zip(likelihood.steps(end.theta) or [], likelihood.present, strict=True))
         residuals = np.transpose([law.residuals(y) for law, y in laws]).reshape(data.past.shape)
         odds = np.array([law.log_odds(y) for law, y in laws])
-        converged = end.gain <= _STALLED and end.covariance is not None
+        converged = end.gain <= STALLED and end.covariance is not None
         errors = _errors(likelihood, end) if converged else np.full(end.theta.size, np.nan)
     if not converged:
         check.warn(
@@ -229,6 +228,10 @@ def _errors(likelihood: Likelihood, end: newton.Ending) -> Floats:
             check.warn(
                 f"{each.name} ran to its lower limit, {LEAST_ALPHA}, so all the estimates are doubtful"
             )
+    if is_at_the_pole(likelihood, end.theta):
+        check.warn(
+            "alpha lies too near 1 for skewed noise with a given loc, so it has no error; hold beta at 0"
+        )
     if doubts:
         check.warn(f"the data do not determine {'; or '.join(doubts)}. Hold such a parameter with fixed")
     return np.hypot(errors, _seen_bias(likelihood, end.theta, errors, is_moving))

@@ -3,58 +3,85 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from fastlevy import _checks as check
 from fastlevy._checks import Floats
 from fastlevy.fitting import newton
 from fastlevy.fitting.laws import cf_estimate
 from fastlevy.fitting.processes.likelihood import Likelihood
+from fastlevy.fitting.processes.transitions import Transitions
 from fastlevy.fitting.processes.unknowns import Unknowns
 from fastlevy.fitting.samples import units_of
 from fastlevy.laws.stable.law import Stable
 
-_POLE = 0.02  # how near 1/α may come to 1
+STALLED = 0.05  # a predicted gain in log-likelihood that may be left over
+_POLE, _CLEAR_OF_POLE = 0.02, 0.1  # how near 1/α may come to 1, and where S1 serves well
+_SOME = 6000  # transitions, on which a long series is fitted first
 
 
 def find_maximum(likelihood: Likelihood, fixed: Collection[str]) -> tuple[Likelihood, newton.Ending]:
-    """Return where the search ends, and the likelihood on which it did.
+    """Return where the search ends, and the likelihood on which it did."""
+    data = likelihood.data
+    if data.gaps.size > 2 * _SOME:
+        some = np.random.default_rng(0).choice(data.gaps.size, _SOME, replace=False)
+        rough, end = _search(
+            Likelihood(likelihood.unknowns, Transitions(*(part[some] for part in data))), fixed
+        )
+        whole = likelihood if rough.unknowns is likelihood.unknowns else Likelihood(rough.unknowns, data)
+        end, is_at_pole = _climb(whole, end.theta)
+        if end.gain <= STALLED and not is_at_pole.any():
+            return whole, end
+    return _search(likelihood, fixed)
 
-    Skewed noise with a given `loc` runs away as α nears 1, unless it is stable in S0. So each α keeps to one
-    side, and tries the other if it ends at the pole. If it does so again, stable noise is taken in S0.
+
+def _stems(likelihood: Likelihood) -> Any:
+    return np.array([each.stem for each in likelihood.unknowns.free])
+
+
+def _climb(likelihood: Likelihood, theta: Floats) -> tuple[newton.Ending, Any]:
+    """Search, and mark each α that ends at the pole.
+
+    Skewed noise with a given `loc` runs away as α nears 1, unless it is stable in S0. So α keeps to its side.
     """
-    unknowns, start = likelihood.unknowns, _better_start(likelihood)
-    process, stems = unknowns.process, np.array([each.stem for each in unknowns.free])
+    process, stems, (lower, upper) = (
+        likelihood.unknowns.process,
+        _stems(likelihood),
+        likelihood.unknowns.bounds,
+    )
     is_skewed = "beta" in stems or np.any(process._parameters()["beta"])
-    if not is_skewed or getattr(process.noise, "parameterization", "") == "S0":
-        return likelihood, newton.maximise(likelihood, start, scoring_first=True)
-    is_alpha = stems == "alpha"
+    has_pole = (stems == "alpha") & is_skewed & (getattr(process.noise, "parameterization", "") != "S0")
+    likelihood.bounds = (
+        np.where(has_pole & (theta > 1), 1 + _POLE, lower),
+        np.where(has_pole & (theta <= 1), 1 - _POLE, upper),
+    )
+    end = newton.maximise(likelihood, theta.clip(*likelihood.bounds), scoring_first=True)
+    return end, has_pole & (np.abs(end.theta - 1) < 1.01 * _POLE)
 
-    def on_its_side(theta: Floats) -> tuple[newton.Ending, Floats]:
-        lower, upper = unknowns.bounds
-        likelihood.bounds = (
-            np.where(is_alpha & (theta > 1), 1 + _POLE, lower),
-            np.where(is_alpha & (theta <= 1), 1 - _POLE, upper),
-        )
-        end = newton.maximise(likelihood, theta.clip(*likelihood.bounds), scoring_first=True)
-        return end, is_alpha & (np.abs(end.theta - 1) < 1.01 * _POLE)
 
-    end, is_at_pole = on_its_side(start)
-    if is_at_pole.any():
-        beyond = np.where(is_at_pole, 1 + 8 * (1 - end.theta), end.theta)
-        unskewed = np.where(stems == "beta", 0.0, np.where(is_at_pole, beyond, start))
-        other = on_its_side(_resized(likelihood, unskewed))
-        end, is_at_pole = other if other[0].loglik > end.loglik else (end, is_at_pole)
-        likelihood.scores(end.theta)
-    if is_at_pole.any() and isinstance(process.noise, Stable):
+def _search(likelihood: Likelihood, fixed: Collection[str]) -> tuple[Likelihood, newton.Ending]:
+    """Climb from the start. From the pole, go on in S0, which is kept if α stays near 1; or try the other side."""
+    start, process, stems = _better_start(likelihood), likelihood.unknowns.process, _stems(likelihood)
+    end, is_at_pole = _climb(likelihood, start)
+    if not is_at_pole.any():
+        return likelihood, end
+    if isinstance(process.noise, Stable):
         in_s0 = Unknowns(replace(process, noise=replace(process.noise, parameterization="S0")), fixed)  # type: ignore[type-var]
-        return find_maximum(Likelihood(in_s0, likelihood.data), fixed)
-    if is_at_pole.any():
-        check.warn(
-            "alpha lies too near 1 for skewed noise with a given loc, so it has no error; hold beta at 0"
-        )
-    return likelihood, end
+        found = _climb(smooth := Likelihood(in_s0, likelihood.data), start)[0]
+        if (np.abs(found.theta - 1)[stems == "alpha"] < _CLEAR_OF_POLE).any():
+            return smooth, found
+        start = found.theta
+    else:
+        start = _resized(likelihood, np.where(is_at_pole, 1 + 8 * (1 - end.theta), start))
+    other = _climb(likelihood, np.where(stems == "beta", 0.0, start))[0]
+    return likelihood, other if other.loglik > end.loglik else _climb(likelihood, end.theta)[0]
+
+
+def is_at_the_pole(likelihood: Likelihood, theta: Floats) -> bool:
+    """Return whether some α was kept from going nearer to 1."""
+    is_narrowed = np.not_equal(likelihood.bounds, likelihood.unknowns.bounds)
+    return bool((is_narrowed & (theta == np.array(likelihood.bounds))).any())
 
 
 def _better_start(likelihood: Likelihood) -> Floats:

@@ -157,10 +157,10 @@ class SplineFit:
         assert self.fit
         alpha, (size, of_size) = self.law.alpha, self.log_size.at(self.x)
         of_alpha, of_beta = np.nan_to_num([self.fit.stderr["alpha"], self.fit.stderr["beta"]])
-        # In S1 a wrong β moves the drift, since the mean lies off the peak.
-        by_skew = (
-            of_beta * zeta(alpha, 1.0) * np.exp(size) / self.usual_gap if _HAS_MEAN <= alpha < 2 else 0.0
-        )
+        # In S1 a wrong law moves the drift, since the mean lies off the peak.
+        tangent = zeta(alpha, 1.0) if _HAS_MEAN <= alpha < 2 else 0.0
+        turn = self.law.beta * math.pi / 2 * (1 + tangent**2) if tangent else 0.0
+        by_skew = math.hypot(of_beta * tangent, of_alpha * turn) * np.exp(size) / self.usual_gap
         by_alpha = of_alpha * math.log(self.usual_gap) / alpha**2
         return np.array([np.hypot(self.drift.at(self.x)[1], by_skew), np.hypot(of_size, by_alpha)])
 

@@ -17,10 +17,11 @@ MOST_UNKNOWNS = 64
 
 _GIVEN = ("loc", "x0")
 _LOGARITHMS = ("scale", "tempering", "left", "right")
+_POWERS = {"alpha": -1.0, "volatility": 2.0}
 
 
 class Unknown(NamedTuple):
-    """One number. Its coordinate is a scale's logarithm, 1/α, or else itself: those straighten the valleys."""
+    """One number. Its coordinate is a scale's logarithm, 1/α, a variance or else itself, for straight valleys."""
 
     name: str
     stem: str  # the parameter
@@ -34,17 +35,17 @@ class Unknown(NamedTuple):
 
     def coordinate(self, value: float) -> float:
         """Return the coordinate of a value."""
-        return math.log(value) if self.is_logarithm else 1 / value if self.stem == "alpha" else value
+        return math.log(value) if self.is_logarithm else value ** _POWERS.get(self.stem, 1)
 
     def value(self, coordinate: float) -> float:
         """Undo `coordinate`."""
-        return math.exp(coordinate) if self.is_logarithm else self.coordinate(coordinate)
+        return math.exp(coordinate) if self.is_logarithm else coordinate ** (1 / _POWERS.get(self.stem, 1))
 
     def slope(self, coordinate: float) -> float:
         """Return the derivative of `value`."""
-        return (
-            math.exp(coordinate) if self.is_logarithm else -(coordinate**-2) if self.stem == "alpha" else 1.0
-        )
+        if self.stem in _POWERS:
+            return self.value(coordinate) / (_POWERS[self.stem] * coordinate) if coordinate else math.nan
+        return math.exp(coordinate) if self.is_logarithm else 1.0
 
 
 class Unknowns:
