@@ -54,7 +54,7 @@ peers: $(VENV)/.with-test
 	-$(BIN)/pip install --quiet --only-binary=:all: stochastic-rs
 	-$(BIN)/pip install --quiet levy-stable
 	-$(BIN)/pip install --quiet --no-deps andi-datasets stochastic  # they pin an old NumPy, but run on ours
-	-$(BIN)/pip install --quiet scikit-image scikit-learn tqdm
+	-$(BIN)/pip install --quiet scikit-image scikit-learn tqdm trackpy kramersmoyal
 
 clean:
 	rm -rf $(VENV) demo build dist *.egg-info

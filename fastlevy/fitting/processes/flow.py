@@ -33,7 +33,7 @@ from fastlevy.processes.process import Dynamics, Process, Sizes
 _TURN = 0.2  # the largest |slope|·dt
 _SHORTEST = 1 / 16  # of that step, where the velocity changes by more than its slope says
 _MOST_STEPS = 2000  # in a gap; a return from 1e50 in a cubic well takes as many
-_NUDGE = 1e-5  # of the data's spread, for a slope
+_NUDGE = 1e-6  # of the data's spread, for a slope
 _TASK = 1024  # transitions
 
 
@@ -114,7 +114,7 @@ def _follow(field: Field, alphas: Any, spreads: Any, t: float, gap: float, rows:
     k4, beside, left = view(rows, 7 * d, d), view(rows, 8 * d, d), gap
     for _ in range(_MOST_STEPS):
         for c in range(d):
-            nudges[c] = _NUDGE * fma(1e-4, abs(x[c]), spreads[c])
+            nudges[c] = _NUDGE * fma(1e-3, abs(x[c]), spreads[c])
         call(field.address, (field, x, t, np.bool_(False), k1))
         speed = _distance(k1, k1, 0.0, nudges) + 1e-300
         _velocity(field, x, 1 / speed, k1, t, point, k2)

@@ -18,7 +18,7 @@ from fastlevy.fitting.processes.transitions import Transitions, tracks_of
 from fastlevy.processes.sde import SDE
 
 MIN_STEPS = 300
-_ENOUGH = 30  # values, beyond each end of the range and near a point that is not thin
+_ENOUGH, _FEW = 30, 4  # values: beyond each end of the range, and near a point that is thin
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +71,7 @@ class Reconstruction(Value):
     def is_thin(self, x: ArrayLike) -> Any:
         """Return where the data are too thin to say anything: beyond `range`, or in a gap within it."""
         x = check.reals("x", x)
-        return (x < self.range[0]) | (x > self.range[1]) | (self._read(x, self._counts) < _ENOUGH / 3)
+        return (x < self.range[0]) | (x > self.range[1]) | (self._read(x, self._counts) < _FEW)
 
     def _value(self, x: ArrayLike, table: Floats) -> Any:
         if count := np.count_nonzero(is_thin := self.is_thin(x)):

@@ -41,7 +41,7 @@ def _stems(likelihood: Likelihood) -> Any:
 
 
 def _climb(likelihood: Likelihood, theta: Floats) -> tuple[newton.Ending, Any]:
-    """Search, and mark each α that ends at the pole.
+    """Search, and mark each α that cannot be told from 1.
 
     Skewed noise with a given `loc` runs away as α nears 1, unless it is stable in S0. So α keeps to its side.
     """
@@ -57,7 +57,8 @@ def _climb(likelihood: Likelihood, theta: Floats) -> tuple[newton.Ending, Any]:
         np.where(has_pole & (theta <= 1), 1 - _POLE, upper),
     )
     end = newton.maximise(likelihood, theta.clip(*likelihood.bounds), scoring_first=True)
-    return end, has_pole & (np.abs(end.theta - 1) < 1.01 * _POLE)
+    errors = 0.0 if end.covariance is None else np.nan_to_num(np.sqrt(end.covariance.diagonal()))
+    return end, has_pole & (np.abs(end.theta - 1) < np.clip(5 * errors, 1.01 * _POLE, _CLEAR_OF_POLE))
 
 
 def _search(likelihood: Likelihood, fixed: Collection[str]) -> tuple[Likelihood, newton.Ending]:
@@ -69,7 +70,9 @@ def _search(likelihood: Likelihood, fixed: Collection[str]) -> tuple[Likelihood,
     if isinstance(process.noise, Stable):
         in_s0 = Unknowns(replace(process, noise=replace(process.noise, parameterization="S0")), fixed)  # type: ignore[type-var]
         found = _climb(smooth := Likelihood(in_s0, likelihood.data), start)[0]
-        if (np.abs(found.theta - 1)[stems == "alpha"] < _CLEAR_OF_POLE).any():
+        if (
+            np.abs(found.theta - 1)[stems == "alpha"] < _CLEAR_OF_POLE
+        ).any() and found.loglik > end.loglik - 2:
             return smooth, found
         start = found.theta
     else:

@@ -165,6 +165,6 @@ class SplineFit:
         return np.array([np.hypot(self.drift.at(self.x)[1], by_skew), np.hypot(of_size, by_alpha)])
 
     def counts(self) -> Any:
-        """Return how many values lie within half a knot of each of `x`."""
-        below = np.pad(np.searchsorted(np.sort(self.data.past), self.x), _PER_KNOT // 2, "edge")
-        return below[_PER_KNOT:] - below[:-_PER_KNOT]
+        """Return how many values lie within a quarter of a knot of each of `x`."""
+        below = np.pad(np.searchsorted(np.sort(self.data.past), self.x), _PER_KNOT // 4, "edge")
+        return below[_PER_KNOT // 2 :] - below[: -_PER_KNOT // 2]

@@ -70,6 +70,7 @@ def _jump_law(shape: Shape) -> tuple[Any, float, float]:
 
 
 @functools.lru_cache(maxsize=256)
+@np.errstate(divide="ignore")
 def log_density(shape: Shape, reach: int) -> Floats:
     """Return the log density on the grid."""
     z = points(reach)

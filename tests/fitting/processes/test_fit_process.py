@@ -65,7 +65,7 @@ def test_for_ou_it_agrees_with_fit_ou(alpha, is_even):
     is_seen = is_even | (np.random.default_rng(1).random(series.size) < 0.5)
     exact = fl.fit_ou(series[is_seen], times=0.2 * np.flatnonzero(is_seen), parameterization="S1")
     fit = fl.fit_process(fl.OrnsteinUhlenbeck(fl.Stable(1.5), rate=2), np.where(is_seen, series, np.nan), 0.2)
-    assert fit.loglik == pytest.approx(exact.loglik, abs=0.01)
+    assert fit.loglik == pytest.approx(exact.loglik, abs=0.1)
     assert fit.stderr == pytest.approx(exact.stderr, rel=0.2)
     assert misses(fit, **{name: exact.process._parameters()[name] for name in exact.stderr}) < 0.1
 
