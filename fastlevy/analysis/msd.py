@@ -74,13 +74,13 @@ def msd(
     order: float = 2,
     average: str = "time",
 ) -> MSD:
-    """Average |X(t + lag) − X(t)|^order. It warns if a few jumps carry the average; `scaling` is then the tool.
+    """Average |X(t + lag) − X(t)|^order. It warns if a few jumps carry the average.
 
     Parameters
     ----------
     tracks : array_like
-        Of shape (n_tracks, n_times), or (n_tracks, n_times, d) for the length of a vector; a list of tracks of any
-        lengths; or one scalar series. The steps are equal, and NaN is a gap.
+        Of shape (n_tracks, n_times), or (n_tracks, n_times, d) for the length of a vector; a list of tracks
+        of any lengths; or one scalar series. The steps are equal, and NaN is a gap.
     dt : float
         The time between observations.
     lags : int or array_like of int, optional
@@ -88,12 +88,13 @@ def msd(
     order : float
         Any positive power.
     average : {"time", "tracks"}
-        "time" takes every t of every track. "tracks", also called "ensemble", takes only each track's first value
-        as X(t). The two differ for a process that ages.
+        "time" takes every t of every track. "tracks", also called "ensemble", takes only each track's
+        first value as X(t). The two differ for a process that ages.
 
     Examples
     --------
-    >>> paths = fl.simulate(fl.LevyMotion(fl.Stable(2, scale=[1, 1])), t_end=100, n_steps=1000, n_paths=200, rng=1).paths
+    >>> planar = fl.LevyMotion(fl.Stable(2, scale=[1, 1]))
+    >>> paths = fl.simulate(planar, t_end=100, n_steps=1000, n_paths=200, rng=1).paths
     >>> fl.msd(paths, dt=0.1, lags=[1, 10]).values.round(1)  # 4·D·t
     array([0.4, 4. ])
     """
@@ -189,7 +190,7 @@ def _sum_task(
 
 
 def _from_the_starts(points: Floats, ends: Any, lags: Any, order: float) -> tuple[Floats, Floats]:
-    """Return each track's one displacement at each lag, from its first value that is known, and whether it has one."""
+    """Return each track's displacement at each lag from its first known value, and whether it has one."""
     known = np.r_[np.flatnonzero(~np.isnan(points).any(axis=0)), ends[-1]]
     firsts = known[np.searchsorted(known, ends[:-1])][:, None]
     moves = points.take(firsts + lags, axis=1, mode="clip") - points.take(firsts, axis=1, mode="clip")
@@ -212,6 +213,7 @@ def _warn_of_jumps(data: Tracks, lag: int, order: float) -> None:
         usual = gammaincc((1 + order) / 2, ndtri(count / sizes.size / 2) ** 2 / 2)
         if (share := powers[-count:].sum() / powers.sum()) > _TOO_MUCH + 2 * usual:
             check.warn(
-                f"the largest {count / sizes.size:.1%} of the displacements carry {share:.0%} of this average, so it does "
-                "not settle and its slope is not the exponent of self-similarity; use scaling, or a lower order"
+                f"the largest {count / sizes.size:.1%} of the displacements carry {share:.0%} of this "
+                "average, so it does not settle and its slope is not the exponent of self-similarity; "
+                "use scaling, or a lower order"
             )

@@ -1,9 +1,9 @@
 """The exponent of self-similarity from one series, or a few.
 
-The second differences X(t + 2k) − 2X(t + k) + X(t) of a self-similar process with stationary increments have one
-law at every lag k, but for the factor k^H. They ignore a straight trend, and depend little on each other. Their
-size is Cauchy's estimate of scale, which minds neither the largest values nor ties. Errors come from the scatter
-between stretches of the series.
+The second differences X(t + 2k) − 2X(t + k) + X(t) of a self-similar process with stationary increments
+have one law at every lag k, but for the factor k^H. They ignore a straight trend, and depend little on each
+other. Their size is Cauchy's estimate of scale, which minds neither the largest values nor ties. Errors
+come from the scatter between stretches of the series.
 """
 
 import math
@@ -17,6 +17,8 @@ from scipy.special import fdtrc, stdtrit
 
 from fastlevy import _checks as check
 from fastlevy._checks import Floats
+from fastlevy._kernel.compiler.jit import kernel
+from fastlevy._kernel.threads.pool import run_tasks
 from fastlevy._value import Value
 from fastlevy.analysis.lags import checked_lags
 from fastlevy.fitting.dependence import Dependence
@@ -29,7 +31,7 @@ _POWER = 1.4  # of the lag, by which its weight falls
 _PER_LAG = 64  # values of the series for each step of the longest lag, and the fewest differences at a lag
 _MOST_LAGS = 16
 _TIES = 0.08  # the share of increments that may be 0; rounding then adds about 1% to the size
-_FOR_ALPHA = 30_000  # differences
+_FOR_ALPHA, _FOR_CLUSTERS, _FOR_A_START = 30_000, 130_000, 5000  # differences
 _PLAINLY_NOT, _CLEAR = 0.003, 3.0  # a p-value, and a count of standard errors
 _NOT_GROWING = 0.06
 _APART, _CLUSTERED = 24, 0.04  # first lags, and a correlation of the sizes so far apart
@@ -80,8 +82,9 @@ class Scaling(Value):
 
     def __repr__(self) -> str:
         return (
-            f"Scaling: H {self.hurst:.3f} ({self.interval[0]:.3f} to {self.interval[1]:.3f}), alpha {self.alpha:.3f}, "
-            f"memory {self.memory:.3f}; p = {self.p_value:.2g} for one exponent at lags from {self.lags[0]:g} to {self.lags[-1]:g}"
+            f"Scaling: H {self.hurst:.3f} ({self.interval[0]:.3f} to {self.interval[1]:.3f}), alpha "
+            f"{self.alpha:.3f}, memory {self.memory:.3f}; p = {self.p_value:.2g} for one exponent at lags "
+            f"from {self.lags[0]:g} to {self.lags[-1]:g}"
         )
 
 
@@ -100,8 +103,8 @@ def scaling(
     dt : float
         The time between observations.
     lags : int or array_like of int, optional
-        From 3 to 16 lags, in steps; or the longest, for the powers of 2 up to it. By default those go up to a 64th of
-        the number of values, and leave out any that are blurred by rounding.
+        From 3 to 16 lags, in steps; or the longest, for the powers of 2 up to it. By default those go up to
+        a 64th of the number of values, and leave out any that are blurred by rounding.
 
     Examples
     --------
@@ -127,10 +130,8 @@ def scaling(
     to_local = np.diff(np.eye(steps.size), axis=0) / np.diff(logs)[:, None]
     local, of_local = to_local @ log_sizes, to_local @ covariance @ to_local.T
     p_value = _judged(local, of_local, n_blocks, hurst, steps * tracks.unit)
-    differences = _differences(tracks, steps[0])
-    differences = differences[~np.isnan(differences)]
-    _warn_of_clustering(differences, _APART * steps[0])
-    alpha = fit_series(differences[:: -(-differences.size // _FOR_ALPHA)], {}, "mle", "S0").law.alpha
+    _warn_of_clustering(_moves(tracks, steps[0], 2, _FOR_CLUSTERS, in_a_row=True), _APART * steps[0])
+    alpha = fit_series(_moves(tracks, steps[0], 2, _FOR_ALPHA), {}, "mle", "S0").law.alpha
     errors = np.sqrt(of_local.diagonal())
     return Scaling(
         hurst,
@@ -146,31 +147,32 @@ def scaling(
 
 def _warn_of_clustering(differences: Floats, apart: int) -> None:
     """Warn if the sizes of distant differences go together, which they hardly do under memory."""
-    rows = differences[: min(differences.size, 1 << 17) // apart * apart].reshape(-1, apart)
+    rows = differences[: differences.size // apart * apart].reshape(-1, apart)
     found = Dependence.of(rows.T.ravel()) if len(rows) > 8 else Dependence()
     if found.of_sizes > _CLUSTERED + 4 / math.sqrt(found.n or 1):
         check.warn(
-            "the size of the moves changes over time, as with clustered volatility, which mimics heavy tails; so "
-            "alpha and the memory mean little, though H holds. For prices, take logarithms"
+            "the size of the moves changes over time, as with clustered volatility, which mimics heavy "
+            "tails; so alpha and the memory mean little, though H holds. For prices, take logarithms"
         )
 
 
-def _increments(tracks: Tracks, lag: int) -> Floats:
-    moves = tracks.values[lag:] - tracks.values[:-lag]
-    if tracks.track_of[-1]:
-        moves[tracks.places[lag:] < lag] = np.nan
+def _moves(tracks: Tracks, lag: int, order: int, most: int, *, in_a_row: bool = False) -> Floats:
+    """Return about `most` differences of some order, but none that spans two tracks or a gap."""
+    size = tracks.values.size
+    for every in (1 if in_a_row else -(-size // most) | 1, 1):  # with many gaps, a sample may hold too few
+        ends = np.arange(
+            order * lag, min(size, order * lag + most * every) if every > 1 or in_a_row else size, every
+        )
+        ends = ends[tracks.places[ends] >= order * lag]
+        moves = np.diff([tracks.values[ends - k * lag] for k in range(order, -1, -1)], order, axis=0)[0]
+        if (moves := moves[~np.isnan(moves)]).size >= _PER_LAG:
+            break
     return moves
 
 
-def _differences(tracks: Tracks, lag: int) -> Floats:
-    """Return the second differences, with NaN for one that spans two tracks or meets a gap."""
-    moves = _increments(tracks, lag)
-    return moves[lag:] - moves[:-lag]
-
-
 def _share_of_ties(tracks: Tracks, lag: int) -> float:
-    moves = _increments(tracks, lag)
-    return int((moves == 0).sum()) / max(int(np.isfinite(moves).sum()), 1)
+    moves = _moves(tracks, lag, 1, _FOR_ALPHA)
+    return int((moves == 0).sum()) / max(moves.size, 1)
 
 
 def _chosen_lags(tracks: Tracks, lags: Any, count: int) -> Any:
@@ -193,40 +195,50 @@ def _chosen_lags(tracks: Tracks, lags: Any, count: int) -> Any:
         steps = steps[1:]
     if (share := _share_of_ties(tracks, steps[0])) > _TIES:
         check.warn(
-            f"{share:.0%} of the increments at the lag {steps[0]} are 0, as with coarse rounding or long waits, so "
-            "the exponents are biased; it takes longer lags"
+            f"{share:.0%} of the increments at the lag {steps[0]} are 0, as with coarse rounding or long "
+            "waits, so the exponents are biased; it takes longer lags"
         )
     return steps
 
 
 def _log_size(tracks: Tracks, lag: int) -> tuple[float, Floats]:
-    """Solve mean(d²/(d² + s²)) = ½ for ln s. Return it, and what each block adds to its error."""
-    differences = _differences(tracks, lag)
-    places = np.flatnonzero(~np.isnan(differences))
-    sizes = np.abs(differences if places.size == differences.size else differences[places])
+    """Solve mean(s²/(d² + s²)) = ½ for ln s. Return it, and what each block adds to its error."""
+    sizes = np.abs(_moves(tracks, lag, 2, _FOR_A_START))
     if sizes.size < _PER_LAG:
         raise ValueError(
             f"the lag {lag} has only {sizes.size} second differences, and needs {_PER_LAG}; give shorter lags"
         )
-    unit = float(np.quantile(sizes[:: -(-sizes.size // 5000)], 0.52))
-    if not unit > 1e-14 * np.nanmedian(np.abs(tracks.values[:: -(-sizes.size // 5000)])):
+    if not (start := np.quantile(sizes, 0.48)) > 1e-14 * np.nanmedian(
+        np.abs(tracks.values[:: -(-tracks.values.size // _FOR_A_START)])
+    ):
         raise ValueError(
             f"half the second differences at the lag {lag} are 0, so the series has no noise to measure there"
         )
-    squares, log_size, step = np.square(np.minimum(sizes, 1e100 * unit) / unit), 0.0, math.inf
+    log_size, step, sums = math.log(start), math.inf, np.empty((3, _BLOCKS))
     while abs(step) > 1e-3:  # Newton's method, whose last step leaves the square of that
-        inner = 1 / (1 + squares * math.exp(-2 * log_size))
-        mean = inner.mean()
-        slope = 2 * (mean - np.einsum("i,i", inner, inner) / inner.size)
-        log_size += (step := min(max((0.5 - mean) / slope, -1), 1))
-    blocks = np.searchsorted(places + lag, np.arange(_BLOCKS + 1) * tracks.values.size / _BLOCKS)
-    return math.log(unit) + log_size, np.diff(np.r_[0, (mean - inner).cumsum()][blocks]) / (
-        slope * inner.size
-    )
+        run_tasks(_sum_block, _BLOCKS, tracks.values, tracks.places, lag, math.exp(-log_size), sums)
+        count, total, squares = sums.sum(axis=1)
+        slope = 2 * (total - squares)
+        log_size += (step := min(max((count / 2 - total) / slope, -1), 1))
+    return log_size, (sums[0] * total / count - sums[1]) / slope
+
+
+@kernel
+def _sum_block(block: int, values: Any, places: Any, lag: int, factor: float, sums: Any) -> None:
+    """Count the differences whose middles lie in one block, and sum s²/(d² + s²) and its square."""
+    count = total = squares = 0.0
+    for i in range(
+        max(block * values.size // _BLOCKS, lag), min((block + 1) * values.size // _BLOCKS, values.size - lag)
+    ):
+        d = ((values[i + lag] - values[i]) - (values[i] - values[i - lag])) * factor
+        if places[i + lag] >= 2 * lag and not math.isnan(d):
+            inner = 1 / (1 + d * d)
+            count, total, squares = count + 1, total + inner, squares + inner * inner
+    sums[0, block], sums[1, block], sums[2, block] = count, total, squares
 
 
 def _covariance(influences: Floats) -> tuple[Floats, int]:
-    """Return the covariance of the rows' sums from overlapping stretches, and how many separate ones that is worth."""
+    """Return the covariance of the rows' sums from overlapping stretches, and their effective count."""
     influences = influences[:, influences.any(axis=0)]
     sums, count = sum(np.roll(influences, k, axis=1) for k in range(_WINDOW)), influences.shape[1]
     return np.inner(sums, sums) * count / (_WINDOW * max(count - _WINDOW, 1)), round(1.5 * count / _WINDOW)
@@ -243,7 +255,8 @@ def _judged(local: Floats, covariance: Floats, n_blocks: int, hurst: float, lags
     is_blurred = rise @ local > _CLEAR * math.sqrt(rise @ covariance @ rise)
     if hurst < _NOT_GROWING and local[-1] < 0.25:
         check.warn(
-            "the moves do not grow with the lag, so there is no exponent; were increments passed instead of levels?"
+            "the moves do not grow with the lag, so there is no exponent; were increments passed instead "
+            "of levels?"
         )
         return 0.0
     if is_blurred or p_value < _PLAINLY_NOT:
@@ -252,7 +265,7 @@ def _judged(local: Floats, covariance: Floats, n_blocks: int, hurst: float, lags
         elif local[-1] > local[0]:
             cause = "a bent trend raises it at long lags"
         else:
-            cause = "it falls where a process reverts or its jumps are tempered, and for increments in place of levels"
+            cause = "it falls with reversion, with tempered jumps, and for increments in place of levels"
         check.warn(
             f"no one exponent holds: it is {local[0]:.2f} at the lag {lags[0]:g} and {local[-1]:.2f} at "
             f"{lags[-2]:g}; {cause}"

@@ -90,7 +90,8 @@ def reconstruct(as_json: bool, **options: Any) -> None:
         some = np.unique(np.linspace(0, x.size - 1, _PRINTED).astype(int))
         _print_columns({name: values[some] for name, values in table.items()})
         say(
-            f"the bands are of 95%; the data are too thin below {found.range[0]:.5g} and above {found.range[1]:.5g}"
+            f"the bands are of 95%; the data are too thin below {found.range[0]:.5g} and above "
+            f"{found.range[1]:.5g}"
         )
 
     facts |= {name: values.tolist() for name, values in table.items()}
@@ -130,7 +131,8 @@ def scaling(lags: Any, as_json: bool, **options: Any) -> None:
             }
         )
         say(
-            f"one exponent at all these lags is {'REJECTED' if found.p_value < 0.05 else 'not rejected'} at the 5% level: p = {found.p_value:.2g}"
+            f"one exponent at all these lags is {'REJECTED' if found.p_value < 0.05 else 'not rejected'} "
+            f"at the 5% level: p = {found.p_value:.2g}"
         )
 
     _finish(

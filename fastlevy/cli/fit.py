@@ -47,7 +47,8 @@ def fit(
     model = model if is_own else model.lower()
     if not is_own and model not in (*_LAWS, "levy", "ou", "geometric"):
         raise click.UsageError(
-            f"--model {model!r} is not one of stable, tempered, levy, ou and geometric, nor your own as file.py:name"
+            f"--model {model!r} is not one of stable, tempered, levy, ou and geometric, nor your own as "
+            "file.py:name"
         )
     if model in _LAWS:
         for flag in (

@@ -30,7 +30,8 @@ series_options = together(
     click.option(
         "--column",
         multiple=True,
-        help="Its name, in any case, or its number from 1. Repeat it for a vector.  [default: the only column of numbers]",
+        help="Its name, in any case, or its number from 1. Repeat it for a vector.  [default: the only "
+        "column of numbers]",
     ),
     click.option(
         "--row", metavar="NAME", help="For a series that runs along a row: its label, or its number from 1."
@@ -51,7 +52,8 @@ series_options = together(
     click.option(
         "--time",
         metavar="COLUMN",
-        help="The column of times. It orders the rows; a process uses each gap, and differences leave out the odd ones.",
+        help="The column of times. It orders the rows; a process uses each gap, and differences leave "
+        "out the odd ones.",
     ),
     click.option(
         "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read a date such as 01/02/03."

@@ -78,8 +78,8 @@ def with_memories(run: Run, origin: Origin, ensemble: Ensemble) -> Origin:
         kept.append(blank if memory.names & changed else next(alike, blank))
     if sum(values.any() for values in kept) < min(len(before), len(kept)):
         check.warn(
-            "the paths forget their past: the memory of after belongs to another noise, waits, flight or clock, "
-            "so that starts afresh from their last states"
+            "the paths forget their past: the memory of after belongs to another noise, waits, flight or "
+            "clock, so that starts afresh from their last states"
         )
     return dataclasses.replace(origin, hidden=frozen_copy(np.hstack(kept)))
 

@@ -109,8 +109,8 @@ class StoppingTimes(Value):
     def _whole_times(self) -> Floats:
         if self._wait_index <= 1:
             check.warn(
-                f"the model's waits have the tail index {self._wait_index:g}, so the true mean time is infinite, and "
-                "that of a sample never settles; use quantile() or survival()"
+                f"the model's waits have the tail index {self._wait_index:g}, so the true mean time is "
+                "infinite, and that of a sample never settles; use quantile() or survival()"
             )
         elif self.censored.any():
             check.warn(

@@ -43,9 +43,9 @@ class Dependence(NamedTuple):
         """Say what is clearly wrong, for a sample or for the residuals of steps, or nothing."""
         least, what = max(_CLEAR / math.sqrt(self.n or 1), _HARMLESS), "residuals" if of_steps else "values"
         if abs(self.of_values) > least:
-            found = f"the {what} depend on each other (successive ones have a correlation of {self.of_values:.2f})"
+            found = f"the {what} depend on each other (their correlation at lag 1 is {self.of_values:.2f})"
             if not of_steps:
-                return f"{found}, so the standard errors do not hold; for the levels of a process, fit its differences or use fit_ou"
+                return f"{found}, so the errors do not hold; fit the differences of levels, or a process"
             causes = (
                 "errors of measurement or rounding"
                 if self.of_values < 0
@@ -55,7 +55,8 @@ class Dependence(NamedTuple):
         if self.of_sizes > least:
             return (
                 f"the sizes of the {what} depend on each other (successive ones have a correlation of "
-                f"{self.of_sizes:.2f}), as with clustered volatility; the tails then look too heavy, and the standard errors are too small"
+                f"{self.of_sizes:.2f}), as with clustered volatility; the tails then look too heavy, and "
+                "the standard errors are too small"
             )
         return ""
 

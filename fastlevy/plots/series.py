@@ -25,8 +25,8 @@ def _check_result(result: Any, kind: type, maker: str) -> None:
 def plot_process_fit(fit: ProcessFit, *, title: str = "series") -> Any:
     """Return a Matplotlib figure of a fit's residuals: against their law, by the state, and in their order.
 
-    Each residual is shown by its log odds under the fitted law. If the model is right, their quantiles lie on the
-    grey lines. A vector has a row for each of its first four components.
+    Each residual is shown by its log odds under the fitted law. If the model is right, their quantiles lie
+    on the grey lines. A vector has a row for each of its first four components.
 
     Examples
     --------
@@ -80,7 +80,7 @@ def _quantiles_by(panel: Any, keys: Any, odds: Any) -> None:
 
 
 def plot_reconstruction(found: Reconstruction, *, title: str = "series") -> Any:
-    """Return a Matplotlib figure of the drift and the size of the noise, with 95% bands, where the data suffice.
+    """Return a Matplotlib figure of the drift and the size of the noise, with 95% bands.
 
     Examples
     --------
@@ -126,7 +126,8 @@ def plot_scaling(found: Scaling, *, title: str = "series") -> Any:
     _check_result(found, Scaling, "scaling")
     verdict = "p < 0.001" if found.p_value < 1e-3 else f"p = {found.p_value:.2g}"
     figure, (sizes, local) = new_figure(
-        f"{title}: H = {found.hurst:.3f}, α = {found.alpha:.2f}, memory = {found.memory:.2f}; {verdict} for one exponent",
+        f"{title}: H = {found.hurst:.3f}, α = {found.alpha:.2f}, memory = {found.memory:.2f}; {verdict} "
+        "for one exponent",
         1,
         2,
         (11, 4.2),

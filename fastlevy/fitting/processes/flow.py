@@ -1,8 +1,8 @@
 """Where the drift alone carries each observed state over its gap, and how much noise gathers on the way.
 
-Noise that enters at the time s arrives multiplied by g(s) = c·J, where J is the slope of the flow from s to the
-end. So a step is nearly the flow plus ∫ g dL, and exactly that for a linear drift. Of a vector's J only the
-diagonal is kept.
+Noise that enters at the time s arrives multiplied by g(s) = c·J, where J is the slope of the flow from s to
+the end. So a step is nearly the flow plus ∫ g dL, and exactly that for a linear drift. Of a vector's J only
+the diagonal is kept.
 
 The flow takes Runge–Kutta steps. Their length is a continuous function of the state, with no test of the
 error, so that the likelihood has no cliffs in the parameters.

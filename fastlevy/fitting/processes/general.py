@@ -37,7 +37,8 @@ class ProcessFit(Fit):
     Attributes
     ----------
     process : Process
-        The fitted model, with `x0` as it was given. If alpha is too near 1 for skewed noise in S1, it is in S0.
+        The fitted model, with `x0` as it was given. If alpha is too near 1 for skewed noise in S1, it is in
+        S0.
     estimates, stderr : mapping
         Each parameter's value and standard error. One that was held has 0, one on a bound has NaN, and one
         that the data do not determine has inf. An error includes any bias that the gaps were seen to cause.
@@ -110,17 +111,18 @@ def fit_process(
     """Fit a model's parameters, and those of its noise, by maximum likelihood.
 
     Each step is taken to be the drift's own flow plus the noise that gathers along it. That is exact for Lévy
-    motion and for a stable Ornstein–Uhlenbeck process. For any other model it needs gaps that are short beside the
-    model's own times, and the fit warns if data simulated from it show that they are not.
+    motion and for a stable Ornstein–Uhlenbeck process. For any other model it needs gaps that are short
+    beside the model's own times, and the fit warns if data simulated from it show that they are not.
 
     Parameters
     ----------
     process : LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE
-        The model, whose values are the start of the search. Its noise is stable or tempered, with alpha from 0.5
-        to 2. Of an `SDE` the `args` are fitted; `loc`, `x0` and a coefficient that is a constant stay as given.
+        The model, whose values are the start of the search. Its noise is stable or tempered, with alpha
+        from 0.5 to 2. Of an `SDE` the `args` are fitted; `loc`, `x0` and a coefficient that is a constant
+        stay as given.
     series : array_like or pandas.Series
-        At least 20 values, oldest first, or several tracks, as for `fit_ou`. NaN is a gap. A vector's track has
-        the shape (n_times, d), and each component must have noise of its own.
+        At least 20 values, oldest first, or several tracks, as for `fit_ou`. NaN is a gap. A vector's track
+        has the shape (n_times, d), and each component must have noise of its own.
     dt : float
         The time between observations. Each track starts at t = 0.
     times : array_like, optional
@@ -150,8 +152,8 @@ def fit_process(
         errors = _errors(likelihood, end) if converged else np.full(end.theta.size, np.nan)
     if not converged:
         check.warn(
-            "the fit did not converge; the result is the best point found and has no standard errors. Try another "
-            "start, or hold some parameters with fixed"
+            "the fit did not converge; the result is the best point found and has no standard errors. "
+            "Try another start, or hold some parameters with fixed"
         )
     for complaint in [c for row in odds if (c := Dependence.of(row).complaint(of_steps=True))][:1]:
         check.warn(complaint)
@@ -174,8 +176,8 @@ def _names_in(fixed: Collection[str]) -> list[str]:
 def _check_model(process: Process) -> None:
     if process._name in ("walk", "subordinated") or not isinstance(process.noise, Stable | TemperedStable):
         raise ValueError(
-            "fit_process needs an equation whose noise is Stable or TemperedStable, with independent steps and "
-            "components; for a series with memory or long waits, see scaling"
+            "fit_process needs an equation whose noise is Stable or TemperedStable, with independent "
+            "steps and components; for a series with memory or long waits, see scaling"
         )
     if isinstance(process, SDE):
         if process.boundary or process.resetting:
@@ -269,7 +271,8 @@ def _seen_bias(likelihood: Likelihood, theta: Floats, errors: Floats, is_moving:
         each = free[k := int(np.nanargmax(excess))]
         check.warn(
             f"the gaps are too long for this method: on data simulated from the fit, {each.name} comes out "
-            f"{abs(bias[k] * each.slope(theta[k])):.2g} too {'high' if bias[k] * each.slope(theta[k]) > 0 else 'low'}, "
-            f"and here it is {each.value(theta[k]):.3g}; sample more often"
+            f"{abs(bias[k] * each.slope(theta[k])):.2g} too "
+            f"{'high' if bias[k] * each.slope(theta[k]) > 0 else 'low'}, and here it is "
+            f"{each.value(theta[k]):.3g}; sample more often"
         )
     return np.sqrt(np.maximum(bias**2 - (2 * noise) ** 2, 0))

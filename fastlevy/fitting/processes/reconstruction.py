@@ -18,7 +18,7 @@ from fastlevy.fitting.processes.transitions import Transitions, tracks_of
 from fastlevy.processes.sde import SDE
 
 MIN_STEPS = 300
-_ENOUGH, _FEW = 30, 4  # values: beyond each end of the range, and near a point that is thin
+_ENOUGH, _FEW = 30, 3  # values: beyond each end of the range, and near a point that is thin
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,8 +76,8 @@ class Reconstruction(Value):
     def _value(self, x: ArrayLike, table: Floats) -> Any:
         if count := np.count_nonzero(is_thin := self.is_thin(x)):
             check.warn(
-                f"the data are too thin at {count:,} of these states, first at {np.asarray(x)[is_thin].flat[0]:g}, so "
-                "the values there are guesses; see range and is_thin"
+                f"the data are too thin at {count:,} of these states, first at "
+                f"{np.asarray(x)[is_thin].flat[0]:g}, so the values there are guesses; see range and is_thin"
             )
         return self._read(x, table)
 
@@ -94,7 +94,7 @@ class Reconstruction(Value):
         return np.where(self.is_thin(x), np.inf, width * self._read(x, self._errors[row]))
 
     def drift_band(self, x: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
-        """Return the ends of an interval for the drift at each x. They are infinite where the data are too thin."""
+        """Return the ends of an interval for the drift at each x; infinite where the data are thin."""
         middle, margin = self._read(x, self.process.args[1]), self._margin(x, 0, level)
         return middle - margin, middle + margin
 
@@ -106,7 +106,8 @@ class Reconstruction(Value):
     def __repr__(self) -> str:
         return (
             f"Reconstruction: {self.n:,} points, alpha {self.alpha:.4g} ± {self.stderr['alpha']:.2g}, beta "
-            f"{self.beta:.3g} ± {self.stderr['beta']:.2g}, for x from {self.range[0]:.4g} to {self.range[1]:.4g}"
+            f"{self.beta:.3g} ± {self.stderr['beta']:.2g}, for x from {self.range[0]:.4g} to "
+            f"{self.range[1]:.4g}"
         )
 
 

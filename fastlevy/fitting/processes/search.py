@@ -62,7 +62,7 @@ def _climb(likelihood: Likelihood, theta: Floats) -> tuple[newton.Ending, Any]:
 
 
 def _search(likelihood: Likelihood, fixed: Collection[str]) -> tuple[Likelihood, newton.Ending]:
-    """Climb from the start. From the pole, go on in S0, which is kept if α stays near 1; or try the other side."""
+    """Climb from the start. From the pole, try S0, which is kept if α stays near 1, or the other side."""
     start, process, stems = _better_start(likelihood), likelihood.unknowns.process, _stems(likelihood)
     end, is_at_pole = _climb(likelihood, start)
     if not is_at_pole.any():

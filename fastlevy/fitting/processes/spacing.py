@@ -29,7 +29,8 @@ def with_gaps(tracks: list[Floats], times: list[Floats], *, are_dates: bool) -> 
     counts = np.rint(gaps / step)
     if np.abs(gaps / step - counts).max() > _OFF_GRID or counts.mean() > _SPARSEST:
         raise ValueError(
-            f"this analysis needs equal steps, of which some may be missing, but {how}; leave out --time to take the rows as equal steps"
+            f"this analysis needs equal steps, of which some may be missing, but {how}; leave out --time "
+            "to take the rows as equal steps"
         )
     filled = []
     for values, own in zip(tracks, times, strict=True):

@@ -7,6 +7,7 @@ them, so the midpoint of each step is good enough for those.
 import math
 from typing import Any
 
+import numba
 import numpy as np
 
 from fastlevy import _checks as check
@@ -22,18 +23,34 @@ from fastlevy.laws.stable.law import Stable
 from fastlevy.processes.sde import SDE
 
 _PER_KNOT = 8  # points of the tables
+_FOR_A_START = 1000  # transitions between two knots
 _FAR = 1e6  # ranges, to which the tables go on
 _ROUGHLY, _SETTLED, _MOST_ROUNDS = 5.0, 0.1, 40  # steps in standard errors
 _HAS_MEAN = 1.2  # the α from which the drift is the mean velocity
 _TOO_BENT = 0.6  # the spread of slope·gap
 
 
+@numba.njit  # as a user's helper would be, since the result holds these functions
+def _look_up(x: float, states: Any, values: Any) -> Any:
+    """Do `numpy.interp`, which in Numba allocates at each call."""
+    k = min(max(int(np.searchsorted(states, x)), 1), states.size - 1)
+    share = (min(max(x, states[0]), states[-1]) - states[k - 1]) / (states[k] - states[k - 1])
+    return values[k - 1] + share * (values[k] - values[k - 1])
+
+
 def _drift(x: float, t: float, states: Any, drifts: Any, jumps: Any) -> Any:
-    return np.interp(x, states, drifts)
+    return _look_up(x, states, drifts)
 
 
 def _jump(x: float, t: float, states: Any, drifts: Any, jumps: Any) -> Any:
-    return np.interp(x, states, jumps)
+    return _look_up(x, states, jumps)
+
+
+def _evened(data: Transitions, knots: Floats) -> Transitions:
+    """Return some of the transitions, with all those that start where few do."""
+    cells = np.searchsorted(knots, data.past)
+    is_kept = np.random.default_rng(0).random(cells.size) * np.bincount(cells)[cells] < _FOR_A_START
+    return Transitions(*(part[is_kept] for part in data))
 
 
 class SplineFit:
@@ -50,11 +67,15 @@ class SplineFit:
         )
         self.law, self.residuals = Stable(1.5, parameterization="S0"), data.present - data.past
         self.fit: StableFit | None = None
-        self.follower = Follower(self.process(0.0), data)
+        self._take(_evened(data, knots))
         self._start_robustly()
+        self._take(data)
+
+    def _take(self, data: Transitions) -> None:
+        self.data, self.follower = data, Follower(self.process(0.0), data)
 
     def _flow(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return each step's residual, the size of its noise, its midpoint, and its slope in the drift there."""
+        """Return each step's residual, its noise's size, its midpoint, and its slope in the drift there."""
         data, process = self.data, self.process(0.0)
         end, weight, power = (
             part[0] for part in self.follower.flow(process._parameters() | process._array_arguments())[:3]
@@ -68,7 +89,7 @@ class SplineFit:
         )
 
     def _start_robustly(self) -> None:
-        """Fit by least absolute deviations, which have no lesser maxima in which a far step counts as an outlier."""
+        """Fit by least absolute deviations, under which a far step cannot pass for an outlier."""
         for _ in range(_MOST_ROUNDS):
             misses, size, middle, leverage = self._flow()
             spread = units_of("steps", misses / size).spread
@@ -87,7 +108,7 @@ class SplineFit:
         )
 
     def process(self, x0: float) -> SDE:
-        """Return the present estimate. `log_size` is that of a usual step, which the data fix whatever α is."""
+        """Return the estimate. `log_size` is that of a usual step, which the data fix whatever α is."""
         x, drift, alpha = self.x, self.drift.at(self.x)[0], self.law.alpha
         jump, far = np.exp(self.log_size.at(x)[0]) / self.usual_gap ** (1 / alpha), _FAR * np.ptp(x)
         slopes = np.minimum(np.diff(drift)[[0, -1]] / np.diff(x)[[0, -1]], 0)
@@ -165,6 +186,6 @@ class SplineFit:
         return np.array([np.hypot(self.drift.at(self.x)[1], by_skew), np.hypot(of_size, by_alpha)])
 
     def counts(self) -> Any:
-        """Return how many values lie within a quarter of a knot of each of `x`."""
-        below = np.pad(np.searchsorted(np.sort(self.data.past), self.x), _PER_KNOT // 4, "edge")
-        return below[_PER_KNOT // 2 :] - below[: -_PER_KNOT // 2]
+        """Return how many values lie between the two neighbours of each of `x`."""
+        below = np.pad(np.searchsorted(np.sort(self.data.past), self.x), 1, "edge")
+        return below[2:] - below[:-2]

@@ -7,6 +7,7 @@ from scipy.interpolate import BSpline
 from scipy.special import expit, logit
 
 from fastlevy._checks import Floats
+from fastlevy._kernel.compiler.jit import kernel
 
 _SMOOTHINGS = np.geomspace(1e-7, 1e7, 57)  # of the penalty, beside the information
 
@@ -16,6 +17,17 @@ def knots_for(x: Floats, n_beyond: int) -> Floats:
     count, edge = int(np.clip(x.size ** (1 / 3) / 2, 5, 24)), logit(1 - n_beyond / x.size)
     even = np.linspace(-1, 1, count + 1)
     return np.unique(np.quantile(x, expit(edge * np.sinh(even) / np.sinh(1))))
+
+
+@kernel
+def _gram(values: Any, columns: Any, weights: Any, out: Any) -> None:
+    """Add Bᵀ·diag(weights)·B to `out`, where B has four neighbouring entries in each row."""
+    for i in range(weights.size):
+        for j in range(4):
+            for k in range(4):
+                out[columns[4 * i] + j, columns[4 * i] + k] += (
+                    weights[i] * values[4 * i + j] * values[4 * i + k]
+                )
 
 
 class Smooth:
@@ -37,7 +49,8 @@ class Smooth:
 
     def improve(self, basis: Any, scores: Floats, information: Floats) -> float:
         """Take a step, given each point's derivative and information. Return its size in standard errors."""
-        gram = (basis.T @ basis.multiply(information[:, None])).toarray()
+        gram = np.zeros(self.covariance.shape)
+        _gram(basis.data, basis.indices, information, gram)
         target = basis.T @ scores + gram @ self.coefficients
         # In the coordinates in which the information is the identity, the penalty is diagonal.
         unit = 1 / np.sqrt(gram.diagonal() + 1e-12 * gram.max())

@@ -162,7 +162,7 @@ def _nodes(values: Floats) -> tuple[Floats, Floats]:
 
 
 class Steps(NamedTuple):
-    """The law of one component of each transition: centre + size·Z. A size has the sign of the jumps' factor."""
+    """One component of each transition, as centre + size·Z. A size has the sign of the jumps' factor."""
 
     centre: Floats
     size: Floats

@@ -21,7 +21,7 @@ _POWERS = {"alpha": -1.0, "volatility": 2.0}
 
 
 class Unknown(NamedTuple):
-    """One number. Its coordinate is a scale's logarithm, 1/α, a variance or else itself, for straight valleys."""
+    """One number. To straighten valleys, its coordinate is ln scale, 1/α, a variance, or else itself."""
 
     name: str
     stem: str  # the parameter

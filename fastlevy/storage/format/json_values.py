@@ -68,8 +68,8 @@ def encode(value: Any, name: str, large: Arrays) -> Any:
         return array_in(f"{CONSTANTS}/{name}", value)
     if isinstance(value, Law) and vars(value).get("custom") is not None:
         raise TypeError(
-            f"a file cannot describe {name}, which is {value!r}: it holds a SciPy law as its name in scipy.stats and "
-            "its numbers, such as norm(0, 1). Radial(1, dim=1) is a random sign"
+            f"a file cannot describe {name}, which is {value!r}: it holds a SciPy law as its name in "
+            "scipy.stats and its numbers, such as norm(0, 1). Radial(1, dim=1) is a random sign"
         )
     if isinstance(value, (Model, *_PARTS.values())):
         fields = {key: encode(item, f"{name}.{key}", large) for key, item in arguments(value).items()}

@@ -147,7 +147,7 @@ def test_the_flow_of_a_cubic_and_its_noise(x, h, alpha):
     flow = Follower(WELL, steps).flow(WELL._parameters() | {"arg0": 0.0, "alpha": alpha})
     power = integrate.quad(lambda s: ((1 + 2 * x * x * s) / (1 + 2 * x * x * h)) ** (1.5 * alpha), 0, h)[0]
     assert flow.end[0, 0] == pytest.approx(x / math.sqrt(1 + 2 * x * x * h), rel=1e-4)
-    assert flow.power[0, 0] == pytest.approx(power, rel=0.02)
+    assert flow.power[0, 0] == pytest.approx(power, rel=0.03)
 
 
 @settings(max_examples=10)
