@@ -54,6 +54,8 @@ def test_the_command_examples_run(cli, page):
     shutil.copytree(ROOT / "data", "data")
     prices = fl.simulate(fl.OrnsteinUhlenbeck(fl.Stable(1.7), mean=500, x0=500), t_end=200, rng=1).paths[0]
     Path("prices.csv").write_text("Price\n" + "\n".join(map(str, prices)))
+    stock = fl.simulate(fl.GeometricLevy(fl.Stable(1.4, scale=0.1), volatility=0.05, x0=50), t_end=4, rng=1)
+    np.savetxt("stock.csv", stock.paths[0], header="Price", comments="")
     np.savetxt(
         "returns.csv", fl.TemperedStable(1.2, tempering=0.3).rvs(3000, rng=1), header="Return", comments=""
     )

@@ -146,6 +146,11 @@ def _dim_of(tracks: Any) -> int | None:
         if isinstance(tracks, list | tuple) and tracks
         else np.shape(tracks)
     )
+    if len(shape) == 2 and 1 < shape[1] < min(shape[0], 10) and not isinstance(tracks, list | tuple):
+        raise ValueError(
+            f"tracks of shape {shape} looks like a table; for one track of a vector pass [tracks], and "
+            "for many short ones tracks[..., None]"
+        )
     return shape[2] if len(shape) == 3 else None
 
 

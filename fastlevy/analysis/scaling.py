@@ -263,7 +263,7 @@ def _judged(local: Floats, covariance: Floats, n_blocks: int, hurst: float, lags
         if is_blurred:
             cause = "errors of measurement or rounding lower it at short lags, so give longer ones"
         elif local[-1] > local[0]:
-            cause = "a bent trend raises it at long lags"
+            cause = "a bent trend raises it at long lags, and errors of measurement lower it at short ones"
         else:
             cause = "it falls with reversion, with tempered jumps, and for increments in place of levels"
         check.warn(

@@ -34,7 +34,7 @@ def _finish(
         return
     show()
     if series.time_unit:
-        say(f"times are in units of one {series.time_unit}")
+        say(f"the unit of time: {series.time_unit}")
     if picture is not None:
         say(f"wrote {picture}")
 

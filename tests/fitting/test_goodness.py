@@ -69,7 +69,7 @@ def test_rounding_is_no_misfit_but_a_heap_is(cli):
     prices = (50 + data.cumsum()).round(1)
     for rounded in (data.round(1), np.diff(prices), np.diff(prices.astype("f4"))):
         assert fl.fit_stable(rounded).goodness_of_fit(rounded).p_value > 0.3
-    data[:300] = 0
+    data[:4800:16] = 0
     np.savetxt("a.txt", data)
     assert "REJECTED" in (report := cli("fit a.txt")[1])
     assert "6% of the values are equal" in report

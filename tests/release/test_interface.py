@@ -94,7 +94,7 @@ def test_a_flag_may_accept_more_and_any_other_change_is_caught(old, new, fault):
     assert [fault in text for text in found] == [True] * bool(fault)
 
 
-@pytest.mark.filterwarnings("ignore:the data show no tempering")
+@pytest.mark.filterwarnings("ignore:the data show no tempering", "ignore:the values depend on each other")
 def test_json_output_has_the_keys_that_it_did_and_unset_flags_come_to_the_same(tmp_path):
     shutil.copy(FIXTURES / RELEASES[0] / "sde-euler.h5", tmp_path)
     with contextlib.chdir(tmp_path):

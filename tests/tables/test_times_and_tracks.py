@@ -188,6 +188,7 @@ def test_other_labels_are_no_tracks(series, caplog, name, labels):
     assert caplog.text == ""
 
 
+@pytest.mark.filterwarnings("default:the sizes of the residuals")
 def test_uneven_times_get_a_warning_and_are_used_when_named(cli):
     process = fl.OrnsteinUhlenbeck(fl.Stable(1.8), rate=0.1, mean=3, x0=3)
     times = np.r_[0:400, 400:4001:10]

@@ -34,6 +34,7 @@ _TURN = 0.2  # the largest |slope|·dt
 _SHORTEST = 1 / 16  # of that step, where the velocity changes by more than its slope says
 _MOST_STEPS = 2000  # in a gap; a return from 1e50 in a cubic well takes as many
 _NUDGE = 1e-6  # of the data's spread, for a slope
+_AT_REST = 1e-4  # of a nudge in a step; the state then stays for the rest of the gap, however long
 _TASK = 1024  # transitions
 
 
@@ -120,18 +121,21 @@ def _follow(field: Field, alphas: Any, spreads: Any, t: float, gap: float, rows:
         _velocity(field, x, 1 / speed, k1, t, point, k2)
         dt = min(gap, _TURN / _distance(k2, k1, 1.0, nudges))
         _velocity(field, x, dt, k1, t + dt, point, k2)
-        dt = min(left, dt * max(min(1.0, 2 * _TURN * speed / _distance(k2, k1, 1.0, nudges)), _SHORTEST))
-        _velocity(field, x, dt / 2, k1, t + dt / 2, point, k2)
-        _velocity(field, x, dt / 2, k2, t + dt / 2, point, k3)
+        change = _distance(k2, k1, 1.0, nudges)
+        moves = (speed + change) * dt > _AT_REST
+        dt = min(left, dt * max(min(1.0, 2 * _TURN * speed / change), _SHORTEST)) if moves else left
+        ahead = dt if moves else 0.0
+        _velocity(field, x, ahead / 2, k1, t + dt / 2, point, k2)
+        _velocity(field, x, ahead / 2, k2, t + dt / 2, point, k3)
         call(field.address, (field, point, t + dt / 2, np.bool_(True), noise))
         for c in range(d):
             middle, point[c] = point[c], point[c] + nudges[c]
             call(field.address, (field, point, t + dt / 2, np.bool_(False), beside))
             point[c], rise = middle, (beside[c] - k3[c]) / (point[c] - middle) * dt
             _gather(view(own, c, 0), d, alphas[c], rise, dt, noise[c], noise[d + c])
-        _velocity(field, x, dt, k3, t + dt, point, k4)
+        _velocity(field, x, ahead, k3, t + dt, point, k4)
         for c in range(d):
-            x[c] += dt / 6 * (k1[c] + 2 * (k2[c] + k3[c]) + k4[c])
+            x[c] += ahead / 6 * (k1[c] + 2 * (k2[c] + k3[c]) + k4[c])
         t, left = t + dt, left - dt
         if not (left > 0 and abs(x[0]) < math.inf):
             return

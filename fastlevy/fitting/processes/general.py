@@ -17,7 +17,7 @@ from fastlevy.fitting.goodness import GoodnessOfFit
 from fastlevy.fitting.processes.gap_bias import gap_bias
 from fastlevy.fitting.processes.likelihood import Likelihood
 from fastlevy.fitting.processes.residuals import tested
-from fastlevy.fitting.processes.search import STALLED, find_maximum, is_at_the_pole
+from fastlevy.fitting.processes.search import STALLED, find_maximum, is_at_the_pole, profiled
 from fastlevy.fitting.processes.transitions import tracks_of
 from fastlevy.fitting.processes.unknowns import LEAST_ALPHA, Unknown, Unknowns
 from fastlevy.fitting.result import Fit
@@ -27,6 +27,7 @@ from fastlevy.laws.tempered.law import TemperedStable
 from fastlevy.processes.process import Process
 from fastlevy.processes.sde import SDE
 
+_MISFIT, _SLIGHT = 3.0, 1e-4  # a bound on Anderson and Darling's statistic, and its rise with each step
 _TOO_BIASED = 0.05  # of a parameter's value; of 1 for β
 
 
@@ -155,7 +156,7 @@ def fit_process(
             "the fit did not converge; the result is the best point found and has no standard errors. "
             "Try another start, or hold some parameters with fixed"
         )
-    for complaint in [c for row in odds if (c := Dependence.of(row).complaint(of_steps=True))][:1]:
+    if complaint := _complaint(odds, has_drift=process._name != "levy"):
         check.warn(complaint)
     unknowns = likelihood.unknowns
     stderr = dict.fromkeys(unknowns.names, 0.0)
@@ -164,6 +165,22 @@ def fit_process(
     fitted, estimates = unknowns.fitted(end.theta), unknowns.values(end.theta)
     return ProcessFit(
         fitted, estimates, stderr, end.loglik, converged, data.gaps.size, residuals, data.past, odds
+    )
+
+
+def _complaint(odds: Floats, *, has_drift: bool) -> str:
+    """Say what is plainly wrong with the residuals, if anything is."""
+    for complaint in filter(None, (Dependence.of(row).complaint(of_steps=True) for row in odds)):
+        return complaint
+    ordered, n = np.sort(odds), odds.shape[1]
+    logs = np.logaddexp(0, -ordered) + np.logaddexp(0, ordered[:, ::-1])
+    if (logs @ np.arange(1, 2 * n, 2)).max() / n - n <= _MISFIT + n * _SLIGHT:
+        return ""
+    if has_drift:
+        return "the steps do not have the fitted law, so the model is wrong or the start was too far off"
+    return (
+        "the steps do not have the fitted law. The noise's loc stays as given, so a trend is taken for skew "
+        "and heavy tails; give it a loc, or fit an SDE with a constant drift among its args"
     )
 
 
@@ -205,7 +222,7 @@ def _check_start(likelihood: Likelihood) -> None:
         for i in np.flatnonzero(is_bad.any(axis=0))[:1]:
             raise ValueError(
                 f"with its starting values the model {cause} at x = {check.brief(data.past[i].tolist())} and "
-                f"t = {data.times[i]:g}, and at {is_bad.any(axis=0).sum() - 1:,} more of the values"
+                f"t = {data.times[i]:g} ({is_bad.any(axis=0).sum():,} of the steps in all)"
             )
     for moves in (data.present - data.past).reshape(data.gaps.size, -1).T:
         if units_of("steps", moves).spread < 1e-13 * np.median(np.abs(data.past)):
@@ -217,7 +234,15 @@ def _errors(likelihood: Likelihood, end: newton.Ending) -> Floats:
     assert end.covariance is not None
     free, errors = likelihood.unknowns.free, np.sqrt(end.covariance.diagonal())
     is_moving, doubts = np.isfinite(errors), []
-    for k, partners in likelihood.redundancies().items():
+    redundancies = likelihood.redundancies()
+    if likelihood.flow(end.theta).variance.any():
+        narrow, errors = errors, profiled(likelihood, end, errors)
+        if any(
+            each.stem == "alpha" and not errors[k] <= 2 * narrow[k] and errors[k] > 0
+            for k, each in enumerate(free)
+        ):
+            doubts.append("alpha, since jumps and the Brownian part can stand in for each other")
+    for k, partners in redundancies.items():
         errors[[k, *partners]] = np.inf
         others = " and ".join(free[j].name for j in partners)
         doubts.append(
@@ -235,7 +260,10 @@ def _errors(likelihood: Likelihood, end: newton.Ending) -> Floats:
             "alpha lies too near 1 for skewed noise with a given loc, so it has no error; hold beta at 0"
         )
     if doubts:
-        check.warn(f"the data do not determine {'; or '.join(doubts)}. Hold such a parameter with fixed")
+        check.warn(
+            f"the data do not determine {'; or '.join(doubts)}. Hold such a parameter with fixed, or "
+            "start it nearer"
+        )
     return np.hypot(errors, _seen_bias(likelihood, end.theta, errors, is_moving))
 
 

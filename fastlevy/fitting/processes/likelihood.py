@@ -76,7 +76,10 @@ class Likelihood(newton.Objective):
     def by_transition(self, theta: Floats) -> Floats:
         """Return each transition's log-likelihood."""
         with np.errstate(all="ignore"):
-            laws = self.steps(theta)
+            try:
+                laws = self.steps(theta)
+            except ValueError:  # a tempered law beyond its limits
+                laws = None
             if laws is None or not all(
                 np.isfinite(law.residuals(y)).all() for law, y in zip(laws, self.present, strict=True)
             ):

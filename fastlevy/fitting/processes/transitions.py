@@ -83,7 +83,14 @@ def tracks_of(
         if not days.all():
             check.warn("dates repeat in the series; pass several tracks as a list of series")
         elif how := unevenness(starts, days, are_dates=True):
-            check.warn(f"the dates are uneven ({how}) but are taken as equal steps; pass times=series.index")
+            check.warn(
+                f"the dates are uneven ({how}) but are taken as equal steps; pass times=series.index"
+                + ", or put NaN at the missing dates" * has_gaps
+            )
+    elif has_gaps and any(map(_skips_numbers, tracks)):
+        check.warn(
+            "the index skips some numbers, but the values are taken as equal steps; reindex it, for NaN"
+        )
     return Tracks(
         values,
         track_of,
@@ -91,6 +98,11 @@ def tracks_of(
         dt,
         len(sizes),
     )
+
+
+def _skips_numbers(track: Any) -> bool:
+    index: Any = getattr(track, "index", None)
+    return getattr(index, "inferred_type", None) == "integer" and np.unique(np.diff(index)).size > 1
 
 
 def vector_tracks(data: Any, dim: int) -> list[Any]:

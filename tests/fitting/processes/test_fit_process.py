@@ -103,6 +103,7 @@ def test_noise_that_depends_on_the_state_and_a_drift_on_the_time():
     assert misses(fit, alpha=1.7, beta=0.4, scale=0.5, **{"arg0[0]": 1, "arg0[1]": 2, "arg0[2]": 0.5}) < 3.5
 
 
+@pytest.mark.filterwarnings("ignore:the steps do not have the fitted law, so the model is wrong")
 def test_tempered_noise_at_uneven_times_and_a_stable_fit_that_is_rejected():
     series = observed(fl.OrnsteinUhlenbeck(fl.TemperedStable(1.2, 0.3, 1.0)), 0.05, 30_000)[0]
     seen = np.flatnonzero(np.random.default_rng(1).random(series.size) < 0.4)
@@ -124,6 +125,47 @@ def test_a_vector_with_noise_on_each_component():
     assert misses(fit, alpha_0=1.5, alpha_1=1.8, scale_0=0.5, scale_1=0.3, arg0=1, arg1=2) < 3.5
     assert fit.residuals.shape == (20_000, 2)
     assert fit.goodness_of_fit(series, 0.01).p_value > 0.01
+
+
+def test_a_start_in_the_wrong_units_and_a_long_pause():
+    series, unit = observed(WELL, 0.01, 8000)[0], 100
+    series[1000:7000] = np.nan
+    right = fl.fit_process(FAR_OFF, series, 0.01)
+    assert fl.fit_process(WELL, unit * series, 0.01).loglik == pytest.approx(
+        right.loglik - right.n * math.log(unit), abs=0.05
+    )
+
+
+@pytest.mark.parametrize(
+    ("dt", "level", "unit"), [(60, 0, 1), (86_400, 0, 1e-3), (0.1, 1e7, 1), (0.1, 0, 1e3)]
+)
+@pytest.mark.parametrize("noise", [fl.Stable(1.7), fl.TemperedStable(1.2)])
+def test_the_built_in_models_need_no_start_in_the_datas_units(noise, dt, level, unit):
+    series = observed(ou := fl.OrnsteinUhlenbeck(noise), 0.1, 3000)[0]
+    right, found = (
+        fl.fit_process(ou, *data, fixed=["beta"]) for data in [(series, 0.1), (level + unit * series, dt)]
+    )
+    assert found.loglik == pytest.approx(right.loglik - right.n * math.log(unit), abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:the data do not determine beta")
+@pytest.mark.parametrize("noise", [fl.Stable(2, loc=100), fl.Stable(1.7, loc=2)])
+def test_a_trend_that_levy_motion_cannot_take_up_gets_a_warning(noise):
+    with pytest.warns(RuntimeWarning, match="a trend is taken for skew"):
+        fl.fit_process(
+            fl.LevyMotion(fl.Stable(1.5)),
+            observed(fl.LevyMotion(noise), 0.01 if noise.alpha == 2 else 0.1, 3000)[0],
+            1,
+        )
+
+
+@pytest.mark.filterwarnings("ignore:the data do not determine")
+@pytest.mark.parametrize("seed", [1, 2, 6])
+def test_alpha_beside_a_large_brownian_part_has_an_honest_error(seed):
+    series = observed(fl.GeometricLevy(fl.Stable(1.5, scale=0.1), 0.1, 0.3), 0.004, 3000, seed=seed)[0]
+    assert (
+        misses(fl.fit_process(fl.GeometricLevy(fl.Stable(1.5)), series, 0.004, fixed="beta"), alpha=1.5) < 3.5
+    )
 
 
 def test_parameters_that_the_data_do_not_determine_are_named():
