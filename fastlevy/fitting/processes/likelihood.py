@@ -15,8 +15,8 @@ from fastlevy.fitting.processes.transitions import Transitions
 from fastlevy.fitting.processes.unknowns import Unknowns
 
 _NEAR_ONE = 1e-6  # the formulas have a pole at α = 1, so they are taken this far from it
-_FOR_SCORES, _FOR_CURVATURE = 1e-4, 0.1  # the steps of differences, in standard errors
-_REDUNDANT = 1e-7  # the least part of a score's variance that the earlier ones must leave unexplained
+_FOR_SCORES, _FOR_CURVATURE = 0.01, 0.1  # the steps of differences, in standard errors
+_REDUNDANT = 1e-5  # the least part of a score's variance that the earlier ones must leave unexplained
 _OF_THE_LAW = ("beta", "scale", "tempering", "left", "right")  # these leave the flow as it is
 _LONGEST = {"alpha": 0.15, "beta": 0.5}
 
@@ -33,7 +33,7 @@ class Likelihood(newton.Objective):
             [1.5 if each.is_logarithm else _LONGEST.get(each.stem, np.inf) for each in unknowns.free]
         )
         self.present = np.ascontiguousarray(data.present.reshape(data.gaps.size, -1).T)
-        self.errors = 0.01 * np.where(
+        self.errors = 1e-4 * np.where(
             unknowns.start == 0, 1, np.abs(unknowns.start)
         )  # each with the others held
         self.information = np.eye(self.free.size)  # the outer product of the last scores
@@ -94,7 +94,7 @@ class Likelihood(newton.Objective):
 
     def nudges(self, theta: Floats, share: float) -> Floats:
         """Return a move along each axis, by a share of its standard error, away from the nearer bound."""
-        sizes = np.minimum(share * np.minimum(self.errors, self.longest_step), self.longest_step / 20)
+        sizes = share * np.minimum(self.errors, self.longest_step / 2)
         return np.diag(np.where(self.bounds[1] - theta < theta - self.bounds[0], -sizes, sizes))
 
     def scores(self, theta: Floats) -> tuple[float, Floats]:
@@ -105,23 +105,24 @@ class Likelihood(newton.Objective):
             scores[k] = (self.by_transition(theta + nudges[k]) - base) / nudges[k, k]
         self.information = np.einsum("in,jn->ij", scores, scores)
         sizes = self.information.diagonal()
-        most = 1e3 * np.maximum(np.abs(theta), self.errors * (theta == 0))
+        most = 1e3 * np.maximum(np.abs(theta), self.errors)
         self.errors = np.minimum(np.where((sizes > 0) & (sizes < np.inf), sizes**-0.5, self.errors), most)
         return float(base.sum()), scores.sum(axis=1)
 
     def expand(self, theta: Floats, is_newton: bool) -> tuple[float, Floats, list[Floats]]:
         """Minus the scores' outer product is the substitute for the Hessian."""
-        value, gradient = self.scores(theta)
+        nudges, (value, gradient) = self.nudges(theta, _FOR_CURVATURE), self.scores(theta)
         if not is_newton:
             return value, gradient, [-self.information]
-        nudges = self.nudges(theta, _FOR_CURVATURE)
         sizes, rises = nudges.diagonal(), np.zeros(nudges.shape)
         for i, j in itertools.combinations_with_replacement(np.argsort(~self._moves_flow, kind="stable"), 2):
             there = theta + nudges[i] + (i != j) * nudges[j]
             rises[i, j] = rises[j, i] = self.values(there[None])[0] - value - gradient @ (there - theta)
         single = rises.diagonal()
         hessian = rises - single - single[:, None]
-        np.fill_diagonal(hessian, 2 * single)
+        np.fill_diagonal(
+            hessian, 2 * single / (1 - _FOR_SCORES / _FOR_CURVATURE)
+        )  # the gradient is one-sided
         return (
             value,
             gradient,

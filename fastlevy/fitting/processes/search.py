@@ -18,7 +18,7 @@ from fastlevy.fitting.samples import units_of
 from fastlevy.laws.stable.law import Stable
 
 STALLED = 0.05  # a predicted gain in log-likelihood that may be left over
-_POLE, _CLEAR_OF_POLE = 0.02, 0.1  # how near 1/α may come to 1, and where S1 serves well
+_POLE, _CLEAR_OF_POLE = 0.02, 0.15  # how near 1/α may come to 1, and where S1 serves well
 _MOST_RESTARTS = 3
 _PROBE, _FAR_BELOW = 0.35, 6.0  # a change of α, and a fall in log-likelihood that rules it out
 _SOME = 6000  # transitions, on which a long series is fitted first
@@ -33,8 +33,8 @@ def find_maximum(likelihood: Likelihood, fixed: Collection[str]) -> tuple[Likeli
             Likelihood(likelihood.unknowns, Transitions(*(part[some] for part in data))), fixed
         )
         whole = likelihood if rough.unknowns is likelihood.unknowns else Likelihood(rough.unknowns, data)
-        end, is_at_pole = _climb(whole, end.theta)
-        if end.gain <= STALLED and not is_at_pole.any():
+        end = _climb(whole, end.theta)[0]
+        if end.gain <= STALLED and not is_at_the_pole(whole, end.theta):
             return whole, end
     return _search(likelihood, fixed)
 
@@ -44,7 +44,7 @@ def _stems(likelihood: Likelihood) -> Any:
 
 
 def _climb(likelihood: Likelihood, theta: Floats) -> tuple[newton.Ending, Any]:
-    """Search, and mark each α that cannot be told from 1.
+    """Search, and mark each α that ends near the pole, where a search can stall.
 
     Skewed noise with a given `loc` runs away as α nears 1, unless it is stable in S0. So α keeps to its side.
     """
@@ -60,8 +60,7 @@ def _climb(likelihood: Likelihood, theta: Floats) -> tuple[newton.Ending, Any]:
         np.where(has_pole & (theta <= 1), 1 - _POLE, upper),
     )
     end = newton.maximise(likelihood, theta.clip(*likelihood.bounds), scoring_first=True)
-    errors = 0.0 if end.covariance is None else np.nan_to_num(np.sqrt(end.covariance.diagonal()))
-    return end, has_pole & (np.abs(end.theta - 1) < np.clip(5 * errors, 1.01 * _POLE, _CLEAR_OF_POLE))
+    return end, has_pole & (np.abs(end.theta - 1) < _CLEAR_OF_POLE)
 
 
 def _search(likelihood: Likelihood, fixed: Collection[str]) -> tuple[Likelihood, newton.Ending]:
@@ -84,9 +83,9 @@ def _from(likelihood: Likelihood, start: Floats, fixed: Collection[str]) -> tupl
     if isinstance(process.noise, Stable):
         in_s0 = Unknowns(replace(process, noise=replace(process.noise, parameterization="S0")), fixed)  # type: ignore[type-var]
         found = _climb(smooth := Likelihood(in_s0, likelihood.data), start)[0]
-        if (
-            np.abs(found.theta - 1)[stems == "alpha"] < _CLEAR_OF_POLE
-        ).any() and found.loglik > end.loglik - 2:
+        errors = 0.0 if found.covariance is None else np.nan_to_num(np.sqrt(found.covariance.diagonal()))
+        is_like_one = is_at_pole & (np.abs(found.theta - 1) < np.maximum(5 * errors, 2 * _POLE))
+        if is_like_one.any() and found.loglik > end.loglik - 2:
             return smooth, found
         start = found.theta
     else:
