@@ -20,7 +20,7 @@ from numba.core.runtime import rtsys
 
 _PACKAGE = Path(__file__).parents[3]
 # No compiled module imports from these, so an edit there need not cost a compilation.
-_NEVER_COMPILED = ("cli", "fitting", "paper", "plots", "storage", "tables")
+_NEVER_COMPILED = ("cli", "paper", "plots", "storage", "tables")
 # The names in `numba.config` that change the machine code. The CPU's are in `magic_tuple`.
 _SETTINGS = (
     "BOUNDSCHECK",
