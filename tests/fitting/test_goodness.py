@@ -127,7 +127,7 @@ def test_the_level_and_the_power_hold_for_ou(is_even):
 def test_it_has_power_against_lighter_tails_and_against_a_mixture():
     samples = TEMPERED.rvs((100, 5000), rng=1)
     assert (fl.fit_stable(samples, axis=1).goodness_of_fit(samples).p_value < 0.05).mean() > 0.9
-    mixed = samples[:20] + 4 * (np.arange(5000) % 5 == 0)
+    mixed = samples[:20] + 4 * (np.random.default_rng(1).random(5000) < 0.2)
     assert np.mean([fl.fit_tempered(data).goodness_of_fit(data).p_value < 0.05 for data in mixed]) > 0.9
 
 
