@@ -135,15 +135,20 @@ def _unrounded_odds(ordered: Floats, law: Any) -> Floats:
     return np.asarray(below - above)
 
 
+def anderson_darling(odds: Floats) -> float:
+    """Return A², given a sample's log odds in rising order."""
+    n, logs = odds.size, log_probability(odds) + log_probability(-odds[::-1])
+    return -n - float(np.arange(1, 2 * n, 2) @ logs) / n
+
+
 def judge(values: Floats, law: Any, neighbours: Iterable[Any], mixing: Floats | None = None) -> GoodnessOfFit:
     """Test a sample against the law that is likeliest for it, given that law with each free parameter nudged.
 
     Where a parameter acts differently on each value, `mixing[value, parameter]` says how much of
     each neighbour it amounts to.
     """
-    ordered, n = np.sort(values), values.size
-    odds, ranks = _unrounded_odds(ordered, law), np.arange(1, 2 * n, 2)
-    statistic = -n - float(ranks @ (log_probability(odds) + log_probability(-odds[::-1]))) / n
+    ordered = np.sort(values)
+    statistic = anderson_darling(_unrounded_odds(ordered, law))
     fitted = {
         "lower": Tail(float(law.ppf(_TAIL)), -float(law.expected_shortfall(_TAIL))),
         "upper": Tail(float(law.isf(_TAIL)), float(law._mirrored().expected_shortfall(_TAIL))),

@@ -13,7 +13,7 @@ from fastlevy._checks import Floats
 from fastlevy.engine.options import check_process
 from fastlevy.fitting import newton
 from fastlevy.fitting.dependence import Dependence
-from fastlevy.fitting.goodness import GoodnessOfFit
+from fastlevy.fitting.goodness import GoodnessOfFit, anderson_darling
 from fastlevy.fitting.processes.gap_bias import gap_bias
 from fastlevy.fitting.processes.likelihood import Likelihood
 from fastlevy.fitting.processes.residuals import tested
@@ -172,9 +172,7 @@ def _complaint(odds: Floats, *, has_drift: bool) -> str:
     """Say what is plainly wrong with the residuals, if anything is."""
     for complaint in filter(None, (Dependence.of(row).complaint(of_steps=True) for row in odds)):
         return complaint
-    ordered, n = np.sort(odds), odds.shape[1]
-    logs = np.logaddexp(0, -ordered) + np.logaddexp(0, ordered[:, ::-1])
-    if (logs @ np.arange(1, 2 * n, 2)).max() / n - n <= _MISFIT + n * _SLIGHT:
+    if all(anderson_darling(row) <= _MISFIT + row.size * _SLIGHT for row in np.sort(odds)):
         return ""
     if has_drift:
         return "the steps do not have the fitted law, so the model is wrong or the start was too far off"

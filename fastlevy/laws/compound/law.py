@@ -70,13 +70,16 @@ class CompoundPoisson(Drawable, Noise):
     def _damps(self, rate: Any) -> bool:
         return True
 
-    def _increments(self, parameters: Parameters, duration: Any, rate: Any = 0.0) -> Increments:
-        mine, fall = self._mine(parameters), rate * duration
+    def _check_draws(self, parameters: Parameters, duration: Any) -> None:
         if (count := self._cost(parameters, duration) * (self._components() or 1)) > MOST_DRAWS:
             raise ValueError(
                 f"the jumps of one increment would take {count:.3g} random numbers, more than the limit of "
                 f"{MOST_DRAWS:.0e}; take shorter steps, or a normal law in place of so many jumps"
             )
+
+    def _increments(self, parameters: Parameters, duration: Any, rate: Any = 0.0) -> Increments:
+        self._check_draws(parameters, duration)
+        mine, fall = self._mine(parameters), rate * duration
         constants = grid(
             self._components(), mine["rate"] * duration, mine["loc"] * duration * exprel(-fall), fall
         )
@@ -95,8 +98,8 @@ class CompoundPoisson(Drawable, Noise):
         return (1 + self._cost(parameters, 1.0)) * (self._components() or 1)
 
     def _jumps(self, parameters: Parameters, cut: Cut) -> Jumps:
+        self._check_draws(parameters, cut.step_size)
         mine = self._mine(parameters)
-        self._increments(parameters, cut.step_size)  # for its limit
         return sampling.jumps(parts.source_of(self, "jumps", mine), mine["rate"], mine["loc"], cut.step_size)
 
     def _tail_index(self, parameters: Parameters) -> float:
