@@ -25,10 +25,11 @@ def real(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> float:
     """Return `value` as a finite float in [low, high], or in (low, high] if `above`."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool | np.timedelta64) or not isinstance(value, float | int | numbers.Real):
-        raise TypeError(f"{name} must be a real number, got {brief(value)}")
+    if not isinstance(value, float):
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value.item()
+        if isinstance(value, (bool, np.timedelta64)) or not isinstance(value, (int, numbers.Real)):
+            raise TypeError(f"{name} must be a real number, got {brief(value)}")
     try:
         number = float(value)
     except OverflowError:
@@ -49,7 +50,7 @@ def real_or_array(
 ) -> Any:
     """Do `real` for a number, and for each item of an array, which comes back as a read-only copy."""
     if (
-        isinstance(value, float | int | str)
+        isinstance(value, (float, int, str))
         or not hasattr(value, "__len__")
         or getattr(value, "ndim", 1) == 0
     ):

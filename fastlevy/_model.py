@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from fastlevy import _checks as check
-from fastlevy._value import Value
+from fastlevy._value import Value, field_names
 
 # By name: a number; or an array by (component, path), whose first axis may be left out and whose
 # axes have length 1 where all agree.
@@ -53,13 +53,11 @@ class Model(Value):
 
     def _own_parameters(self) -> Parameters:
         """Return the fields that hold a float, or one for each component."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
-        return {name: column(value) for name, value in values.items() if is_parameter(value)}
+        return {name: column(v) for name in field_names(type(self)) if is_parameter(v := getattr(self, name))}
 
     def _parts(self) -> dict[str, "Model"]:
         """Return the parts by role."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
-        return {role: value for role, value in values.items() if isinstance(value, Model)}
+        return {role: v for role in field_names(type(self)) if isinstance(v := getattr(self, role), Model)}
 
     @functools.cached_property
     def _nested(self) -> dict[str, tuple[str, str]]:
@@ -76,9 +74,10 @@ class Model(Value):
     def _parameters(self) -> Parameters:
         """Return every parameter that can differ from path to path."""
         by_role = {role: part._parameters() for role, part in self._parts().items()}
-        return {
-            name: by_role[role][inner] for name, (role, inner) in self._nested.items()
-        } | self._own_parameters()
+        nested = (
+            {name: by_role[role][inner] for name, (role, inner) in self._nested.items()} if by_role else {}
+        )
+        return nested | self._own_parameters()
 
     def _of_part(self, role: str, parameters: Parameters) -> Parameters:
         """Return a part's share of the parameters, under its own names."""

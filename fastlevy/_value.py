@@ -1,22 +1,24 @@
-"""Equality for frozen dataclasses that hold arrays."""
+"""Helpers for frozen dataclasses that hold arrays: equality, copies and memos."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
 
 
 class Value:
     """Base of dataclasses declared with `eq=False`: equal when their fields are, NaN included."""
 
     def _fields(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, f.name) for f in dataclasses.fields(self) if f.compare)  # type: ignore[arg-type]
+        return tuple([getattr(self, name) for name in field_names(type(self), only_compared=True)])
 
     def _settle(self, **values: Any) -> None:
         """Store checked values on a frozen instance."""
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(values)
 
     def __eq__(self, other: Any) -> bool:
         if type(other) is not type(self):
@@ -29,6 +31,8 @@ class Value:
 
 def same(a: Any, b: Any) -> bool:
     """Return whether two values are equal, arrays and NaN included."""
+    if a is b or (type(a) is type(b) is float and a == b):
+        return True
     if isinstance(a, tuple) and isinstance(b, tuple):
         return len(a) == len(b) and all(map(same, a, b))
     if isinstance(a, Mapping) and isinstance(b, Mapping):
@@ -37,6 +41,27 @@ def same(a: Any, b: Any) -> bool:
     if isinstance(a, numeric) and isinstance(b, numeric):
         return np.array_equal(a, b, equal_nan=True)
     return not isinstance(a, np.ndarray) and not isinstance(b, np.ndarray) and bool(a == b)
+
+
+@functools.cache
+def field_names(kind: Any, only_compared: bool = False) -> tuple[str, ...]:
+    """Return the names of a dataclass's fields."""
+    return tuple(field.name for field in dataclasses.fields(kind) if field.compare or not only_compared)
+
+
+def altered(instance: T, **changes: Any) -> T:
+    """Do `dataclasses.replace` in a fifth of the time, with no checks."""
+    copy = object.__new__(type(instance))
+    vars(copy).update(vars(instance), **changes)
+    return copy
+
+
+def remember(memo: dict[Any, T], key: Any, value: T, most: int = 256) -> None:
+    """Enter a value in a memo, which starts afresh when it is full. A key of None is not entered."""
+    if key is not None:
+        if len(memo) >= most:
+            memo.clear()
+        memo[key] = value
 
 
 def frozen_copy(array: Any) -> Any:

@@ -8,6 +8,8 @@ import numpy as np
 
 from fastlevy._kernel.compiler.addresses import address_of
 from fastlevy._kernel.maths.seeds import key_from
+from fastlevy._model import column
+from fastlevy._value import same
 from fastlevy.engine.regions import Gauge, scan_kernel
 from fastlevy.engine.run import Run
 from fastlevy.engine.schemes import clocked, scheme_of
@@ -20,7 +22,7 @@ from fastlevy.engine.tasks.tile import ADVANCE_SIGNATURE, Kernels, Plan, cells_f
 from fastlevy.engine.tasks.watching import SCAN_SIGNATURE
 from fastlevy.laws.brownian import brownian_increments
 from fastlevy.laws.noise import NO_SOURCE
-from fastlevy.processes.process import SCALAR, Dynamics, Sizes
+from fastlevy.processes.process import SCALAR, Dynamics, Process, Sizes
 
 _FLOW_TOLERANCE = 1e-4
 
@@ -100,6 +102,20 @@ class Planner:
             plan = plan._replace(noise=run.increments.source(rows.start, plan.clock.first_step))
         return plan, cost
 
+    def refilled(self, plan: Plan, process: Process, seed: int) -> Plan:
+        """Return the plan of all the rows, for another seed and a model of the same outline."""
+        arguments, noise = process._arguments({"x0": column(process.x0)}), plan.noise
+        table, pool = plan.table.copy(), plan.pool
+        if np.ndarray in map(type, arguments) or plan.sizes.state > 1:
+            (packer := Packer(plan.sizes)).add(arguments, self._dynamics.kinds)
+            table[: plan.starts[0]], pool = packer.packed()
+        else:
+            table[: plan.starts[0], 0] = arguments
+        if not same(process.noise, self._run.process.noise):
+            noise = process.noise._increments(process.noise._parameters(), plan.step_size).source
+        tallies = np.zeros(1, np.int64)
+        return plan._replace(key=key_from(seed), noise=noise, table=table, pool=pool, tallies=tallies)
+
     def _made(self, rows: range, h: Any) -> tuple[Any, float]:
         """Return the fields of a plan that lie between its key and its streams, and the cost."""
         run, sizes, parameters = self._run, self._dynamics.sizes, self._run.parameters(rows)
@@ -124,7 +140,7 @@ class Planner:
         brownian = brownian_increments(sizes.brownian, h / run.n_summed) if has_brownian else NO_SOURCE
         common = (
             run.clock,
-            float(np.max(h)),
+            h if type(h) is float else float(np.max(h)),
             _FLOW_TOLERANCE / (16 if run.is_reference else 1),
             sizes,
             sizes.state + run.n_hidden + self.scheme.n_own(sizes.state),

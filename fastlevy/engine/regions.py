@@ -124,9 +124,7 @@ class Region:
 def _compiled(process: Process, distance: Function) -> tuple[Any, str]:
     """Return a distance compiled, and the kinds of its arguments."""
     args, is_vector = process._user_arguments({}), process._dim() is not None
-    functions, kinds = compile_together(
-        (("distance", fingerprint(distance)),), kinds_of(args), is_vector, False
-    )
+    functions, kinds = compile_together((("distance", fingerprint(distance)),), kinds_of(args), is_vector)
     if is_vector and (shape := result_shapes(functions, process._first_state(), args, kinds)[0]["distance"]):
         raise ValueError(f"the distance must be one number, but has the shape {shape}; take the least")
     if functions["distance"].nopython_signatures[-1].return_type == numba.boolean:

@@ -15,7 +15,7 @@ from fastlevy._checks import Floats
 from fastlevy._kernel.maths.philox import STREAM_VERSION
 from fastlevy._kernel.maths.seeds import key_from
 from fastlevy._model import Parameters, grid
-from fastlevy._value import Value
+from fastlevy._value import Value, remember
 from fastlevy.engine.regions import Region
 from fastlevy.engine.sweeps import Design
 from fastlevy.engine.tasks.increments import GivenIncrements
@@ -176,9 +176,7 @@ class Run:
         memo, key = self.process._memo, (key, _settings(self))
         found = memo.get(key)
         if found is None:
-            if len(memo) >= _MOST_REMEMBERED:
-                memo.clear()
-            found = memo[key] = work()
+            remember(memo, key, found := work(), _MOST_REMEMBERED)
         return found
 
     def times(self, columns: Any) -> Floats:

@@ -6,7 +6,9 @@ from typing import Unpack
 import numpy as np
 
 from fastlevy import _checks as check
+from fastlevy._kernel.maths.seeds import seed_from
 from fastlevy._progress import Progress, checked_progress, reporter
+from fastlevy.engine import repeats
 from fastlevy.engine.accuracy.control import settled
 from fastlevy.engine.ensemble import Ensemble
 from fastlevy.engine.keywords import SavingOptions, takes
@@ -44,6 +46,11 @@ def simulate(process: Process, *, progress: Progress = False, **options: Unpack[
     >>> ensemble.paths.shape, ensemble.scheme
     ((100, 501), 'exact')
     """
+    outline = repeats.outline(process, options) if progress is False else None
+    if repeat := repeats.kept.get(outline):
+        options["rng"] = seed = seed_from(options.get("rng"))
+        if ensemble := repeat.take(process, seed):
+            return ensemble
     progress, run = checked_progress(progress), make_run(process, options)
     of_state = "".join(f" and {d:,} components" for d in run.value_shape)
     n_values = run.n_saved * math.prod(run.value_shape)
@@ -58,5 +65,7 @@ def simulate(process: Process, *, progress: Progress = False, **options: Unpack[
     with reporter(progress, run.n_paths) as report:
         lost = stepper.record(rows, range(run.n_saved), x, paths, report)
     warn_of_overflow(run, int(np.count_nonzero(lost)))
+    if outline:
+        repeats.keep(outline, stepper)
     is_in_paths = not (run.observable or run.n_hidden or run.dtype == "float32")
     return Ensemble._of(run, paths, run.varying(rows), None if is_in_paths else x)

@@ -28,6 +28,7 @@ from fastlevy.laws.noise import LANES
 
 # Sizes in Euler steps of one component of one path.
 _LEG = 1 << 25  # at most, between returns to Python, where Ctrl-C is heard
+FIRST_LEG = _LEG // 64  # for a user's function, which may cost anything
 _TASK = 1 << 15  # at least, so that a small run stays on one thread
 _RELAY_LEG = 1 << 18  # of noise drawn ahead; it stays in the cache
 _RELAY_PIECE = 1 << 14
@@ -48,8 +49,7 @@ class Stepper:
         self._recorder = record_paths if run.timetable else self.planner.scheme.recorder(run)
         # A scheme's own recorder takes the steps itself, and so need not wait for the scheme's kernel.
         self._recording = self.planner.kernels() if self._recorder is record_paths else Kernels(0)
-        # A user's function may cost anything, so its first leg is short.
-        self._leg_work: float = _LEG if self.planner.is_built_in else _LEG / 64
+        self._leg_work: float = _LEG if self.planner.is_built_in else FIRST_LEG
         self.n_taken, self._is_quiet = 0.0, quiet or run.is_measured
 
     @classmethod
@@ -204,7 +204,7 @@ class Stepper:
     @property
     def doubt(self) -> str:
         """What there is to say of the steps taken so far, if their error was not measured."""
-        if self.unresolved <= _MOSTLY_UNRESOLVED:
+        if self.planner.tallies[0] <= allowed_unresolved(self.n_taken):
             return self.run.caveat
         return (
             f"in {self.unresolved:.0%} of the steps a coefficient changes too fast (|slope|·h is above 1), "
@@ -230,6 +230,11 @@ class Stepper:
         if len(rows) <= size:
             return [slice(None)]
         return map(as_slice, pieces(range(len(rows)), max(size, min(_BATCH, fewest))))
+
+
+def allowed_unresolved(n_taken: float) -> float:
+    """Return how many of some steps may be too long for the drift, without a warning."""
+    return _MOSTLY_UNRESOLVED * max(n_taken, _ENOUGH_STEPS)
 
 
 def task_share(n_paths: int, work_per_path: float, n_threads: int, n_lanes: int) -> int:

@@ -21,6 +21,7 @@ from fastlevy._kernel.maths.states import ARRAY, NUMBER, as_floats, spread, stor
 from fastlevy.functions.compiling import compile_function
 from fastlevy.functions.identity import Fingerprint, Function, Reach, plain
 from fastlevy.functions.randomness import new_cursor, takes_cursor
+from fastlevy.functions.substitution import Maths
 
 Marks = tuple[tuple[str, Fingerprint], ...]  # each function, under the name of its role
 
@@ -39,6 +40,9 @@ class Flag(int):
     """True or False among `args`. It is 1 or 0 to all but a function that could tell the difference."""
 
 
+_LETTERS = {float: "f", int: "i", Flag: "t"}
+
+
 def as_integer(value: Any) -> int:
     """Return an integer or a truth value as `args` holds it."""
     return Flag(value) if isinstance(value, bool | Flag) else int(value)
@@ -46,7 +50,7 @@ def as_integer(value: Any) -> int:
 
 def kinds_of(args: tuple[Any, ...]) -> str:
     """Return the letter of each argument as it was given."""
-    return "".join({Flag: "t", int: "i"}.get(type(arg)) or "fab"[np.ndim(arg)] for arg in args)
+    return "".join([_LETTERS.get(type(arg)) or "fab"[np.ndim(arg)] for arg in args])
 
 
 def as_kinds(args: tuple[Any, ...], kinds: str) -> list[Any]:
@@ -68,7 +72,7 @@ def _inspected(marks: Marks, kinds: str) -> set[int]:
 
 @functools.lru_cache(maxsize=256)
 def compile_together(
-    marks: Marks, kinds: str, is_vector: bool, uses_libm: bool
+    marks: Marks, kinds: str, is_vector: bool, maths: Maths = Maths.BASIC
 ) -> tuple[dict[str, Any], str]:
     """Return the compiled functions by role, and the kinds of arguments that they take.
 
@@ -81,7 +85,7 @@ def compile_together(
             types.float64,
             *map(ARGUMENT_TYPES.get, letters),
         )
-        return {role: compile_function(role, mark, given, uses_libm) for role, mark in marks}, letters
+        return {role: compile_function(role, mark, given, maths) for role, mark in marks}, letters
 
     def with_free(letter: str) -> str:
         return "".join(letter if k in free else kind for k, kind in enumerate(kinds))
@@ -89,7 +93,7 @@ def compile_together(
     free = sorted({k for k, kind in enumerate(kinds) if kind in "it"} - _inspected(marks, kinds))
     if free:
         with contextlib.suppress(TypeError):
-            return compile_together(marks, with_free("f"), is_vector, uses_libm)
+            return compile_together(marks, with_free("f"), is_vector, maths)
     best = attempt(with_free("i"))
     for k in free:
         with contextlib.suppress(TypeError):

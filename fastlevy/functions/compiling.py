@@ -7,6 +7,7 @@ import re
 import textwrap
 import traceback
 import types
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,14 @@ import numpy as np
 from fastlevy import _checks as check
 from fastlevy._kernel.compiler.introspection import is_vectorized, unwrapped
 from fastlevy._kernel.compiler.jit import keep_by_digest, require_jit
+from fastlevy._value import remember
 from fastlevy.functions import identity
 from fastlevy.functions.array_rules import READ_ONLY
 from fastlevy.functions.identity import Fingerprint
 from fastlevy.functions.portable_digest import portable_digest
 from fastlevy.functions.randomness import TIME_AND_CURSOR, draws, has_unseeded_draws, is_seedable
 from fastlevy.functions.semantics import Semantics
+from fastlevy.functions.substitution import Maths
 from fastlevy.laws.noise import VECTOR_NOISE
 
 _REAL = (numba.types.Float, numba.types.Integer, numba.types.Boolean)
@@ -33,6 +36,7 @@ _UNSEEDED = {
     "diffusion, per_path or a boundary function, whose draws are seeded",
 }
 _first_digests: dict[Any, str] = {}
+_checked: dict[Any, list[str]] = {}  # the warnings, by snapshot, role and count of args
 
 
 class _Copier:
@@ -73,7 +77,7 @@ class _Copier:
             copy.__module__ = __name__
         copy.__defaults__ = self._copy(function.__defaults__)
         if is_ufunc := is_vectorized(value):
-            compiled = _vectorized(copy, dataclasses.replace(self._semantics, uses_libm=True), variables)
+            compiled = _vectorized(copy, dataclasses.replace(self._semantics, maths=Maths.NONE), variables)
         else:
             semantics = dataclasses.replace(self._semantics, is_outermost=value is self._function)
             # A helper that draws is pasted into its caller, where the cursor is.
@@ -111,6 +115,16 @@ def _check_unchanged(extension: Any) -> None:
 
 def checked_function(role: str, value: Any, n_args: int) -> Any:
     """Return `value` if it can be called as f(x, t, *args)."""
+    key = identity.snapshot(value)
+    if (doubts := _checked.get(key := key and (key, role, n_args))) is None:
+        remember(_checked, key, doubts := list(_doubts(role, value, n_args)))
+    for doubt in doubts:
+        check.warn(doubt)
+    return value
+
+
+def _doubts(role: str, value: Any, n_args: int) -> Iterator[str]:
+    """Refuse a function that cannot be called, and yield the warnings for one that can."""
     function = identity.plain(value)
     if not inspect.isfunction(function):
         raise TypeError(
@@ -128,27 +142,26 @@ def checked_function(role: str, value: Any, n_args: int) -> Any:
         ) from None
     names = [name.lower() for name in signature.parameters]
     if names[1:] and names[1] not in _TIME_NAMES and (names[0] in _TIME_NAMES or names[:2] == ["_", "x"]):
-        check.warn(
+        yield (
             f"{name} names its parameters ({', '.join(names[:2])}), but it is called with the state first "
             "and the time second; write f(x, t, *args)"
         )
     if has_unseeded_draws(role, value):
-        check.warn(
+        yield (
             f"{name} draws random numbers, which rng does not seed, so the run cannot be repeated. "
             + _UNSEEDED.get(role, _UNSEEDED[""])
         )
-    return value
 
 
-def compile_function(role: str, mark: Fingerprint, given: tuple[Any, ...], uses_libm: bool) -> Any:
+def compile_function(role: str, mark: Fingerprint, given: tuple[Any, ...], maths: Maths) -> Any:
     """Compile a function for inlining, for arguments of the `given` types, or raise a short TypeError."""
     require_jit()
     name, is_vector = f"the {role} {mark.name!r}", isinstance(given[0], numba.types.Array)
-    semantics = Semantics(is_vector, uses_libm, is_seeded=is_seedable(role, mark.function))
+    semantics = Semantics(is_vector, maths, is_seeded=is_seedable(role, mark.function))
     given = (given[0], TIME_AND_CURSOR, *given[2:]) if semantics.is_seeded else given
     may_be_many = is_vector or role == "observable"
     try:
-        digest = portable_digest((mark.function, given, uses_libm))
+        digest = portable_digest((mark.function, given, int(maths)))
         compiled = _Copier(mark.function, semantics, digest).compiled
         result = numba.typeof(compiled).get_call_type(compiled.typingctx, given, {}).return_type
     except Exception as error:  # Numba's failures share no base class

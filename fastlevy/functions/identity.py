@@ -13,7 +13,7 @@ import inspect
 import sys
 import textwrap
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from fastlevy._kernel.compiler.introspection import Signature, extension_code, unwrapped
+from fastlevy._value import remember
 
 Function = Callable[..., Any]
 
@@ -30,7 +31,10 @@ _LIBRARIES = {"numpy", "numba", "llvmlite"}
 _STANDARD = Path(inspect.__file__).parent
 _LITERALS = (int, float, complex, str, bytes, slice, range, type(None), type(...))
 _TYPES = (np.dtype, numba.types.Type, Signature)
+_NUMBERS = {bool, int, float, np.int64, np.float64}
+_OPAQUE, _BUILT_IN = {object, types.BuiltinFunctionType, np.ufunc}, object()
 _strangers: dict[str, list[Any]] = {}
+_digests: dict[Hashable, tuple[str, frozenset[str]]] = {}  # by snapshot
 
 
 @dataclass(frozen=True)
@@ -44,16 +48,42 @@ class Fingerprint:
     name: str = field(compare=False)
     source: str = field(compare=False, repr=False)
     function: Function | None = field(default=None, compare=False, repr=False)
+    names: frozenset[str] = field(default=frozenset(), compare=False, repr=False)  # as in `Reach`
 
 
 def fingerprint(function: Function | Fingerprint) -> Fingerprint:
     """Describe a function as it is now."""
     if isinstance(function, Fingerprint):
         return function
-    code = plain(function).__code__
-    return Fingerprint(
-        Reach(function).digest, plain(function).__name__, _source(code, code.co_filename), function
-    )
+    key = snapshot(function)
+    if (found := _digests.get(key)) is None:
+        reach = Reach(function)
+        found = reach.digest, reach.names
+        remember(_digests, key, found)
+    inner = plain(function)
+    source = _source(inner.__code__, inner.__code__.co_filename)
+    return Fingerprint(found[0], inner.__name__, source, function, found[1])
+
+
+def snapshot(value: Any) -> Hashable | None:
+    """Return a quick stand-in for the digest of a function that reads only numbers and libraries, or None."""
+    if type(value) is not types.FunctionType:
+        inner, signatures, variables = (is_jitted(value) and unwrapped(value)) or (None, (), {})
+        return None if signatures or variables or inner is None else snapshot(inner)
+    code, scope = value.__code__, value.__globals__
+    try:
+        held = [scope.get(name, _BUILT_IN) for name in loaded_names(code, "LOAD_GLOBAL")] + cell_values(value)
+    except ValueError:  # a variable that has no value yet
+        return None
+    parts: list[Any] = [code]
+    for item in *held, *(value.__defaults__ or ()):
+        if type(item) in _NUMBERS:
+            parts.append((type(item), str(item)))
+        elif type(item) in _OPAQUE or (type(item) is types.ModuleType and _is_library_module(item)):
+            parts.append(item)
+        else:
+            return None
+    return tuple(parts)
 
 
 @functools.lru_cache(maxsize=256)
@@ -66,7 +96,7 @@ def _source(code: types.CodeType, filename: str) -> str:
 
 def plain(function: Any) -> Any:
     """Return the Python function behind a jitted one."""
-    return function.py_func if is_jitted(function) else function
+    return function.py_func if type(function) is not types.FunctionType and is_jitted(function) else function
 
 
 def is_library(value: Any) -> bool:
@@ -82,6 +112,9 @@ def is_library(value: Any) -> bool:
     return where.startswith(sys.base_prefix) or (
         top in sys.builtin_module_names and module is sys.modules[top]
     )
+
+
+_is_library_module = functools.lru_cache(maxsize=256)(is_library)
 
 
 def extensions(value: Any) -> tuple[Any, ...]:
@@ -142,7 +175,8 @@ def _inspected_names(code: types.CodeType) -> frozenset[str]:
 class Reach:
     """Everything that a function can reach, and its `digest`.
 
-    `inspected` has the names of the variables whose type or identity any of that code tests.
+    `inspected` has the names of the variables whose type or identity any of that code tests, and
+    `names` those of all that it may call.
     """
 
     def __init__(self, function: Any) -> None:
@@ -159,6 +193,8 @@ class Reach:
             if not any(isinstance(value, types.ModuleType) for value in self._seen):
                 break
         self.digest = digest.hexdigest()[:32]
+        called = (getattr(value, "__name__", "") for value in self._seen if callable(value))
+        self.names = frozenset(self._attributes).union(called)
 
     def members(self, module: types.ModuleType) -> dict[str, Any]:
         """Return the attributes of a module that may be read."""

@@ -15,7 +15,7 @@ from fastlevy._kernel.compiler.statements import Body, Statement, form
 from fastlevy.functions import array_rules, number_rules
 from fastlevy.functions.integers import widen_integers
 from fastlevy.functions.randomness import seed_draws
-from fastlevy.functions.substitution import substitute
+from fastlevy.functions.substitution import Maths, substitute
 
 _RULES: tuple[Callable[[Body, Statement], None], ...] = (
     array_rules.refuse_shared_writes,
@@ -37,7 +37,7 @@ class Semantics:
     """The rewriting of a function, for the place where it is to serve."""
 
     is_vector: bool
-    uses_libm: bool  # in place of our own sin, exp and the like
+    maths: Maths
     is_outermost: bool = False
     is_seeded: bool = False  # whether it gets a cursor for its draws beside t
 
@@ -49,8 +49,7 @@ class Semantics:
         """Put our own draws and maths in."""
         if self.is_seeded and self.is_outermost:
             seed_draws(body)
-        if not self.uses_libm:
-            substitute(body)
+        substitute(body, self.maths)
 
     def while_typing(self, untyped: Body, infer: Callable[[], Body]) -> None:
         """Infer the types, apply the rules, and infer again if they changed anything."""
@@ -71,4 +70,4 @@ class Semantics:
         for statement in body.assignments.values():
             inner: Any = body.constant(statement.target) if form(statement) is None else None
             if is_jitted(inner) and not is_rewritten(inner):
-                statement.value.value = Semantics(self.is_vector, uses_libm=True).jitted(inner.py_func)
+                statement.value.value = Semantics(self.is_vector, Maths.NONE).jitted(inner.py_func)

@@ -4,6 +4,7 @@ The C library's are scalar calls, which keep a loop over paths from vectorising.
 threads inside ours, refuses integers, and sums in an order that depends on the CPU.
 """
 
+import enum
 import functools
 import math
 import operator
@@ -14,11 +15,19 @@ from numba import types
 
 from fastlevy._kernel.compiler.jit import inline, inline_by_type
 from fastlevy._kernel.compiler.statements import Body, looked_up
-from fastlevy._kernel.maths import elementary, libm, matrices, trigonometry
+from fastlevy._kernel.maths import elementary, libm, lookup, matrices, trigonometry
 from fastlevy._kernel.maths.states import as_floats, each
 
 _EXACT_POWERS = (2.0, 1.0, 0.5, -1.0)  # LLVM turns these into single instructions
 MOST_SQUARED = 2**16  # the largest whole exponent for which Numba multiplies, and does not call libm
+
+
+class Maths(enum.IntEnum):
+    """Which functions are ours. Their last digits are not the C library's, so old files take fewer."""
+
+    NONE = 0
+    BASIC = 1  # those of `_BASIC`, powers, products and `numpy.interp`
+    ALL = 2
 
 
 def _is_number(kind: Any) -> bool:
@@ -50,6 +59,37 @@ def _unary(original: Any, ours: Any) -> Any:
 
     stand_in.__name__ = stand_in.__qualname__ = original.__name__
     return _standing_for(original, stand_in)
+
+
+def _binary(original: Any, ours: Any) -> Any:
+    """Do `_unary` for a function of two numbers."""
+
+    def stand_in(x: Any, y: Any) -> Any:
+        raise NotImplementedError
+
+    @inline_by_type(stand_in)
+    def choose(x: Any, y: Any) -> Any:
+        if _is_number(x) and _is_number(y):
+            return lambda x, y: ours(np.float64(x), np.float64(y))
+        return lambda x, y: original(x, y)
+
+    stand_in.__name__ = stand_in.__qualname__ = original.__name__
+    return _standing_for(original, stand_in)
+
+
+def interp(x: Any, knots: Any, values: Any) -> Any:
+    """Stand in for `numpy.interp`, which in Numba makes arrays even for one point."""
+    raise NotImplementedError
+
+
+@inline_by_type(_standing_for(np.interp, interp))
+def _interp(x: Any, knots: Any, values: Any) -> Any:
+    are_rows = all(
+        isinstance(k, types.Array) and k.ndim == 1 and _is_number(k.dtype) for k in (knots, values)
+    )
+    if _is_number(x) and are_rows:
+        return lambda x, knots, values: lookup.interp(np.float64(x), knots, values)
+    return lambda x, knots, values: np.interp(x, knots, values)
 
 
 def _power(original: Any, *, takes_arrays: bool) -> Any:
@@ -112,30 +152,48 @@ def _product(original: Any) -> Any:
     return _standing_for(original, product)
 
 
-_OURS = {
-    "sin": trigonometry.sin,
-    "cos": trigonometry.cos,
-    "exp": elementary.exp,
-    "log": libm.log,
-    "tanh": libm.tanh,
-}
+def _by_name(stand_in: Any, *functions: Any) -> dict[Any, Any]:
+    """Return the stand-ins for the namesakes of some functions in `math` and NumPy."""
+    return {
+        original: stand_in(original, ours)
+        for ours in functions
+        for original in (
+            getattr(math, ours.__name__),
+            getattr(np, ours.__name__.replace("atan", "arctan"), None),
+        )
+        if original
+    }
+
+
 # By the count of arguments, and the original.
-_STAND_INS = {
-    1: {getattr(m, name): _unary(getattr(m, name), ours) for name, ours in _OURS.items() for m in (math, np)},
+_BASIC = {
+    1: _by_name(_unary, trigonometry.sin, trigonometry.cos, elementary.exp, libm.log, libm.tanh),
     2: {
         **{f: _power(f, takes_arrays=True) for f in (operator.pow, pow, np.power)},
         **{f: _power(f, takes_arrays=False) for f in (operator.ipow, math.pow)},
         **{f: _product(f) for f in (operator.matmul, np.dot)},
     },
+    3: {np.interp: interp},
 }
+_FURTHER = {
+    1: _by_name(_unary, libm.atan, libm.erf, libm.log1p, libm.expm1, libm.sinh, libm.cosh),
+    2: _by_name(_binary, libm.atan2, libm.hypot),
+}
+_STAND_INS = {
+    Maths.NONE: {},
+    Maths.BASIC: _BASIC,
+    Maths.ALL: {count: table | _FURTHER.get(count, {}) for count, table in _BASIC.items()},
+}
+FURTHER_NAMES = frozenset(original.__name__ for table in _FURTHER.values() for original in table)
 
 
-def substitute(body: Body) -> None:
+def substitute(body: Body, maths: Maths) -> None:
     """Put the stand-ins in, before the types are inferred."""
+    stand_ins = _STAND_INS[maths]
     has_arrays = any(isinstance(kind, types.Array) for kind in body.argument_types)
     for statement in body.statements:
         original, operands = body.operation(statement)
-        found = None if body.keywords(statement) else looked_up(_STAND_INS.get(len(operands), {}), original)
+        found = None if body.keywords(statement) else looked_up(stand_ins.get(len(operands), {}), original)
         if found is not None and found.__name__ == "power":
             exponent = body.constant(operands[1])
             if isinstance(exponent, int) or (isinstance(exponent, float) and exponent in _EXACT_POWERS):

@@ -30,7 +30,7 @@ LONG_RUN = 32  # draws of one law that fill the vectors
 
 _ACROSS = 2  # the place of that address in a recipe
 _FLOAT64 = np.dtype(np.float64)
-_TASK = 1 << 15  # draws a task: about 150 µs, well above the cost of waking a thread
+TASK = 1 << 15  # draws a task: about 150 µs, well above the cost of waking a thread
 
 
 @pasted
@@ -98,7 +98,8 @@ def _is_constant(recipe: Any, out: Any) -> bool:
 
 
 @routine
-def _draw_stream(recipe: Any, key: Any, path: int, step: int, pace: int, purpose: int, out: Any) -> None:
+def draw_stream(recipe: Any, key: Any, path: int, step: int, pace: int, purpose: int, out: Any) -> None:
+    """Fill `out` with the draws of every `pace`-th step of one path."""
     u, w = stack_array(BLOCK, np.float64), stack_array(BLOCK, np.float64)
     for start in range(0, 0 if _is_constant(recipe, out) else out.size, BLOCK):
         block = view(out, start, min(BLOCK, out.size - start))
@@ -157,7 +158,7 @@ def _draw_independent(
             continue
         for lane in range(width):
             draws = cells if width == 1 else view(spare, lane * n_rows, n_rows)
-            _draw_stream(recipes[min(paths[lane], last)], own_key, streams[lane], step, 1, purpose, draws)
+            draw_stream(recipes[min(paths[lane], last)], own_key, streams[lane], step, 1, purpose, draws)
         if width > 1:
             transpose(spare, n_rows, cells, width, width, n_rows)
 
@@ -199,21 +200,21 @@ def transform_address(transform: Callable[..., None]) -> float:
 
 @kernel
 def _draw_task(task: int, recipes: Any, key: Any, out: Any) -> None:
-    first = task * _TASK
-    _draw_stream(recipes[0], key, 0, first, 1, NOISE, out[first : first + _TASK])
+    first = task * TASK
+    draw_stream(recipes[0], key, 0, first, 1, NOISE, out[first : first + TASK])
 
 
 @kernel
 def _draw_mixed_task(task: int, recipes: Any, run: int, key: Any, out: Any) -> None:
     """Draw through a buffer, which can round, and can serve laws that take turns."""
     exact, n_laws = stack_array(BLOCK, np.float64), len(recipes)
-    start, end = task * _TASK, min((task + 1) * _TASK, out.size)
+    start, end = task * TASK, min((task + 1) * TASK, out.size)
     pace, first = n_laws if run == 1 else 1, start
     while first < min(end, start + n_laws if run == 1 else end):
         stop = end if run == 1 else min(end, (first // run + 1) * run)
         for at in range(first, stop, BLOCK * pace):
             block = view(exact, 0, min(BLOCK, -((at - stop) // pace)))
-            _draw_stream(recipes[first // run % n_laws], key, 0, at, pace, NOISE, block)
+            draw_stream(recipes[first // run % n_laws], key, 0, at, pace, NOISE, block)
             for i in range(block.size):
                 out[np.uint64(at + i * pace)] = block[i]
         first = first + 1 if run == 1 else stop
@@ -222,9 +223,9 @@ def _draw_mixed_task(task: int, recipes: Any, run: int, key: Any, out: Any) -> N
 def fill(recipes: NDArray[np.float64], key: np.uint64, out: NDArray[Any], run: int = 1) -> None:
     """Fill a flat array with the noise of path 0. The recipes take turns, for `run` draws each."""
     if len(recipes) == 1 and out.itemsize == 8:
-        run_tasks(_draw_task, -(-out.size // _TASK), recipes, key, out)
+        run_tasks(_draw_task, -(-out.size // TASK), recipes, key, out)
     else:
-        run_tasks(_draw_mixed_task, -(-out.size // _TASK), recipes, run, key, out)
+        run_tasks(_draw_mixed_task, -(-out.size // TASK), recipes, run, key, out)
 
 
 @kernel
@@ -272,7 +273,7 @@ def _weave(components: Any, size: int, out: Any) -> None:
 
 def fill_vectors(source: Source, key: np.uint64, out: NDArray[Any]) -> None:
     """Fill a flat array with the vectors of path 0, one after another."""
-    n_rows = max(_TASK // source.size // BLOCK, 1) * BLOCK
+    n_rows = max(TASK // source.size // BLOCK, 1) * BLOCK
     n_tasks = -(-out.size // (n_rows * source.size))
     run_tasks(_draw_vectors_task, n_tasks, source, n_rows, key, out, scratch=(source.size + 1) * BLOCK)
 
@@ -289,8 +290,6 @@ def turns(law: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[list[int], int]
 
 def shape_of(size: int | Sequence[int]) -> tuple[int, ...]:
     """Return the `size` argument of `rvs` as a shape."""
-    if type(size) is int and size >= 0:  # the checks would show in a short call
-        return (size,)
     if isinstance(size, int) or np.ndim(size) == 0:
         return (check.whole("size", size),)
     return tuple(check.whole("size", n) for n in size)
@@ -299,7 +298,7 @@ def shape_of(size: int | Sequence[int]) -> tuple[int, ...]:
 def new_array(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """Return an array for draws, if memory allows."""
     count, dtype = math.prod(shape), _FLOAT64 if dtype is None else check.float_dtype(dtype)
-    if count > _TASK:  # or the check would take longer than the draws
+    if count > TASK:  # or the check would take longer than the draws
         check.fits_in_memory(f"size {shape}", count * dtype.itemsize, "draw in batches from one Generator")
     return np.empty(shape, dtype)
 

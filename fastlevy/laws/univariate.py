@@ -54,8 +54,11 @@ class Univariate:
         if random_state is not None:
             rng = either_rng(rng, random_state)
         own = self._shape()
-        if size is out is dtype is within is None and not own:
-            return self._first_draw(seed_from(rng))
+        if out is dtype is within is None and not own:  # the checks below take longer than a few draws
+            if size is None:
+                return self._first_draw(seed_from(rng))
+            if type(size) is int and 0 <= size <= draws.TASK:
+                return self._first_draws(seed_from(rng), size)
         if within is not None:
             low, high = _interval(within)
             own = np.broadcast_shapes(own, low.shape, high.shape)
@@ -214,6 +217,11 @@ class Univariate:
     def _first_draw(self, seed: int) -> float:
         """Return the first draw of `_fill`, for a single law."""
         raise NotImplementedError
+
+    def _first_draws(self, seed: int, size: int) -> Floats:
+        """Return a few draws of `_fill`, for a single law."""
+        self._fill(key_from(seed), out := np.empty(size))
+        return out
 
     def _log_density(self, points: Floats) -> Floats:
         raise NotImplementedError

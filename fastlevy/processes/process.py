@@ -1,7 +1,8 @@
 """The base of all processes: their parameters, and what they tell the engine of their equation."""
 
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -125,6 +126,8 @@ class Process(Model):
         self._check_start()
 
     def _check_start(self) -> None:
+        if type(self.x0) is float and math.isfinite(self.x0):
+            return
         x0 = check.reals("x0", self.x0)
         self._settle(x0=frozen_copy(check.finite("x0", x0)) if x0.ndim else check.real("x0", x0))
         dim = self._dim()
@@ -179,7 +182,7 @@ class Process(Model):
 
     @functools.cached_property
     def _all_parameters(self) -> Parameters:
-        x0 = self.x0 if np.ndim(self.x0) == 0 or self._dim() is None else np.atleast_2d(self.x0).T
+        x0 = self.x0 if isinstance(self.x0, float) or self._dim() is None else np.atleast_2d(self.x0).T
         return super()._parameters() | {"x0": x0}
 
     @functools.cached_property
@@ -258,6 +261,10 @@ class Process(Model):
     def _latest_stream(self, scheme: str) -> int:
         """Return the stream version of a new run. A file of an older one resumes by the older code."""
         return self._stream_version
+
+    def _outline(self) -> Hashable | None:
+        """Return all that decides the scheme and the kernels of its runs, if none of its numbers does."""
+        return None
 
     def _dynamics(self, stream_version: int) -> Dynamics:
         raise NotImplementedError

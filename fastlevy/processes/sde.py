@@ -3,7 +3,9 @@
 import dataclasses
 import functools
 import inspect
+import math
 import numbers
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -25,8 +27,9 @@ from fastlevy.functions.coefficients import (
     result_shapes,
 )
 from fastlevy.functions.compiling import checked_function
-from fastlevy.functions.identity import Fingerprint, fingerprint, plain
+from fastlevy.functions.identity import Fingerprint, fingerprint, plain, snapshot
 from fastlevy.functions.randomness import takes_cursor
+from fastlevy.functions.substitution import FURTHER_NAMES, Maths
 from fastlevy.laws.noise import VECTOR_NOISE, Noise
 from fastlevy.processes.box import WALL_KINDS, Box, wall_terms, within_walls
 from fastlevy.processes.process import Dynamics, Function, Process, Sizes
@@ -35,9 +38,12 @@ from fastlevy.processes.resetting import Resetting
 Coefficient = Function | ArrayLike | None
 
 ROLES = ("drift", "diffusion", "jump")
+_NUMERIC = (float, np.ndarray)
 MAX_ARGS = 24
+_ARG_NAMES = tuple(f"arg{k}" for k in range(MAX_ARGS))
 _WITHIN_STEPS = 3  # the stream version from which the drift and the walls are looked at inside a step
 _OWN_MATHS = 2  # the stream version from which functions call our sin and exp, and have a sound digest
+_MORE_MATHS = 4  # the one from which they call our atan, erf and the like too
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,22 +93,23 @@ class SDE(Process):
     resetting: Resetting | None = None
 
     _name = "sde"
-    _stream_version = _OWN_MATHS
     _has_functions = _needs_second_scheme = True
     _other_failure = (
         " A coefficient may also have returned NaN, as from sqrt below 0 or an index out of range."
     )
 
     def __post_init__(self) -> None:
-        if not isinstance(self.args, tuple | list):
+        if not isinstance(self.args, (tuple, list)):
             raise TypeError(f"args must be a tuple, such as (1.0,), got {check.brief(self.args)}")
         if len(self.args) > MAX_ARGS:
             raise ValueError(
                 f"args takes at most {MAX_ARGS} items, got {len(self.args)}; pack them in an array"
             )
-        self._settle(args=tuple(_checked_argument(f"args[{k}]", arg) for k, arg in enumerate(self.args)))
         self._settle(
-            **{role: _checked_coefficient(role, getattr(self, role), len(self.args)) for role in ROLES}
+            args=(args := tuple(map(_checked_argument, range(len(self.args)), self.args))),
+            drift=_checked_coefficient("drift", self.drift, len(args)),
+            diffusion=_checked_coefficient("diffusion", self.diffusion, len(args)),
+            jump=_checked_coefficient("jump", self.jump, len(args)),
         )
         if (
             getattr(self.jump, "ndim", 0) == 2
@@ -111,7 +118,8 @@ class SDE(Process):
         ):
             raise ValueError("a matrix as the jump needs vector noise; for one column write Stable([1.5])")
         super().__post_init__()
-        self._check_resetting()
+        if self.resetting is not None:
+            self._check_resetting(self.resetting)
         if self.noise._memory and (_is_function(self.jump) or self.resetting):
             raise ValueError(
                 "noise with memory must be additive, with a constant as jump and no resetting: Itô's "
@@ -124,18 +132,18 @@ class SDE(Process):
             self.boundary._check(self._dim(), self.x0, "x0")
         elif callable(self.boundary):
             checked_function("boundary", self.boundary, len(self.args))
-        elif not isinstance(self.boundary, Fingerprint | None):
+        elif self.boundary is not None and not isinstance(self.boundary, Fingerprint):
             raise TypeError(
                 "boundary must be a Box, such as Box(-1, 1, 'mirror'), or a function g(x, t, *args), "
                 f"got {check.brief(self.boundary)}"
             )
 
-    def _check_resetting(self) -> None:
-        if not isinstance(self.resetting, Resetting | None):
+    def _check_resetting(self, resetting: Any) -> None:
+        if not isinstance(resetting, Resetting):
             raise TypeError(
-                f"resetting must be a Resetting, such as Resetting(rate=1), got {check.brief(self.resetting)}"
+                f"resetting must be a Resetting, such as Resetting(rate=1), got {check.brief(resetting)}"
             )
-        if self.resetting and (to := self.resetting.to) is not None:
+        if (to := resetting.to) is not None:
             if np.shape(to) not in ((), (dim := self._dim(),)):
                 wanted = "a number" if dim is None else f"a number or {dim} numbers"
                 raise ValueError(
@@ -179,7 +187,7 @@ class SDE(Process):
             )
 
     def _own_parameters(self) -> Parameters:
-        own = {f"arg{k}": arg for k, arg in enumerate(self.args) if np.ndim(arg) == 0}
+        own = {f"arg{k}": arg for k, arg in enumerate(self.args) if not isinstance(arg, np.ndarray)}
         fields = vars(self.resetting) if self.resetting else {}
         return own | {f"reset_{name}": column(value) for name, value in fields.items() if value is not None}
 
@@ -199,18 +207,38 @@ class SDE(Process):
         return dataclasses.replace(self, args=self._user_arguments({name: value}))
 
     def _user_arguments(self, parameters: Parameters) -> tuple[Any, ...]:
-        return tuple(parameters.get(f"arg{k}", arg) for k, arg in enumerate(self.args))
+        return tuple(map(parameters.get, _ARG_NAMES, self.args))
 
     def _constants(self) -> dict[str, Any]:
-        return {role: value for role in ROLES if isinstance(value := getattr(self, role), float | np.ndarray)}
+        return {role: value for role in ROLES if isinstance(value := getattr(self, role), _NUMERIC)}
 
     def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
         """Return any walls, x0, any resetting, each coefficient that is a constant, and the user's `args`."""
         walls = self.boundary._arguments() if isinstance(self.boundary, Box) else ()
-        constants = (value if np.ndim(value) == 2 else column(value) for value in self._constants().values())
+        constants = [value if np.ndim(value) == 2 else column(value) for value in self._constants().values()]
         x0 = parameters["x0"]
         resets = (parameters["reset_rate"], parameters.get("reset_to", x0)) if self.resetting else ()
         return *walls, x0, *resets, *constants, *self._user_arguments(parameters)
+
+    @functools.cached_property
+    def _stream_version(self) -> int:  # type: ignore[override]
+        """Only a model whose bits depend on them takes the version of the further functions."""
+        functions = filter(callable, (self.drift, self.diffusion, self.jump, self.boundary))
+        return _MORE_MATHS if any(fingerprint(f).names & FURTHER_NAMES for f in functions) else _OWN_MATHS
+
+    def _outline(self) -> Hashable | None:
+        if self.resetting or self._has_long_steps() or self._starts_by_path():
+            return None
+        parts = [type(self.noise), self.noise._components(), dim := self._dim(), kinds_of(self.args)]
+        for value in self.drift, self.diffusion, self.jump, self.boundary:
+            if callable(value):
+                parts.append(snapshot(value) or fingerprint(value))
+            else:
+                parts.append(value if isinstance(value, Box) else getattr(value, "shape", type(value)))
+        if dim:  # a vector's functions are tried at x0
+            shapes, undefined = self._checked_shapes(*self._compiled(self._stream_version))
+            parts += undefined, *shapes.values()
+        return tuple(parts)
 
     def _compiled(self, stream_version: int) -> tuple[dict[str, Any], str]:
         given = {role: getattr(self, role) for role in (*ROLES, "boundary")}
@@ -221,12 +249,11 @@ class SDE(Process):
                     "its code; make the SDE again with your own function"
                 )
         marks = tuple((role, fingerprint(value)) for role, value in given.items() if callable(value))
-        return compile_together(
-            marks, kinds_of(self.args), self._dim() is not None, stream_version < _OWN_MATHS
-        )
+        maths = Maths((stream_version >= _OWN_MATHS) + (stream_version >= _MORE_MATHS))
+        return compile_together(marks, kinds_of(self.args), self._dim() is not None, maths)
 
     def _whole_parameters(self) -> list[str]:
-        return [f"arg{k}" for k, kind in enumerate(self._compiled(_OWN_MATHS)[1]) if kind in "it"]
+        return [f"arg{k}" for k, kind in enumerate(self._compiled(self._stream_version)[1]) if kind in "it"]
 
     def _dynamics(self, stream_version: int) -> Dynamics:
         (functions, user_kinds), dim, constants = (
@@ -271,7 +298,7 @@ class SDE(Process):
 
     def _mixes_noises(self) -> bool:
         """Return whether `diffusion` or `jump` is a matrix."""
-        shapes = self._checked_shapes(*self._compiled(_OWN_MATHS))[0].values()
+        shapes = self._checked_shapes(*self._compiled(self._stream_version))[0].values()
         return any(len(shape) == 2 for shape in (*shapes, *map(np.shape, self._constants().values())))
 
     @property
@@ -296,12 +323,12 @@ class SDE(Process):
     def _latest_stream(self, scheme: str) -> int:
         bends = scheme != "euler" and _is_function(self.drift)
         bridges = scheme == "jump" and self._has_walls("mirror", "clamp")
-        return _WITHIN_STEPS if bends or bridges else self._stream_version
+        return max(self._stream_version, _WITHIN_STEPS * (bends or bridges))
 
     def _drift_of(self, parameters: Parameters) -> Function | None:
         if not _is_function(self.drift):
             return None
-        (functions, kinds), is_vector = self._compiled(_OWN_MATHS), self._dim() is not None
+        (functions, kinds), is_vector = self._compiled(self._stream_version), self._dim() is not None
         own = {
             name: frozen_copy(parameters[name].T[0]) for name in self._array_arguments().keys() & parameters
         }
@@ -324,10 +351,12 @@ def _is_function(value: Any) -> bool:
     return callable(value) or isinstance(value, Fingerprint)
 
 
-def _checked_argument(name: str, value: Any) -> Any:
+def _checked_argument(place: int, value: Any) -> Any:
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     if isinstance(value, numbers.Integral | np.bool_):
         return as_integer(value)
-    array = check.finite(name, value)
+    array = check.finite(name := f"args[{place}]", value)
     if array.ndim > 2:
         raise ValueError(
             f"{name} must be a number, a one-dimensional array or a matrix, got shape {array.shape}"

@@ -6,6 +6,7 @@ import itertools
 import mpmath as mp
 import numpy as np
 import pytest
+from scipy import special
 
 from fastlevy._kernel.compiler.intrinsics import interleave
 from fastlevy._kernel.compiler.jit import kernel
@@ -16,15 +17,17 @@ FUNCTIONS = {
     "cos": trigonometry.cos,
     "exp": elementary.exp,
     "log": libm.log,
-    "tanh": libm.tanh,
+    **{name: getattr(libm, name) for name in ("tanh", "atan", "erf", "log1p", "expm1", "sinh", "cosh")},
 }
 ENDS = [0.0, 5e-324, 1e-310, 0.5, 1.0, 2.0, 3.0, 2.0**53 + 2, 1.7e308, np.inf]
 SPECIAL = np.array([np.nan, *ENDS, *np.negative(ENDS)])
+SPECIAL_PAIRS = np.array(list(itertools.product(SPECIAL, SPECIAL))).T.copy()
 RANDOM = np.random.default_rng(0)
 SIZES = np.concatenate(
     [
         np.exp(RANDOM.uniform(-745, 709, 600)),
         np.exp(RANDOM.uniform(-3, 30, 1500)),
+        RANDOM.uniform(0, 3, 1000),
         1 + RANDOM.normal(size=200) * 1e-9,
         np.round(np.exp(RANDOM.uniform(0, 28, 600))) * (np.pi / 2),
         [
@@ -32,6 +35,7 @@ SIZES = np.concatenate(
             2.0**40,
             2.0**40 + 1,
             709.78,
+            710.47,
             745.1,
         ],  # the first is nearest to any kπ/2
     ]
@@ -48,11 +52,17 @@ def looped(function):
     return kernel(loop, cache=False)
 
 
-@functools.partial(kernel, cache=False)
-def powers(x, y, out):
-    interleave(4)
-    for i in range(out.size):
-        out[i] = libm.power(x[i], y[i])
+def paired(function):
+    def loop(x, y, out):
+        interleave(4)
+        for i in range(out.size):
+            out[i] = function(x[i], y[i])
+
+    return kernel(loop, cache=False)
+
+
+def reference(name):
+    return special.erf if name == "erf" else getattr(np, name.replace("atan", "arctan"))
 
 
 def results(loop, *arguments):
@@ -83,18 +93,29 @@ def assert_same_specials(found, expected):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_is_within_its_ulps_at_any_argument(name):
     x = SIZES if name == "log" else np.r_[SIZES, -SIZES]
-    x = x[abs(x) < 1000] if name == "exp" else x
+    x = x[abs(x) < 1000] if name in ("exp", "expm1", "sinh", "cosh", "erf") else x
+    x = x[x > -1] if name == "log1p" else x
     assert worst_ulps(results(looped(FUNCTIONS[name]), x), getattr(mp, name), x) <= (
         4 if name == "tanh" else 2
     )
     with np.errstate(all="ignore"):
-        assert_same_specials(results(looped(FUNCTIONS[name]), SPECIAL), getattr(np, name)(SPECIAL))
+        assert_same_specials(results(looped(FUNCTIONS[name]), SPECIAL), reference(name)(SPECIAL))
+
+
+@pytest.mark.parametrize("name", ["atan2", "hypot"])
+def test_a_function_of_two_is_within_two_ulps_at_any_arguments(name):
+    near = SIZES * RANDOM.uniform(0.2, 1, SIZES.size)
+    x, y = np.r_[SIZES, SIZES, near], np.r_[RANDOM.permutation(SIZES), near, SIZES]
+    x, y = (values * RANDOM.choice([-1, 1], values.size) for values in (x, y))
+    loop = paired(getattr(libm, name))
+    assert worst_ulps(results(loop, x, y), getattr(mp, name), x, y) <= 2
+    with np.errstate(all="ignore"):
+        assert_same_specials(results(loop, *SPECIAL_PAIRS), reference(name)(*SPECIAL_PAIRS))
 
 
 def test_a_power_is_within_four_ulps_over_the_whole_range():
-    x = np.r_[SIZES, RANDOM.uniform(0.7, 1.42, 2000)]
+    x, powers = np.r_[SIZES, RANDOM.uniform(0.7, 1.42, 2000)], paired(libm.power)
     y = RANDOM.uniform(-745, 709, x.size) / np.log(x)
     assert worst_ulps(results(powers, x, y), mp.power, x, y) <= 4
-    x, y = np.array(list(itertools.product(SPECIAL, SPECIAL))).T.copy()
     with np.errstate(all="ignore"):
-        assert_same_specials(results(powers, x, y), np.power(x, y))
+        assert_same_specials(results(powers, *SPECIAL_PAIRS), np.power(*SPECIAL_PAIRS))

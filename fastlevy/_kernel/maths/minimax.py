@@ -64,6 +64,18 @@ def source() -> str:
     def atanh(z: Real) -> Real:
         return (2 * mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 2) / z
 
+    def arctan(z: Real) -> Real:
+        return (mp.atan(mp.sqrt(z)) / mp.sqrt(z) - 1) / z
+
+    def erf(z: Real) -> Real:
+        return mp.erf(mp.sqrt(z)) / mp.sqrt(z) - 1
+
+    def gaussian(u: Real) -> Real:
+        return mp.exp(-((1 / (0.5 - u) - 1) ** 2))
+
+    def scaled_erfc(u: Real) -> Real:
+        return mp.erfc(1 / (0.5 - u) - 1) / gaussian(u)
+
     with mp.workdps(60):
         quarter, reach = mp.mpf(1) / 4, mp.mpf("0.3466")
         tables = {
@@ -78,6 +90,18 @@ def source() -> str:
             "EXPREL": (
                 "(exp(r) − 1)/r = P(r) for |r| ≤ ln(2)/2",
                 _fit(lambda r: mp.expm1(r) / r, lambda r: mp.mpf(1), -reach, reach, 11),
+            ),
+            "ARCTAN": (
+                "atan(t) = t + t³·P(t²) for |t| ≤ 1/2",
+                _fit(arctan, lambda z: z, 0, quarter, 12),
+            ),
+            "ERF": (
+                "erf(x) = x + x·P(x²) for |x| ≤ 1",
+                _fit(erf, lambda z: mp.mpf(1), 0, 1, 12),
+            ),
+            "ERFC": (
+                "erfc(x) = exp(−x²)·P(1/2 − 1/(1 + x)) for 1 ≤ x ≤ 6, with the least absolute error",
+                _fit(scaled_erfc, gaussian, 0, mp.mpf(5) / 14, 15),
             ),
         }
     lines = ['"""Minimax coefficients, lowest power first. Written by `minimax.py`; do not edit."""']

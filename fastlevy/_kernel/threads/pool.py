@@ -87,7 +87,13 @@ def _scratch_rows(n_threads: int, size: int) -> Any:
     return rows
 
 
-def run_tasks(task_kernel: Any, n_tasks: int, *args: Any, scratch: int = 0) -> None:
+def typed_launcher(task_kernel: Any, kinds: tuple[Any, ...]) -> Any:
+    """Return the launcher for scratch and arguments of these types, which it does not spend time checking."""
+    whole, scratch, shares = numba.int64, numba.float64[:, ::1], numba.typeof(_NO_SHARES)
+    return launcher(task_kernel).compile((whole, whole, scratch, numba.types.Tuple(kinds), whole, shares))
+
+
+def run_tasks(task_kernel: Any, n_tasks: int, *args: Any, scratch: int = 0, launch: Any = None) -> None:
     """Call `task_kernel(task, *args)` for each task in `range(n_tasks)`, in any order.
 
     Threads take the next task as they finish, so tasks may differ in cost. Sharing them out
@@ -95,13 +101,15 @@ def run_tasks(task_kernel: Any, n_tasks: int, *args: Any, scratch: int = 0) -> N
 
     With `scratch`, the kernel's second argument is that many floats of its thread's own. A
     thread's stack is no place for them: under musl it has 128 kB.
+
+    `launch` is the kernel's `typed_launcher`, for a caller whose arguments always have the same types.
     """
     if numba.config.DISABLE_JIT:
         for task in range(n_tasks):
             task_kernel(task, *(_scratch_rows(1, scratch) if scratch else ()), *args)
     elif n_tasks:
         n_threads = min(thread_count(), n_tasks) if n_tasks > 1 else 1
-        launch, rows = launcher(task_kernel), _scratch_rows(n_threads, scratch) if scratch else None
+        launch, rows = launch or launcher(task_kernel), _scratch_rows(n_threads, scratch) if scratch else None
         if n_threads == 1 or not _pool.acquire(blocking=False):
             launch(0, n_tasks, rows, args, 0, _NO_SHARES)
         elif (failed := _run_on_pool(launch, n_tasks, n_threads, rows, args)) >= 0:

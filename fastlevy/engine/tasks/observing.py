@@ -112,7 +112,7 @@ class Observable(Value):
 
 def _compiled(process: Process, function: Function | Fingerprint) -> tuple[Any, str]:
     marks, kinds = (("observable", fingerprint(function)),), kinds_of(process._user_arguments({}))
-    functions, kinds = compile_together(marks, kinds, process._dim() is not None, False)
+    functions, kinds = compile_together(marks, kinds, process._dim() is not None)
     return functions["observable"], kinds
 
 

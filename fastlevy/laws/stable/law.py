@@ -64,11 +64,19 @@ class Stable(Univariate, Noise):
     _by_component = _NAMES
 
     def __post_init__(self) -> None:
+        alpha, beta, scale, loc = self.alpha, self.beta, self.scale, self.loc
+        # The checks below take longer than a hundred draws, so floats that would pass them do not go there.
+        is_plain = type(alpha) is type(beta) is type(scale) is type(loc) is float
+        is_valid = (
+            is_plain and 0 < alpha <= 2 and -1 <= beta <= 1 and scale >= 0 and math.isfinite(scale + loc)
+        )
+        if is_valid and self.parameterization in PARAMETERIZATIONS:
+            return
         self._settle(
-            alpha=check.real_or_array("alpha", self.alpha, 0, 2, above=True),
-            beta=check.real_or_array("beta", self.beta, -1, 1),
-            scale=check.real_or_array("scale", self.scale, 0),
-            loc=check.real_or_array("loc", self.loc),
+            alpha=check.real_or_array("alpha", alpha, 0, 2, above=True),
+            beta=check.real_or_array("beta", beta, -1, 1),
+            scale=check.real_or_array("scale", scale, 0),
+            loc=check.real_or_array("loc", loc),
         )
         check.choice("parameterization", self.parameterization, PARAMETERIZATIONS)
         self._shape()
@@ -173,6 +181,10 @@ class Stable(Univariate, Noise):
     def _first_draw(self, seed: int) -> float:
         is_s0 = self.parameterization == "S0"
         return sampling.first_draw(self.alpha, self.beta, self.scale, self.loc, is_s0, seed)
+
+    def _first_draws(self, seed: int, size: int) -> Floats:
+        is_s0 = self.parameterization == "S0"
+        return sampling.few_draws(self.alpha, self.beta, self.scale, self.loc, is_s0, seed, size)
 
     def _fill(self, key: np.uint64, out: NDArray[Any]) -> None:
         sampling.fill(self._values(), self.parameterization == "S0", key, out)

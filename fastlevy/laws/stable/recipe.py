@@ -119,35 +119,41 @@ def _write_near_one(recipe: Any, beta: float, zeta: float) -> None:
     recipe.log_weight = zeta * recipe.power
 
 
+@routine
+def write_recipe(recipe: Any, law: tuple[float, ...], is_s0: bool) -> None:
+    """Fill a zeroed recipe from (α, β, scale, loc, λ, h)."""
+    alpha, beta, scale, loc, rate, duration = law
+    alpha = max(alpha, TINY)
+    damping = min(rate * duration, 1 / TINY)
+    weight = duration * _exprel(-damping)
+    log_span = any_log(duration) + any_log(_exprel(-alpha * damping))
+    recipe.alpha, recipe.power, recipe.decay = alpha, (1.0 - alpha) / alpha, exp(-damping)
+    recipe.method, recipe.shift = CAUCHY if scale else CONSTANT, loc * weight
+    if scale == 0:
+        return
+    recipe.scale = scale * exp(log_span / alpha)
+    zeta, log_scale = 0.0, any_log(scale)
+    if alpha != 1:
+        sine, cosine = half_angle(alpha, 1.0 - alpha)
+        zeta = beta * sine / cosine
+        recipe.angle_up, recipe.rest_up = end_angles(alpha, sine, cosine, beta)
+        recipe.angle_down, recipe.rest_down = end_angles(alpha, sine, cosine, -beta)
+    if alpha == 2:
+        recipe.method = NORMAL
+    elif (alpha == 1 and beta != 0) or (is_s0 and abs(zeta) > LARGE_ZETA):
+        _write_near_one(recipe, beta, zeta)
+        bend = _s0_bend(alpha, log_span, damping) + (0.0 if is_s0 else log_scale)
+        recipe.shift += recipe.log_weight * scale * weight * bend
+    elif alpha != 1:
+        recipe.method = GENERAL
+        recipe.log_scale = general_log_scale(alpha, zeta, log_scale, log_span)
+        if is_s0:
+            recipe.shift -= zeta * scale * weight
+
+
 @kernel
 def write_recipes(task: int, laws: Any, is_s0: bool, recipes: Any) -> None:
-    """Fill one task's share of the zeroed `recipes` from the columns (α, β, scale, loc, λ, h) of `laws`."""
+    """Do `write_recipe` for one task's share of the columns of `laws`."""
     for i in range(task * RECIPES_A_TASK, min((task + 1) * RECIPES_A_TASK, recipes.size)):
-        recipe = recipes[i]
-        alpha, beta, scale = max(laws[0, i], TINY), laws[1, i], laws[2, i]
-        loc, rate, duration = laws[3, i], laws[4, i], laws[5, i]
-        damping = min(rate * duration, 1 / TINY)
-        weight = duration * _exprel(-damping)
-        log_span = any_log(duration) + any_log(_exprel(-alpha * damping))
-        recipe.alpha, recipe.power, recipe.decay = alpha, (1.0 - alpha) / alpha, exp(-damping)
-        recipe.method, recipe.shift = CAUCHY if scale else CONSTANT, loc * weight
-        if scale == 0:
-            continue
-        recipe.scale = scale * exp(log_span / alpha)
-        zeta, log_scale = 0.0, any_log(scale)
-        if alpha != 1:
-            sine, cosine = half_angle(alpha, 1.0 - alpha)
-            zeta = beta * sine / cosine
-            recipe.angle_up, recipe.rest_up = end_angles(alpha, sine, cosine, beta)
-            recipe.angle_down, recipe.rest_down = end_angles(alpha, sine, cosine, -beta)
-        if alpha == 2:
-            recipe.method = NORMAL
-        elif (alpha == 1 and beta != 0) or (is_s0 and abs(zeta) > LARGE_ZETA):
-            _write_near_one(recipe, beta, zeta)
-            bend = _s0_bend(alpha, log_span, damping) + (0.0 if is_s0 else log_scale)
-            recipe.shift += recipe.log_weight * scale * weight * bend
-        elif alpha != 1:
-            recipe.method = GENERAL
-            recipe.log_scale = general_log_scale(alpha, zeta, log_scale, log_span)
-            if is_s0:
-                recipe.shift -= zeta * scale * weight
+        law = laws[0, i], laws[1, i], laws[2, i], laws[3, i], laws[4, i], laws[5, i]
+        write_recipe(recipes[i], law, is_s0)

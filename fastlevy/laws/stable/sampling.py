@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastlevy._checks import Floats
+from fastlevy._kernel.compiler.intrinsics import stack_array
+from fastlevy._kernel.compiler.jit import kernel
+from fastlevy._kernel.maths.philox import NOISE
 from fastlevy._kernel.maths.seeds import key_from
 from fastlevy._kernel.threads.pool import run_tasks
 from fastlevy._model import grid
 from fastlevy.laws import draws
-from fastlevy.laws.stable.recipe import RECIPE, RECIPES_A_TASK, write_recipes
-from fastlevy.laws.stable.transforms import link_transforms
+from fastlevy.laws.stable.recipe import RECIPE, RECIPES_A_TASK, write_recipe, write_recipes
+from fastlevy.laws.stable.transforms import ADDRESSES, link, link_transforms
 
 _N_CONSTANTS = RECIPE.itemsize // 8
 _FEW_LAWS = 256  # that can take turns draw by draw, and still fill the vectors
@@ -49,7 +53,7 @@ _remembered_digest = functools.lru_cache(maxsize=256)(_digest)
 
 def as_rows(recipes: NDArray[np.void]) -> NDArray[np.float64]:
     """Return recipes with a last axis of floats, as `draws` takes them."""
-    return recipes.view(np.float64).reshape(*recipes.shape, _N_CONSTANTS)
+    return np.ndarray((*recipes.shape, _N_CONSTANTS), buffer=recipes)
 
 
 @functools.lru_cache(maxsize=256)
@@ -61,6 +65,31 @@ def first_draw(alpha: float, beta: float, scale: float, loc: float, is_s0: bool,
     """Return the first draw that `fill` would make, with the least ado."""
     key = int(key_from(seed).view(np.int64)) if seed >> 63 else seed
     return draws.draw_one(_rows(alpha, beta, scale, loc, is_s0)[0], key, 0)
+
+
+@kernel
+def _draw_few(
+    alpha: float, beta: float, scale: float, loc: float, is_s0: bool, addresses: Any, key: int, out: Any
+) -> int:
+    """Digest a law and draw from it in one call. Return 0, or its method if that must first be linked."""
+    row = stack_array(_N_CONSTANTS, np.float64)
+    for i in range(row.size):
+        row[i] = 0.0
+    recipe = row.view(RECIPE)[0]
+    write_recipe(recipe, (alpha, beta, scale, loc, 0.0, 1.0), is_s0)
+    recipe.transform = addresses[recipe.method]
+    draws.draw_stream(row, np.uint64(key), 0, 0, 1, NOISE, out)
+    return 0 if recipe.transform else recipe.method
+
+
+def few_draws(
+    alpha: float, beta: float, scale: float, loc: float, is_s0: bool, seed: int, size: int
+) -> Floats:
+    """Return the first draws that `fill` would make, with the least ado."""
+    key, out = int(key_from(seed).view(np.int64)) if seed >> 63 else seed, np.empty(size)
+    while method := _draw_few(alpha, beta, scale, loc, is_s0, ADDRESSES, key, out):
+        link(method)
+    return out
 
 
 def fill(law: tuple[Any, ...], is_s0: bool, key: np.uint64, out: NDArray[Any]) -> None:

@@ -34,7 +34,7 @@ from fastlevy._kernel.maths.elementary import (
 )
 from fastlevy.laws.draws import ACROSS_SIGNATURE, TRANSFORM_SIGNATURE
 from fastlevy.laws.noise import LANES
-from fastlevy.laws.stable.recipe import CAUCHY, GENERAL, NEAR_ONE, NORMAL, RECIPE
+from fastlevy.laws.stable.recipe import CAUCHY, CONSTANT, GENERAL, NEAR_ONE, NORMAL, RECIPE
 
 _LOG_REACH = 112.0  # bounds |ln(cos(V − t)/(W cos V))|: three factors, each above 2⁻⁵³
 _SINC = (1.0, -1 / 6, 1 / 120, -1 / 5040)  # sin(x)/x in powers of x², for |x| < 0.02
@@ -201,14 +201,22 @@ def cauchy_draws(constants: Any, u: Any, w: Any, out: Any) -> None:
 
 
 _TRANSFORMS = {GENERAL: general_draws, NEAR_ONE: near_one_draws, NORMAL: normal_draws, CAUCHY: cauchy_draws}
+ADDRESSES = np.zeros(max(_TRANSFORMS) + 1, np.int64)  # by method
+
+
+def link(method: int) -> None:
+    """Enter a method's kernel in `ADDRESSES`. Only those in use compile."""
+    if method != CONSTANT and not ADDRESSES[method]:
+        ADDRESSES[method] = address_of(_TRANSFORMS[method], TRANSFORM_SIGNATURE)
 
 
 def link_transforms(recipes: NDArray[np.void]) -> NDArray[np.void]:
-    """Give recipes, by (component, path), the addresses of their kernels. Only those in use compile."""
-    methods, addresses = np.array(recipes["method"]), np.zeros(max(_TRANSFORMS) + 1, np.int64)
-    for method in _TRANSFORMS.keys() & np.flatnonzero(np.bincount(methods.ravel())).tolist():
-        addresses[method] = address_of(_TRANSFORMS[method], TRANSFORM_SIGNATURE)
-    recipes["transform"] = addresses[methods]
-    if recipes.shape[-1] >= LANES and addresses[GENERAL]:
+    """Give recipes, by (component, path), the addresses of their kernels."""
+    methods = np.array(recipes["method"])
+    in_use = np.bincount(methods.ravel()).nonzero()[0].tolist()
+    for method in in_use:
+        link(method)
+    recipes["transform"] = ADDRESSES[methods]
+    if recipes.shape[-1] >= LANES and GENERAL in in_use:
         recipes["across"] = (methods == GENERAL) * address_of(general_across, ACROSS_SIGNATURE)
     return recipes
