@@ -36,7 +36,7 @@ class MSD(Value):
     lags : ndarray
         As times.
     values : ndarray
-        The mean of |displacement|^order at each lag, over all the displacements of all the tracks.
+        The mean of ``|displacement|^order`` at each lag, over all the displacements of all the tracks.
     per_track : ndarray, shape (n_tracks, n_lags)
         Each track's own mean; NaN where it has no displacement.
     counts : ndarray, shape (n_tracks, n_lags)
@@ -74,7 +74,7 @@ def msd(
     order: float = 2,
     average: str = "time",
 ) -> MSD:
-    """Average |X(t + lag) − X(t)|^order. It warns if a few jumps carry the average.
+    """Average ``|X(t + lag) − X(t)|^order``. It warns if a few jumps carry the average.
 
     Parameters
     ----------

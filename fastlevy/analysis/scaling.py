@@ -106,6 +106,30 @@ def scaling(
         From 3 to 16 lags, in steps; or the longest, for the powers of 2 up to it. By default those go up to
         a 64th of the number of values, and leave out any that are blurred by rounding.
 
+    Notes
+    -----
+    H is the power of the lag with which the second differences of the series grow. Clustered volatility also
+    gives a warning. About one sound series in a hundred gets the warning about errors of measurement.
+
+    Small errors of measurement cannot be told from a lower H. On 4,096 points, errors of a third of the size
+    of a step lower H by 0.06, and mostly go unnoticed. If you expect such errors, leave the short lags out of
+    `lags`.
+
+    The table compares the estimate with two usual ones: the rescaled range, and half the slope of the mean
+    squared displacement. It gives means and standard deviations over 200 paths of fractional stable motion
+    with 4,096 steps, as printed by ``python -m bench.series_errors``. The tests check that the 95% interval
+    covers the truth 90% to 99% of the time.
+
+    =====  ======  =============  ==============  ====================
+    alpha  True H  Estimate       Rescaled range  Half the MSD's slope
+    =====  ======  =============  ==============  ====================
+    1      0.9     0.901 ± 0.032  0.50 ± 0.04     0.42 ± 0.08
+    1.2    0.5     0.501 ± 0.025  0.49 ± 0.03     0.20 ± 0.06
+    1.5    0.667   0.666 ± 0.018  0.53 ± 0.02     0.50 ± 0.02
+    1.5    0.85    0.851 ± 0.019  0.69 ± 0.03     0.69 ± 0.04
+    2      0.3     0.301 ± 0.011  0.38 ± 0.02     0.30 ± 0.01
+    =====  ======  =============  ==============  ====================
+
     Examples
     --------
     >>> motion = fl.LevyMotion(fl.FractionalStable(1.5, hurst=0.8))

@@ -251,6 +251,18 @@ def self_similarity(
     rng : int, SeedSequence, Generator or None
         Seeds the random groups of paths from whose scatter the interval comes.
 
+    Notes
+    -----
+    The test rescales the displacement at each time by the fitted power, and compares the distribution
+    functions at up to eight quantiles by Hotelling's T². That allows for the dependence within a path, and
+    for H having been estimated. If the spread of the paths does not grow, as when increments are passed by
+    mistake, there is a warning and the p-value is 0.
+
+    The test suite checks the method on 200 ensembles of Lévy motion, each with 2,000 paths of 256 steps, for
+    alpha from 0.6 to 2. On every ensemble H must be within 0.03 of 1/α, and 2% to 9% of them must be rejected
+    at the 5% level. An Ornstein–Uhlenbeck process that runs for ten times 1/rate must be rejected at least
+    95% of the time.
+
     Examples
     --------
     >>> ensemble = fl.simulate(fl.LevyMotion(fl.Stable(1.25)), n_paths=2000, n_steps=256, rng=1)

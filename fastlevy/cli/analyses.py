@@ -9,6 +9,7 @@ import click
 import fastlevy as fl
 from fastlevy.cli.console import print_estimates, print_json, print_rows, say
 from fastlevy.cli.series import heading_of, label_of, read, series_options, source_of
+from fastlevy.cli.table_rules import SEE_RULES
 from fastlevy.cli.values import NUMBERS
 
 if TYPE_CHECKING:
@@ -60,7 +61,9 @@ def _lags(lags: Any) -> Any:
     return int(lags) if isinstance(lags, float) and lags.is_integer() else lags
 
 
-@click.command(short_help="Find the drift and the noise of a series in a table, with no formula.")
+@click.command(
+    short_help="Find the drift and the noise of a series in a table, with no formula.", epilog=SEE_RULES
+)
 @series_options
 def reconstruct(as_json: bool, **options: Any) -> None:
     """Find the drift and the size of the noise as functions of the state, and the noise's alpha."""
@@ -104,11 +107,14 @@ def reconstruct(as_json: bool, **options: Any) -> None:
     )
 
 
-@click.command(short_help="Estimate H, alpha and the memory of a series in a table.")
+@click.command(short_help="Estimate H, alpha and the memory of a series in a table.", epilog=SEE_RULES)
 @_lags_option
 @series_options
 def scaling(lags: Any, as_json: bool, **options: Any) -> None:
-    """Estimate the exponent of self-similarity from the levels of a series, and test whether one holds."""
+    """Estimate the exponent of self-similarity from the levels of a series, and test whether one holds.
+
+    With --time, a time that is missing counts as a gap, but working days count as equal steps.
+    """
     series, dt, picture = read("scaling", options)
     found = fl.scaling(*_on_a_grid(series, dt), lags=_lags(lags))
     facts = {name: getattr(found, name) for name in ("hurst", "interval", "alpha", "memory", "p_value")}
@@ -140,7 +146,7 @@ def scaling(lags: Any, as_json: bool, **options: Any) -> None:
     )
 
 
-@click.command(short_help="Average the squared displacements of the tracks in a table.")
+@click.command(short_help="Average the squared displacements of the tracks in a table.", epilog=SEE_RULES)
 @_lags_option
 @click.option("--power", type=float, default=2.0, help="The order of the moment.")
 @click.option(
@@ -151,7 +157,10 @@ def scaling(lags: Any, as_json: bool, **options: Any) -> None:
 )
 @series_options
 def msd(lags: Any, power: float, average: str, as_json: bool, **options: Any) -> None:
-    """Average a power of the displacements against the lag. For a vector give --column x --column y."""
+    """Average a power of the displacements against the lag. For a vector give --column x --column y.
+
+    With --time, a time that is missing counts as a gap, but working days count as equal steps.
+    """
     series, dt, picture = read("msd", options, takes_vectors=True)
     found = fl.msd(*_on_a_grid(series, dt), lags=_lags(lags), order=power, average=average)
     facts = {name: getattr(found, name).tolist() for name in ("lags", "values", "per_track", "counts")}

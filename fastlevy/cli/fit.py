@@ -6,11 +6,12 @@ import click
 
 from fastlevy.cli.fit_report import report_fit
 from fastlevy.cli.series import read, series_options
+from fastlevy.cli.table_rules import RULES
 
 _LAWS = ("stable", "tempered")
 
 
-@click.command(short_help="Fit a stable or tempered law, or a process, to a table.")
+@click.command(short_help="Fit a stable or tempered law, or a process, to a table.", epilog=RULES)
 @click.option(
     "--model",
     default="stable",
@@ -41,7 +42,9 @@ def fit(
 ) -> None:
     """Fit a stable or a tempered stable law, or a process, to a series in a table.
 
-    FILE is text, Excel, Parquet or .npy, which may be packed, or - for standard input.
+    FILE is text, Excel, Parquet or .npy, which may be compressed, or - for standard input. The report
+    gives the estimates with their standard errors, the AIC, a test of the fit, and the fitted and observed
+    1% tails. It says so if the model is rejected at the 5% level.
     """
     is_own, start = ":" in model or model.lower().endswith(".py"), None
     model = model if is_own else model.lower()

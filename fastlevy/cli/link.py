@@ -7,9 +7,10 @@ import click
 
 import fastlevy as fl
 from fastlevy.cli.console import TABLE_FILE, json_option, note, print_json, print_rows, say, table_options
+from fastlevy.cli.table_rules import SEE_RULES
 
 
-@click.command(short_help="Derive the paper's critical link from a table of records.")
+@click.command(short_help="Derive the paper's critical link from a table of records.", epilog=SEE_RULES)
 @click.argument("file", type=TABLE_FILE)
 @click.option("--degree", type=click.IntRange(1), default=1, help="The degree of the polynomial.")
 @click.option("--rate", type=float, help="Give two of these three to solve the link for the third.")

@@ -50,6 +50,22 @@ class GoodnessOfFit(Value):
     independence : float
         The p-value of a test that successive values, and their sizes, are not correlated.
 
+    Notes
+    -----
+    For a process, the test is applied to the standardised residuals of the steps. The p-value comes from the
+    limiting distribution of the statistic, with the fitted parameters projected out, so it needs no
+    simulation. The level of the test has been checked for samples of 100 points or more. With fewer points,
+    or with alpha near 2, it rejects somewhat too seldom.
+
+    The test allows for data that were rounded to a unit well below the law's scale. It does not allow for
+    coarser rounding, for the rounding of an Ornstein–Uhlenbeck series, or for that of the prices behind log
+    returns. In those cases ``fastlevy fit`` points out the ties.
+
+    Every fit assumes that its values, or the residuals of its steps, are independent. It measures the
+    correlation of successive values and that of their sizes. If either is clear, it warns and names the
+    likely cause: levels in place of differences, errors of measurement, memory, or clustered volatility. A
+    sorted sample gets no such warning.
+
     Examples
     --------
     >>> data = fl.TemperedStable(0.8, tempering=0.5).rvs(5000, rng=1)

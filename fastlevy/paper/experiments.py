@@ -100,7 +100,8 @@ def simulated_link(
     """Repeat the paper's procedure: parameter grid, records of first jumps, link.
 
     The paper reads one time and one value off a plot. Here a record holds the median, over
-    `n_paths` paths, of the time of the first noise jump above `threshold` and of |X| just after.
+    `n_paths` paths, of the time of the first noise jump above `threshold` and of ``|X|`` just after.
+    The intervals of the link's coefficients come from the bootstrap.
 
     Parameters
     ----------
@@ -184,6 +185,23 @@ def similarity_horizon(
     paths from the mean it starts at 1/α and falls. For geometric motion it starts near 1/2,
     since the Brownian part rules at first, and mostly rises. For tempered motion it falls from 1/α
     to 1/2. Of a vector it takes the displacement's length, or one `component`.
+
+    Notes
+    -----
+    An Ornstein–Uhlenbeck process of rate λ that starts at its mean has the local exponent H(t) = λt/(e^(αλt)
+    − 1). That has fallen from 1/α by a tenth when αλt = 0.2071, whatever the size of the noise.
+
+    For tempered motion with scale σ and tempering λ, the horizon is proportional to (σλ)^(−α). The table
+    gives the power laws that ``fastlevy paper`` fits with its default seed, and the factor that follows from
+    the law's own quantiles.
+
+    =====  =========================  =============================  ================
+    alpha  Measured horizon           Standard errors of the powers  Factor in theory
+    =====  =========================  =============================  ================
+    0.75   0.029 · σ^−0.72 · λ^−0.76  0.02, 0.01                     0.029
+    1      0.029 · σ^−1.00 · λ^−0.99  0.04, 0.02                     0.029
+    1.5    0.068 · σ^−1.47 · λ^−1.50  0.06, 0.02                     0.063
+    =====  =========================  =============================  ================
 
     Examples
     --------
@@ -280,6 +298,13 @@ def measured_link(
 
     The arguments are as for `simulated_link`, with every value above 0. With `repeats`, each
     horizon is the geometric mean of so many measurements, whose scatter gives its error.
+
+    Notes
+    -----
+    The local exponent of geometric motion mostly rises, so its horizon is the time of a change by `fraction`
+    in either direction, and a power law fits it poorly. With its default seed and ``repeats=4``, ``fastlevy
+    paper`` finds 0.015 · λ^−1.3 · μ^2.7 · α^−0.6, where the powers have the standard errors 0.14, 0.29 and
+    0.78.
 
     Examples
     --------

@@ -59,6 +59,62 @@ def generate(
         Have the workers write shards into a folder beside `path`, which they must all see.
     **options
 
+    Notes
+    -----
+    Below, NAME is the name of the file. A file can hold at most 4,000 parameters that vary by path, where an
+    array of shape (n_paths, d) counts as one.
+
+    **If the file exists.** `overwrite` and `resume` exclude each other, and with neither an existing file is
+    refused. `resume` also refuses a file that holds another run or is not an ensemble. A refusal changes no
+    file. `overwrite` builds the new file as ``NAME.partial``. If that is interrupted, `overwrite` starts it
+    again and `resume` finishes it, while a call with neither is refused. But if NAME holds the same run and
+    objects that you added, `resume` finishes NAME itself.
+
+    **Resuming.** Every block of paths is checked, and only those that are missing or damaged are made. A
+    sound file, or a copy of one, is not changed at all, so it may be read-only. The functions of an `SDE` are
+    compared with the file's by their bytecode and by the values that they read, so resume under the same
+    minor version of Python. The start of some stored paths is also simulated again, and functions that do not
+    reproduce it are refused. For a file that `Ensemble.save` wrote, the whole run is first simulated and
+    compared, and the file is refused if any value was changed.
+
+    **Your own additions.** You may add datasets, groups, links, dimension scales and attributes under names
+    that the format does not use, and copy the file with h5repack, nccopy or h5py. If a resume has to rebuild
+    the file, it copies your additions. If it cannot read one, it warns and keeps the old file as
+    ``NAME.kept-…``. `overwrite` starts without them.
+
+    **Permissions.** A file's mode, group and owner pass to the file that replaces it and to new shards, as
+    far as the system allows. If the group cannot be kept, the new group gets no more rights than others have.
+
+    **The files beside it.**
+
+    - ``NAME.lock`` keeps a second writer out. One that a kill has left is harmless, and it is removed only if
+      it is empty. On a file system without locks, the run warns and goes on.
+    - ``NAME.fastlevy-tmp`` and ``NAME.fastlevy-old`` belong to fastlevy. The next run removes those that a
+      kill has left, and counts their space as free.
+    - A new run removes ``NAME.partial`` and ``NAME.layout`` only if they are ensembles with nothing added,
+      and are unfinished or hold that same run. Any other ``NAME.partial`` stops the run.
+    - The shards of an overwritten file are removed, unless an HDF5 file beside their folder still uses them.
+      A copy of the main file in another folder is not noticed.
+    - Your own files in a folder of shards stay. One that has a shard's name is renamed to ``NAME.kept-…``.
+
+    **On a Dask cluster.** No paths pass through the client. Each task uses one thread, so give a worker as
+    many Dask threads as it has cores. The number of shards follows the workers that are present at the start.
+    It is at most 128, unless the cluster has more threads than that; the run then warns, since plain HDF5
+    needs an open file for each shard. If a worker dies or is retired, Dask runs its shard again. After Ctrl-C
+    the tasks stop, and a resume waits for any that is still writing. A sharded file can be resumed with or
+    without a cluster. A file that was begun without shards is finished on the client's machine, with a
+    warning.
+
+    Before it writes, each worker shows that it has the client's release, random stream and functions, and
+    reproduces a few of the client's numbers. Otherwise the run stops and names the difference. A function
+    from an importable module reads that module's globals on the worker, so pass any value that you set at run
+    time through the `args` of the `SDE`.
+
+    **Windows and macOS.** Reading and writing need no call that only POSIX has, and on macOS the file is
+    flushed with ``F_FULLFSYNC``. Neither system has been tried: the tests run on Linux, with those calls
+    taken away or imitated. Windows cannot replace a file that is open, so close it before you overwrite or
+    repair it. Its access lists are not carried over, and the new file gets those of its folder.
+
     Examples
     --------
     >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))
@@ -87,9 +143,10 @@ def sweep(
     """Write one dataset whose paths differ in their parameters, stored as arrays beside them.
 
     A parameter is "alpha", "beta", "scale", "loc", "x0" or one of the model's own; `process`
-    gives the rest. For a vector, "scale_1" is the scale of component 1 alone. `n_paths` counts the
-    paths at each point of the grid, or in all if there is none. Each point goes on from all the paths
-    of `after`, unless that is this sweep, and is driven by all the `increments`.
+    gives the rest. The numbers in an SDE's `args` are "arg0", "arg1" and so on. For a vector,
+    "scale_1" is the scale of component 1 alone. `n_paths` counts the paths at each point of the grid,
+    or in all if there is none. Each point goes on from all the paths of `after`, unless that is this
+    sweep, and is driven by all the `increments`.
 
     Parameters
     ----------

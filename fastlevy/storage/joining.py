@@ -34,6 +34,19 @@ def join(path: StrPath, output: StrPath, *, overwrite: bool = False) -> Path:
     overwrite : bool
         Replace an existing `output`.
 
+    Notes
+    -----
+    The HDF5 library reads a shard that it cannot open as NaN, and gives no error. `open_ensemble` and
+    `verify` never do that, but plain h5py and xarray do, in the cases below. A joined file has none of these
+    faults.
+
+    - The main file was moved, copied or hard-linked away from its folder of shards. Keep the two together. A
+      symbolic link to the main file works, and so does any working directory.
+    - There are more shards than the limit on open files, ``ulimit -n``, leaves room for.
+    - You may read the main file but not its shards. Change the permissions of both together.
+    - The file was opened through a Python file object, as with fsspec, which can also crash h5py. Open it by
+      its name.
+
     Examples
     --------
     >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))

@@ -26,6 +26,19 @@ class StoredEnsemble(Ensemble):
 
     It can be handed to forked or spawned workers. Use it in a `with` block, or call `close`.
 
+    Notes
+    -----
+    It takes any index that NumPy does, and reads in pieces of bounded size. So ``stored[np.arange(n),
+    stops]`` takes one value from each path of a file that would not fit in memory. The summaries also run in
+    bounded memory. For a large file, `quantiles` goes through a scratch copy in the temporary folder, if that
+    has room.
+
+    When many rows are asked for at once, in any order and with repeats, each costs one system call. The rows
+    are read more slowly, through HDF5, if one path takes several blocks, as it does above 1 MB, or if the
+    file is a copy that another tool has laid out. `join` gives such a copy fastlevy's own layout again.
+
+    `save` checks the file and copies it, as `join` does.
+
     Examples
     --------
     >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))

@@ -52,6 +52,12 @@ def verify(path: StrPath) -> Verification:
 
     Resuming the run mends them all. A file whose description cannot be read raises ValueError.
 
+    Notes
+    -----
+    Damage to the description of the run, or to HDF5's own headers, can be reported but not repaired. If a
+    copy has lost its checksums, the paths are simulated again and compared, where the file holds all that
+    this takes.
+
     Examples
     --------
     >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))

@@ -159,6 +159,24 @@ def fit_stable(
     axis : int, optional
         Fit each series along this axis, in parallel, exactly as it would be fitted alone.
 
+    Notes
+    -----
+    The standard errors come from the observed information, and assume that the data do follow a stable law.
+    An estimate on a bound (alpha = 2 or beta = ±1) has the error NaN. At alpha = 2 beta has no effect on the
+    law, and is reported as 0. If the search does not end at a maximum, the fit warns, `converged` is false,
+    and there are no standard errors.
+
+    Rounded data can be fitted. The fit refuses NaN, constant data, and data with so many ties that the
+    likelihood has no maximum. Near the edge of a one-sided law the density is so steep that rounding can bias
+    the fit, which the test of fit then rejects.
+
+    The likelihood of a small sample can have several maxima: at beta = ±1, and, for alpha below about 0.3, at
+    each data point near the mode. The search therefore also tries that bound, and the two dozen nearest
+    points.
+
+    With `axis`, the series are shared among Numba's threads. A series that cannot be fitted raises an error
+    that gives its index. Searches that do not converge give one warning in all, and `converged` marks them.
+
     Examples
     --------
     >>> data = fl.Stable(1.6, scale=0.01).rvs(2000, rng=1)

@@ -131,6 +131,34 @@ def fit_process(
     fixed : collection of str
         The parameters to hold, by their names in `per_path`: "beta", "arg0", "scale_1".
 
+    Notes
+    -----
+    The size of the noise may depend on the state, and there may be a Brownian part. To fit the size of that
+    part, make `diffusion` a function that reads it from `args`. An array among `args` is fitted element by
+    element, up to 64 numbers in all. A vector model may not have a matrix as its `jump` or `diffusion`.
+    Models with walls, resetting or memory are refused.
+
+    A warning names any parameter that the data do not determine. In a model with a Brownian part that is
+    often alpha, so the standard errors are then widened to match the likelihood further from its maximum.
+
+    To check that the gaps are short enough, the fitted model is simulated with finer steps, and those data
+    are fitted too. Any bias that shows there is added to the standard error, and a bias above 5% gives a
+    warning. The fit also warns if its residuals are far from their law, as happens after a start in the wrong
+    units.
+
+    The table shows how the gap affects the estimates of a and b, for the drift a·x − b·x³ with a = b = 1 and
+    stable noise of alpha 1.6 and scale 0.5. It gives means and standard deviations over 20 series of 50,000
+    points, as printed by ``python -m bench.series_errors``. At a gap of 0.3 the fit warns. The tests check
+    that at a gap of 0.01 the 95% intervals cover the truth 90% to 99% of the time.
+
+    ====  =============  =============  ================  ================
+    Gap   a              b              a, least squares  b, least squares
+    ====  =============  =============  ================  ================
+    0.01  1.005 ± 0.019  1.004 ± 0.010  0.31 ± 0.38       0.55 ± 0.20
+    0.1   0.983 ± 0.012  0.995 ± 0.007  −0.21 ± 0.12      0.14 ± 0.07
+    0.3   0.926 ± 0.016  0.980 ± 0.011  −0.26 ± 0.05      0.05 ± 0.03
+    ====  =============  =============  ================  ================
+
     Examples
     --------
     >>> well = fl.SDE(fl.Stable(1.6, scale=0.5), lambda x, t, a, b: a * x - b * x**3, args=(1.0, 1.0))

@@ -65,6 +65,12 @@ class OUFit(Fit):
     n : int
         The number of transitions.
 
+    Notes
+    -----
+    ``process.mean`` is the mean of the process only if alpha is above 1, and the noise is in S1 or has beta =
+    0. Otherwise it can lie far from the data. ``fastlevy fit`` then prints it as "location", though its key
+    in the JSON output is still "mean". That output also has the median and the mean of the stationary law.
+
     Examples
     --------
     >>> process = fl.OrnsteinUhlenbeck(fl.Stable(1.7), rate=0.5)
@@ -248,6 +254,23 @@ def fit_ou(
     parameterization : {"S1", "S0"}, optional
         The noise's location cannot be told from the mean, so it is set to 0 in this form. By
         default that is S1, unless alpha is too near 1 for an S1 location to be estimated.
+
+    Notes
+    -----
+    The likelihood uses the exact transition law over each time gap, so the gaps need not be short. No step is
+    taken from the end of one track to the start of the next, and the fitted `x0` is the end of the last
+    track.
+
+    Values whose `times` run backwards or are shuffled are sorted, with a warning. Repeated times are refused.
+    A pandas Series or an xarray DataArray that is indexed by dates is put oldest first, with a warning if
+    that changes its order. Its steps are taken to be equal, so uneven dates give a warning; pass them as
+    `times` to use them.
+
+    By default the noise is in S0 if alpha is within five standard errors of 1, and otherwise in S1. A series
+    that grows, rather than returning to a mean, is refused. If the rate cannot be told from 0, the fit warns.
+
+    For alpha below about 0.7, a few huge values fix the rate to many digits, and its standard error is only a
+    rough guide. Below about 0.5, the search can end on a lesser maximum next to the highest one.
 
     Examples
     --------

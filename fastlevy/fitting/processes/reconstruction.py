@@ -128,6 +128,18 @@ def reconstruct(
     times : array_like, optional
         In place of `dt`, each value's time, as for `fit_ou`.
 
+    Notes
+    -----
+    The state must be a scalar. Both functions are splines, which are fitted by the likelihood of
+    `fit_process`, and the data decide how smooth they are. The confidence bands are pointwise: each holds at
+    one x, not for the whole curve at once. Outside the result's `range`, and wherever its `is_thin` is true,
+    the bands are infinite and the values come with a warning.
+
+    For the drift x − x³ and stable noise of alpha 1.6 and scale 0.5, the root mean square error of the drift
+    over the central 90% of the data is 0.032 ± 0.010. That of the package kramersmoyal, at its best
+    bandwidth, is 0.116 ± 0.036. These are means and standard deviations over 20 series of 10⁵ points, as
+    printed by ``python -m bench.series_errors``.
+
     Examples
     --------
     >>> well = fl.SDE(fl.Stable(1.6, scale=0.5), lambda x, t: x - x**3)

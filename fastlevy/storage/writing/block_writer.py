@@ -3,6 +3,12 @@
 A block's bytes, and any vector state, go to their reserved places and are flushed. Only then is
 the chunk index pointed at them, and after that the block's entry in the table is marked done.
 Writing and flushing have threads of their own, so both overlap the simulation.
+
+A kill during an update of HDF5's metadata would corrupt the file. So the whole file is laid out under the
+name NAME.fastlevy-tmp and then renamed, and after that the HDF5 library never writes to it. At first every
+entry of the chunk index of /paths points at /blocks/unwritten, so any reader sees NaN. A block's reserved
+place is in /blocks/offset. Pointing the index at it rewrites one 8-byte address, and `done` is the last field
+of its entry to be written.
 """
 
 import collections
