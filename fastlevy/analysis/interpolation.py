@@ -92,6 +92,17 @@ def interpolate(points: ArrayLike, values: ArrayLike, degree: int = 1) -> Interp
     degree : int
         The largest sum of exponents.
 
+    Returns
+    -------
+    Interpolant
+        The polynomial, which you can call.
+
+    Raises
+    ------
+    ValueError
+        If the points do not determine it: there are too few distinct ones, or they lie on one surface of that
+        degree, such as a line or a conic.
+
     Examples
     --------
     >>> plane = fl.interpolate([[0, 0], [1, 0], [0, 1]], [1, 3, 4])

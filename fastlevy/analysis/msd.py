@@ -42,6 +42,7 @@ class MSD(Value):
     counts : ndarray, shape (n_tracks, n_lags)
         How many displacements that has.
     order : float
+        The power that was averaged.
     average : str
         "time" or "tracks".
 
@@ -90,6 +91,16 @@ def msd(
     average : {"time", "tracks"}
         "time" takes every t of every track. "tracks", also called "ensemble", takes only each track's
         first value as X(t). The two differ for a process that ages.
+
+    Returns
+    -------
+    MSD
+        The lags, as times, and the average at each, both over all the tracks and for each one.
+
+    Notes
+    -----
+    With heavy tails, a few jumps dominate the mean square, and its slope against the lag is not 2H on
+    logarithmic axes. Use an `order` well below alpha, or estimate H with `scaling`.
 
     Examples
     --------

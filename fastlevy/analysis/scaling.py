@@ -106,6 +106,11 @@ def scaling(
         From 3 to 16 lags, in steps; or the longest, for the powers of 2 up to it. By default those go up to
         a 64th of the number of values, and leave out any that are blurred by rounding.
 
+    Returns
+    -------
+    Scaling
+        H with its 95% interval, alpha, the memory H − 1/α, and the p-value of the test.
+
     Notes
     -----
     H is the power of the lag with which the second differences of the series grow. Clustered volatility also

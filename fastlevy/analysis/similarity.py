@@ -251,6 +251,11 @@ def self_similarity(
     rng : int, SeedSequence, Generator or None
         Seeds the random groups of paths from whose scatter the interval comes.
 
+    Returns
+    -------
+    SelfSimilarity
+        H with its 95% interval, and the p-value of the test.
+
     Notes
     -----
     The test rescales the displacement at each time by the fitted power, and compares the distribution

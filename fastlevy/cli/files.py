@@ -33,7 +33,11 @@ def _text(value: Any) -> str:
 @_file
 @json_option
 def info(file: Path, as_json: bool) -> None:
-    """Describe a stored ensemble."""
+    """Describe a stored ensemble.
+
+    It prints the model, the settings of the run, how many paths are complete, and which release wrote the
+    file. It does not check the paths; 'fastlevy verify' does.
+    """
     from fastlevy.cli.facts import facts_of
 
     facts = facts_of(file)
@@ -50,7 +54,11 @@ def info(file: Path, as_json: bool) -> None:
 @click.command()
 @_file
 def verify(file: Path) -> int:
-    """Check a file against its checksums; exit with 1 if anything is wrong."""
+    """Check a file against its checksums; exit with 1 if anything is wrong.
+
+    It reads every path, and names those that are damaged or missing. To repair them, repeat the run with
+    --resume.
+    """
     result = fl.verify(file)
     for problem in result.problems:
         say(problem)
@@ -69,7 +77,11 @@ def verify(file: Path) -> int:
 @click.option("-o", "--output", type=NEW_FILE, required=True, help="The HDF5 file to write.")
 @overwrite_option
 def join(file: Path, output: Path, overwrite: bool) -> None:
-    """Copy a sharded ensemble into one plain file."""
+    """Copy a sharded ensemble into one plain file.
+
+    FILE is the main file, which must be finished and is only read. Every block is checked on the way, and
+    anything that you added to the main file is copied too.
+    """
     say(f"wrote {fl.join(file, output, overwrite=overwrite)}")
 
 
@@ -130,7 +142,10 @@ def plot(file: Path, output: Path | None, kind: str, overwrite: bool, **options:
 @click.option("--seed", type=click.IntRange(0), default=0, help="Seeds the interval.")
 @json_option
 def self_similarity(file: Path, component: int | None, seed: int, as_json: bool) -> None:
-    """Estimate the Hurst exponent of a stored ensemble, and test self-similarity."""
+    """Estimate the Hurst exponent of a stored ensemble, and test self-similarity.
+
+    FILE needs at least 100 paths. For one series in a table, use 'fastlevy scaling'.
+    """
     import h5py
 
     if not h5py.is_hdf5(file):

@@ -18,7 +18,12 @@ from fastlevy.cli.console import overwrite_option, say
 @click.option("--seed", type=click.IntRange(0), default=1, help="Seeds every simulation.")
 @overwrite_option
 def paper(output: Path, seed: int, overwrite: bool) -> None:
-    """Reproduce Song and Wu's paper: trajectories, ensembles, both links and one HTML report."""
+    """Reproduce Song and Wu's paper: trajectories, ensembles, both links and one HTML report.
+
+    The folder gets the figures, their ensembles, results.json and a self-contained report.html. The report
+    ends with the exponent of self-similarity that is measured for nine other processes, beside its value in
+    theory. This command needs the 'plot' extra.
+    """
     from fastlevy._checks import optional
 
     optional("matplotlib", "plot")

@@ -30,13 +30,18 @@ series_options = together(
     click.option(
         "--column",
         multiple=True,
-        help="Its name, in any case, or its number from 1. Repeat it for a vector.  [default: the only "
-        "column of numbers]",
+        help="The column's name, in any case, or its number from 1. Repeat it for a vector.  [default: the "
+        "only column of numbers]",
     ),
     click.option(
         "--row", metavar="NAME", help="For a series that runs along a row: its label, or its number from 1."
     ),
-    click.option("--transform", type=click.Choice(list(_LABELS)), default="none", help="Applied first."),
+    click.option(
+        "--transform",
+        type=click.Choice(list(_LABELS)),
+        default="none",
+        help="Analyse the values' logarithms, their differences, or the differences of their logarithms.",
+    ),
     click.option("--dt", type=float, help="The time between the rows of a process.  [default: 1]"),
     click.option(
         "--order",

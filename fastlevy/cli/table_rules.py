@@ -11,6 +11,10 @@ a column that cannot be read does not stop the others. The line numbers in messa
 and Parquet's column names count as line 1. A compressed file is measured before any of it is kept, and a
 table that would not fit in the free memory is refused. Under 'ulimit -v', allow 2 GB of address space.
 
+PARSING. Polars parses only the columns that are needed. On a CPU without AVX2, the command stops and asks you
+to install 'polars[rtcompat]'. Workbooks, and text with stray quotes or with cells of several lines, pass
+through Python row by row, and are slower.
+
 TEXT. The encoding may be UTF-8, UTF-16, UTF-32 or a Windows code page. The separator may be a comma, a
 semicolon, a tab, a bar or spaces, or be named in a 'sep=' line. Numbers may have either decimal mark,
 thousands separators, currency signs or percent signs, and (1.5) means -1.5. A column in which every number
@@ -58,9 +62,14 @@ backwards, as under 'Time (kyr BP)', 'age_ka' or 'years ago'. A bare 'Age' or 'k
 needs --order. A column T is not a time if it has a unit of temperature. Nor is a bare T that falls by uneven
 steps; that gives a warning, and '--time T' overrules it.
 
-UNEVEN TIMES. With --time, a difference or log return is left out if its gap differs from the median gap by
-more than a factor of 1.3. Times that leap some thousandfold together with their gaps, as from seconds to
-milliseconds, are refused when they would be used to sort the rows or to measure the gaps of an OU fit.
+ORDER. For differences, log returns and processes, rows that run newest first are reversed, and shuffled dates
+are sorted. A table without times is taken to run oldest first. --order overrules the times.
+
+UNEVEN TIMES. Without --time, rows are equal steps, and a difference spans any row that was dropped. With
+--time, a difference or log return is left out if its gap differs from the median gap by more than a factor of
+1.3. A process uses each gap. Its rates are per day if the column holds dates or times since 1970, and
+otherwise per unit of the column. Times that leap some thousandfold together with their gaps, as from seconds
+to milliseconds, are refused when they would be used to sort the rows or to measure the gaps of an OU fit.
 
 TRACKS. Labels that differ only in their kind of space character are the same. Rows with no label are dropped,
 and None, null and NaN usually mean no label. Among names, such a word counts as a track if it has at least

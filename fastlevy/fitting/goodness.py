@@ -44,7 +44,7 @@ class GoodnessOfFit(Value):
         Anderson and Darling's A², which weighs the tails.
     p_value : float
         The chance of so large a statistic if the model is true, allowing for the fitted parameters.
-        If it is less, it is 1,000 times `independence`.
+        It is capped at 1,000 times `independence`, so clearly dependent data are rejected.
     fitted, observed : mapping
         For the "lower" and the "upper" 1%, its `quantile` and the `mean` beyond that.
     independence : float

@@ -109,6 +109,19 @@ def simulated_link(
         dX = −λX dt + μ dL from 0, or dX = λX dt + μX dB + X dL from 1.
     rate, volatility, alpha : array_like
         The values of λ, μ and α to combine, at least two of each.
+    threshold : float
+        The size above which a jump of the noise counts.
+    degree : int
+        The degree of the link's polynomial.
+    n_paths : int
+        The number of paths at each point of the grid, at least 10.
+    rng : int, SeedSequence, Generator or None
+        The seed. By default a fresh one is taken, which the result records.
+
+    Returns
+    -------
+    SimulatedLink
+        The link through the simulated records, with 95% intervals.
 
     Examples
     --------
@@ -186,22 +199,32 @@ def similarity_horizon(
     since the Brownian part rules at first, and mostly rises. For tempered motion it falls from 1/α
     to 1/2. Of a vector it takes the displacement's length, or one `component`.
 
+    Parameters
+    ----------
+    process : Process
+        The model to simulate.
+    fraction : float
+        The relative change of the exponent that ends the horizon, above 0 and at most 1.
+    t_min, t_max : float
+        The range of times to search. It warns if the exponent is already changing at `t_min`.
+    n_paths : int
+        The number of paths behind each estimate of the exponent, at least 100.
+    component : int, optional
+        For a vector, the one component to take in place of the length. It is needed if the components of the
+        noise differ in alpha.
+    rng : int, SeedSequence, Generator or None
+        The seed. By default a fresh one is taken.
+
+    Returns
+    -------
+    float
+        The horizon, or inf.
+
     Notes
     -----
-    An Ornstein–Uhlenbeck process of rate λ that starts at its mean has the local exponent H(t) = λt/(e^(αλt)
-    − 1). That has fallen from 1/α by a tenth when αλt = 0.2071, whatever the size of the noise.
-
-    For tempered motion with scale σ and tempering λ, the horizon is proportional to (σλ)^(−α). The table
-    gives the power laws that ``fastlevy paper`` fits with its default seed, and the factor that follows from
-    the law's own quantiles.
-
-    =====  =========================  =============================  ================
-    alpha  Measured horizon           Standard errors of the powers  Factor in theory
-    =====  =========================  =============================  ================
-    0.75   0.029 · σ^−0.72 · λ^−0.76  0.02, 0.01                     0.029
-    1      0.029 · σ^−1.00 · λ^−0.99  0.04, 0.02                     0.029
-    1.5    0.068 · σ^−1.47 · λ^−1.50  0.06, 0.02                     0.063
-    =====  =========================  =============================  ================
+    An Ornstein–Uhlenbeck process of rate λ that starts at its mean has the local exponent
+    H(t) = λt/(e^(αλt) − 1). That has fallen from 1/α by a tenth when αλt = 0.2071,
+    whatever the size of the noise.
 
     Examples
     --------
@@ -296,15 +319,23 @@ def measured_link(
 ) -> MeasuredLink:
     """Measure `similarity_horizon` over a grid, each point on its own noise, and fit a power law.
 
-    The arguments are as for `simulated_link`, with every value above 0. With `repeats`, each
-    horizon is the geometric mean of so many measurements, whose scatter gives its error.
+    Parameters
+    ----------
+    model : {"ou", "geometric"}
+        One of the paper's two models, as for `simulated_link`.
+    rate, volatility, alpha : array_like
+        The values of λ, μ and α to combine: at least two of each, and all above 0.
+    fraction, n_paths
+        As for `similarity_horizon`.
+    repeats : int
+        Each horizon is the geometric mean of this many measurements, whose scatter gives its error.
+    rng : int, SeedSequence, Generator or None
+        The seed. By default a fresh one is taken, which the result records.
 
-    Notes
-    -----
-    The local exponent of geometric motion mostly rises, so its horizon is the time of a change by `fraction`
-    in either direction, and a power law fits it poorly. With its default seed and ``repeats=4``, ``fastlevy
-    paper`` finds 0.015 · λ^−1.3 · μ^2.7 · α^−0.6, where the powers have the standard errors 0.14, 0.29 and
-    0.78.
+    Returns
+    -------
+    MeasuredLink
+        The powers of λ, μ and α, with their standard errors, and the measured horizons.
 
     Examples
     --------

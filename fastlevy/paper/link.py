@@ -178,6 +178,11 @@ def critical_link(records: ArrayLike, degree: int = 1) -> CriticalLink:
     degree : int
         The degree of the polynomial.
 
+    Returns
+    -------
+    CriticalLink
+        The relation between λ, μ and α. Print it, or solve it for one of the three.
+
     Examples
     --------
     >>> round(fl.critical_link(fl.paper_records("ou")).constant, 2)
@@ -198,6 +203,16 @@ def critical_link(records: ArrayLike, degree: int = 1) -> CriticalLink:
 
 def paper_records(model: str) -> Floats:
     """Return the paper's five records (λ, μ, α, t, X) for "ou" or "geometric".
+
+    Parameters
+    ----------
+    model : {"ou", "geometric"}
+        Which of the paper's two tables to return.
+
+    Returns
+    -------
+    ndarray, shape (5, 5)
+        A row for each record, as `critical_link` takes them.
 
     Examples
     --------

@@ -47,6 +47,10 @@ def generate(
 
     Parameters
     ----------
+    path : str or path
+        The file to write.
+    process : Process
+        The model to simulate.
     overwrite : bool
         Replace an existing file. It stays as it is until the new one is whole.
     resume : bool
@@ -58,6 +62,11 @@ def generate(
     client : dask.distributed.Client, optional
         Have the workers write shards into a folder beside `path`, which they must all see.
     **options
+
+    Returns
+    -------
+    pathlib.Path
+        The file, for `open_ensemble`.
 
     Notes
     -----
@@ -150,6 +159,10 @@ def sweep(
 
     Parameters
     ----------
+    path : str or path
+        The file to write.
+    process : Process
+        The model, which gives the parameters that do not vary.
     grid : mapping of str to list of float
         Values to combine in every way. The last parameter varies fastest.
     ranges, log_ranges : mapping of str to (low, high)
@@ -160,6 +173,12 @@ def sweep(
     overwrite, resume, progress, client
         As for `generate`.
     **options
+
+    Returns
+    -------
+    pathlib.Path
+        The file. Each varying parameter is a dataset in it, with a value for each path, and is in the
+        `parameters` of the opened ensemble.
 
     Examples
     --------

@@ -34,6 +34,11 @@ def join(path: StrPath, output: StrPath, *, overwrite: bool = False) -> Path:
     overwrite : bool
         Replace an existing `output`.
 
+    Returns
+    -------
+    pathlib.Path
+        The path of `output`.
+
     Notes
     -----
     The HDF5 library reads a shard that it cannot open as NaN, and gives no error. `open_ensemble` and

@@ -128,6 +128,16 @@ def open_ensemble(path: StrPath) -> StoredEnsemble:
     The file of an unfinished run opens too: `complete` says which paths are there, and reading
     any other raises ValueError. Checksums are left to `verify`.
 
+    Parameters
+    ----------
+    path : str or path
+        The file. For a sharded ensemble it is the main file, with its folder of shards beside it.
+
+    Returns
+    -------
+    StoredEnsemble
+        Use it in a `with` block, or close it.
+
     Examples
     --------
     >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.5))

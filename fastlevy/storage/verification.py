@@ -52,6 +52,16 @@ def verify(path: StrPath) -> Verification:
 
     Resuming the run mends them all. A file whose description cannot be read raises ValueError.
 
+    Parameters
+    ----------
+    path : str or path
+        The file. For a sharded ensemble it is the main file, and every shard is checked.
+
+    Returns
+    -------
+    Verification
+        The faults, and which paths are sound. It is true if there is no fault.
+
     Notes
     -----
     Damage to the description of the run, or to HDF5's own headers, can be reported but not repaired. If a

@@ -85,7 +85,12 @@ class StableFit(Fit):
     def goodness_of_fit(self, data: ArrayLike, *, axis: int = -1) -> GoodnessOfFit:
         """Test whether the fit's own data can come from a stable law, with any parameters held as they were.
 
-        For many series, `axis` is the one that was fitted along.
+        Parameters
+        ----------
+        data : array_like
+            The values that were fitted. Any others are refused.
+        axis : int
+            For many series, the axis that they were fitted along.
         """
         shape, values = np.shape(self.loglik), check.finite("data", data)
         values = np.moveaxis(values, axis, -1) if shape else checked_sample("data", values, MIN_POINTS)
@@ -158,6 +163,11 @@ def fit_stable(
         That of the result and of a fixed `loc`. Near alpha = 1 only S0 has a stable location.
     axis : int, optional
         Fit each series along this axis, in parallel, exactly as it would be fitted alone.
+
+    Returns
+    -------
+    StableFit
+        The fitted law, its standard errors and its likelihood. With `axis`, these hold arrays.
 
     Notes
     -----

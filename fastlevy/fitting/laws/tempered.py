@@ -92,6 +92,23 @@ def fit_tempered(data: ArrayLike, *, alpha: float | None = None, beta: float | N
     alpha, beta : float, optional
         Values to hold fixed. Alpha runs from 0.1 to 1.999, and `beta=0` gives the CGMY family.
 
+    Returns
+    -------
+    TemperedFit
+        The fitted law, its standard errors, and its gain in log-likelihood over the best stable law.
+
+    Notes
+    -----
+    The fit warns that the data show no tempering if the gain is below 4, or if one side's tempering would set
+    in only beyond its outermost value. Other warnings say that a parameter ended on a limit of the search,
+    that jumps in one direction alone fit as well, or, for alpha below 0.35, that the error of `loc` is too
+    small.
+
+    The standard errors come from the observed information. At 10,000 points, their 95% intervals are tested
+    to cover the truth 90% to 99% of the time. A few hundred points are too few, and give a warning.
+
+    If alpha may lie on either side of 1, `loc` may be a drift or a mean, so read ``fit.law.mean()``.
+
     Examples
     --------
     >>> data = fl.TemperedStable(1.2, tempering=(20, 40), scale=0.01).rvs(20_000, rng=1)

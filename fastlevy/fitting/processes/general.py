@@ -131,8 +131,15 @@ def fit_process(
     fixed : collection of str
         The parameters to hold, by their names in `per_path`: "beta", "arg0", "scale_1".
 
+    Returns
+    -------
+    ProcessFit
+        The fitted process, each parameter's estimate and standard error, and the residuals.
+
     Notes
     -----
+    The likelihood of an Ornstein–Uhlenbeck process is exact only if its rate is a number, not a matrix.
+
     The size of the noise may depend on the state, and there may be a Brownian part. To fit the size of that
     part, make `diffusion` a function that reads it from `args`. An array among `args` is fitted element by
     element, up to 64 numbers in all. A vector model may not have a matrix as its `jump` or `diffusion`.

@@ -255,6 +255,11 @@ def fit_ou(
         The noise's location cannot be told from the mean, so it is set to 0 in this form. By
         default that is S1, unless alpha is too near 1 for an S1 location to be estimated.
 
+    Returns
+    -------
+    OUFit
+        The fitted process, which starts at the last observation, and its standard errors.
+
     Notes
     -----
     The likelihood uses the exact transition law over each time gap, so the gaps need not be short. No step is

@@ -94,12 +94,15 @@ class Reconstruction(Value):
         return np.where(self.is_thin(x), np.inf, width * self._read(x, self._errors[row]))
 
     def drift_band(self, x: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
-        """Return the ends of an interval for the drift at each x; infinite where the data are thin."""
+        """Return the lower and upper ends of a confidence interval for the drift at each `x`.
+
+        `level` is its coverage at each x alone. The interval is infinite where the data are thin.
+        """
         middle, margin = self._read(x, self.process.args[1]), self._margin(x, 0, level)
         return middle - margin, middle + margin
 
     def jump_band(self, x: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
-        """Do `drift_band` for the size of the noise."""
+        """Return the ends of a confidence interval for the size of the noise, as `drift_band` does."""
         middle, margin = self._read(x, self.process.args[2]), self._margin(x, 1, level)
         return middle * np.exp(-margin), middle * np.exp(margin)
 
@@ -127,6 +130,11 @@ def reconstruct(
         The time between observations.
     times : array_like, optional
         In place of `dt`, each value's time, as for `fit_ou`.
+
+    Returns
+    -------
+    Reconstruction
+        The two functions with their confidence bands, the noise's alpha and beta, and an `SDE` to simulate.
 
     Notes
     -----
