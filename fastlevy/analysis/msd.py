@@ -36,12 +36,13 @@ class MSD(Value):
     lags : ndarray
         As times.
     values : ndarray
-        The mean of |displacement|^order at each lag, over all the displacements of all the tracks.
+        The mean of ``|displacement|^order`` at each lag, over all the displacements of all the tracks.
     per_track : ndarray, shape (n_tracks, n_lags)
         Each track's own mean; NaN where it has no displacement.
     counts : ndarray, shape (n_tracks, n_lags)
         How many displacements that has.
     order : float
+        The power that was averaged.
     average : str
         "time" or "tracks".
 
@@ -74,7 +75,7 @@ def msd(
     order: float = 2,
     average: str = "time",
 ) -> MSD:
-    """Average |X(t + lag) − X(t)|^order. It warns if a few jumps carry the average.
+    """Average ``|X(t + lag) − X(t)|^order``. It warns if a few jumps carry the average.
 
     Parameters
     ----------
@@ -90,6 +91,16 @@ def msd(
     average : {"time", "tracks"}
         "time" takes every t of every track. "tracks", also called "ensemble", takes only each track's
         first value as X(t). The two differ for a process that ages.
+
+    Returns
+    -------
+    MSD
+        The lags, as times, and the average at each, both over all the tracks and for each one.
+
+    Notes
+    -----
+    With heavy tails, a few jumps dominate the mean square, and its slope against the lag is not 2H on
+    logarithmic axes. Use an `order` well below alpha, or estimate H with `scaling`.
 
     Examples
     --------

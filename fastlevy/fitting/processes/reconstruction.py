@@ -94,12 +94,15 @@ class Reconstruction(Value):
         return np.where(self.is_thin(x), np.inf, width * self._read(x, self._errors[row]))
 
     def drift_band(self, x: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
-        """Return the ends of an interval for the drift at each x; infinite where the data are thin."""
+        """Return the lower and upper ends of a confidence interval for the drift at each `x`.
+
+        `level` is its coverage at each x alone. The interval is infinite where the data are thin.
+        """
         middle, margin = self._read(x, self.process.args[1]), self._margin(x, 0, level)
         return middle - margin, middle + margin
 
     def jump_band(self, x: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
-        """Do `drift_band` for the size of the noise."""
+        """Return the ends of a confidence interval for the size of the noise, as `drift_band` does."""
         middle, margin = self._read(x, self.process.args[2]), self._margin(x, 1, level)
         return middle * np.exp(-margin), middle * np.exp(margin)
 
@@ -127,6 +130,23 @@ def reconstruct(
         The time between observations.
     times : array_like, optional
         In place of `dt`, each value's time, as for `fit_ou`.
+
+    Returns
+    -------
+    Reconstruction
+        The two functions with their confidence bands, the noise's alpha and beta, and an `SDE` to simulate.
+
+    Notes
+    -----
+    The state must be a scalar. Both functions are splines, which are fitted by the likelihood of
+    `fit_process`, and the data decide how smooth they are. The confidence bands are pointwise: each holds at
+    one x, not for the whole curve at once. Outside the result's `range`, and wherever its `is_thin` is true,
+    the bands are infinite and the values come with a warning.
+
+    For the drift x − x³ and stable noise of alpha 1.6 and scale 0.5, the root mean square error of the drift
+    over the central 90% of the data is 0.032 ± 0.010. That of the package kramersmoyal, at its best
+    bandwidth, is 0.116 ± 0.036. These are means and standard deviations over 20 series of 10⁵ points, as
+    printed by ``python -m bench.series_errors``.
 
     Examples
     --------
