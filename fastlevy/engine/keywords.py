@@ -52,12 +52,17 @@ class SavingOptions(AimedOptions, total=False):
 
 # Each keyword's default, and its entry in a docstring.
 _KEYWORDS: dict[str, tuple[Any, str, str]] = {
-    "t_end": (1.0, "float", "The time at which the run ends; by default 1 after its start."),
+    "t_end": (
+        1.0,
+        "float",
+        "The time at which the run ends, which is not its duration; by default 1 after its start.",
+    ),
     "n_steps": (
         USUAL_STEPS,
         "int",
-        "The number of equal steps. With neither this nor `dt`, each of the 1,024 is cut into as many as "
-        "the model needs, and the result's `n_steps` and `save_every` are multiplied by that count.",
+        "The number of equal steps, at most 2⁴⁰. With neither this nor `dt`, the step is chosen: each of "
+        "1,024 steps is cut into as many as the model needs, and the result's `n_steps` and `save_every` "
+        "are multiplied by that count.",
     ),
     "dt": (
         None,
@@ -67,20 +72,27 @@ _KEYWORDS: dict[str, tuple[Any, str, str]] = {
     "tolerance": (
         None,
         "float, optional",
-        "The error in the law of the paths for which the step is chosen, from 1e-4 to 1; by default 0.02.",
+        "The error in the distribution of the paths for which the step is chosen, from 1e-4 to 1; by "
+        "default 0.02. `step_error` defines it. Give either this or a step.",
     ),
-    "n_paths": (1, "int", "The number of paths. If it is left out, `per_path` gives it."),
+    "n_paths": (
+        1,
+        "int",
+        "The number of paths. If it is left out, `per_path`, `increments` or `after` gives it.",
+    ),
     "rng": (
         None,
         "int, SeedSequence, Generator, RandomState or None",
-        "The seed. A Generator is advanced; None takes fresh entropy. A result's `seed` repeats its run.",
+        "The seed. A sequence of ints or a BitGenerator works too. A generator is advanced, and None takes "
+        "fresh entropy. Pass a result's `seed` to repeat its run.",
     ),
     "random_state": (None, "optional", "SciPy's name for `rng`."),
     "scheme": (
         None,
         '{"exact", "euler", "split", "jump"}, optional',
-        'By default "exact" where it exists, "euler" for geometric motion, and otherwise "split"; but '
-        '"jump" beside walls, and for geometric motion that 1,024 Euler steps would get wrong.',
+        'The numerical method, described in the notes of `simulate`. By default it is "exact" where that '
+        'exists, "euler" for geometric motion, and otherwise "split". It is "jump" with most walls, and for '
+        "geometric motion that 1,024 Euler steps would get wrong.",
     ),
     "first_path": (
         0,
@@ -96,33 +108,51 @@ _KEYWORDS: dict[str, tuple[Any, str, str]] = {
     "per_path": (
         None,
         "mapping of str to array_like, optional",
-        'One value for each path, of any parameter that `sweep` can vary, such as "alpha" or "arg0", '
-        "or of an array among `args`. Each path is then what it would be if run alone with its own values.",
+        'One value for each path, by the name of a parameter: "alpha", "beta", "scale", "loc", "x0", those '
+        'of the model, or "arg0", "arg1" and so on for `args`. Path i is then exactly what it would be if '
+        "run alone with its values, ``first_path=i`` and the same step. For a vector, give a row for each "
+        'path, or name one component, as in "scale_1". A single number stands for all components, unless '
+        "the process gives them different values. For an array among `args`, give one of its shape for each "
+        "path.",
     ),
     "t_start": (0.0, "float", "The time at which the paths are at `x0`."),
     "times": (
         None,
         "array_like, optional",
-        "Rising times, in place of `t_end`, `n_steps` and `save_every`. Each is hit exactly. An exact scheme "
-        "takes one step to each; another takes steps no longer than `dt`, or chooses them.",
+        "Increasing times to save at, in place of `t_end`, `n_steps` and `save_every`. Each is hit exactly. "
+        "The exact scheme takes one step to each. Any other cuts each interval into equal steps no longer "
+        "than `dt`. With no `dt`, the step is chosen for the whole run, again for its first 64th, and so "
+        "on, so that the early times are accurate too.",
     ),
     "after": (
         None,
         "Ensemble, str or path, optional",
-        "Go on from the last states and time of an ensemble or its file. The seed, the paths and the step "
-        "are its own unless you give others, and the run is as long again unless you give `t_end`.",
+        "An ensemble, or its file, to continue from its last states and time. The seed, the paths and the "
+        "step are inherited unless you give others, and the run is as long again unless you give `t_end`. "
+        "The notes of `simulate` have the details.",
     ),
     "increments": (
         None,
         "array_like, shape (n_paths, n_steps) or (n_paths, n_steps, m), optional",
-        "The increments of L in each step, in place of the noise's own. They give both counts.",
+        "The increment of L for each path and step, in place of the noise's own draws and its `loc`. Its "
+        "shape gives `n_paths` and `n_steps`, and `t_end`, `dt` or `times` says how long the steps are. "
+        "`rng` still seeds a diffusion, and the time of the noise within a stiff step; if the model has no "
+        "randomness of its own, it defaults to 0. Increments drive the Euler and split schemes, and the "
+        "exact one of `LevyMotion`, but not resetting. The step's error is not checked. A file keeps only "
+        "their checksum, so pass them again to resume it.",
     ),
     "observe": (
         None,
         "function, optional",
-        "`g(x, t, *args)`, which gives a number or a few. They are kept in place of the state.",
+        "A function ``g(x, t, *args)``, compiled like a drift, that returns a number or a row of numbers. "
+        "They are kept in place of the state, of which at most about 16 MB are held at a time. Each path's "
+        "last state is kept too, so that `after` can continue from it.",
     ),
-    "save_every": (1, "int", "Keep every so many steps. It must divide `n_steps`."),
+    "save_every": (
+        1,
+        "int",
+        "Keep the state only after every so many steps. It must divide `n_steps`.",
+    ),
     "dtype": (
         np.float64,
         "{float64, float32}",

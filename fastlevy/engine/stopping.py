@@ -54,8 +54,7 @@ def first_passage(
 ) -> StoppingTimes:
     """Find when each path first leaves a region, and where it lands.
 
-    A path costs nothing once it has left. One that starts outside stops at once. Exit times are on the
-    clock of `t_start` and `t_end`, and are not spans.
+    No path is stored, and a path costs nothing once it has left. One that starts outside stops at once.
 
     Parameters
     ----------
@@ -63,22 +62,57 @@ def first_passage(
         The model.
     lower, upper : float or array_like, optional
         A path leaves when it is at or beyond either. For a vector they are the sides of a box:
-        a number, or one for each component, with None or an infinity for an open side. Both may
-        also be given in `per_path`.
+        a number, or one for each component, with None or an infinity for an open side. For a different
+        barrier on each path, give them in `per_path`.
     distance : function, optional
-        In their place, `g(x, t, *args)`: the distance to the edge of any region, which may move,
-        positive inside. It gets an SDE's `args`.
+        In place of those, ``g(x, t, *args)``: the distance to the edge of any region, which may move.
+        It is positive inside, and NaN counts as outside. It gets an SDE's `args`. A value below the true
+        distance only costs time. A function that overstates it, as r² − x² does, is scaled down by its
+        slope at the edge, measured along the axes from the first path's start.
     monitor : {"grid", "continuous"}
-        "continuous" gives the exit of the process itself, in steps that adapt. "grid" looks only
-        at the times that `simulate` would save, so it equals a scan of those paths and runs long; it
-        warns when that is probably by more than a tenth. The default is "grid", but for a `RandomWalk`
-        with no `times`.
+        "continuous" gives the exit of the process itself. "grid" looks only at the times that `simulate`
+        would save, so it misses a path that leaves and returns between two of them. The default is "grid",
+        except for a `RandomWalk` with no `times`. Only "grid" works with `times`, `increments` or
+        `FractionalStable` noise.
     tolerance : float, optional
         For "continuous", the relative error to aim at, from 1e-8 to 0.1. The default is 0.001.
         For "grid", as for `simulate`.
-    progress : bool or function, optional
-        Whether to show a progress bar; or a function that is called with the paths done and the total.
+    progress : bool, None or function, optional
+        True shows a progress bar, and None shows one only on a terminal. A function is called with the
+        paths done and the total. A path counts in proportion to its steps, and in full once it stops.
     **options
+
+    Returns
+    -------
+    StoppingTimes
+        Each path's exit time and landing point. The times are not durations: they run from `t_start` to
+        `t_end`.
+
+    Notes
+    -----
+    **Grid monitoring** equals a scan of the paths that `simulate` gives with the same arguments. Its times
+    are too long, by an error that falls only as h^(1/α) with the spacing h. It warns when that error is
+    probably over 10%. To judge, it follows some paths on a grid of twice the spacing too. Where exits are
+    few, it checks whether a path that starts outside is back by the next look.
+
+    **Continuous monitoring** runs the jump scheme, with a cut-off and a step that shrink near the edge.
+    Any jump that could leave is therefore exact, and an excursion that a steep drift undoes at once is
+    still seen. The steps also shrink where the drift, the noise or the barrier changes quickly, so
+    `n_steps` or `dt` sets only the longest step. If you give neither, trial runs shorten the longest step
+    until the distribution of the exit times stops changing. After a million events, a path gets no step
+    below a thousandth of the longest, and the run warns if many paths needed shorter ones.
+
+    A model's `boundary` then acts at every moment, also if it is a function, and the barrier is checked
+    before it acts. So `upper` at a neuron's threshold gives the time of its first spike.
+
+    For 1 < α < 2, many paths land closer to the edge than the scheme resolves. Those landing points are
+    drawn from their limiting power law, for a scalar, or for symmetric noise of one α with no Brownian
+    part. Otherwise they lie on the edge.
+
+    At the default tolerance, the tests hold these closed forms to 0.5%: Getoor's mean time and the
+    distribution of the landing point, for a ball in one to three dimensions; the side and time of leaving
+    an interval, also with skew; creeping over a barrier; and the inverse Gaussian distribution. The rate
+    of escape from a cubic well is within 2%.
 
     Examples
     --------
@@ -120,20 +154,26 @@ def first_passage(
 def first_jumps(
     process: Process, *, threshold: float = 1.0, progress: Progress = False, **options: Unpack[AimedOptions]
 ) -> StoppingTimes:
-    """Find when the noise L first jumps by more than `threshold`, and X just after.
+    """Find when the noise L first jumps by more than `threshold`, and the state just after.
 
-    The times are exact, not points of the grid, because the paths follow the jump scheme; its
-    cut-off is lowered to `threshold` if need be.
+    The times are exact, not points of a grid, because the paths follow the jump scheme. Its cut-off is
+    lowered to `threshold` if necessary. So `scheme` can only be "jump", and `times`, `increments` and
+    `FractionalStable` noise are refused.
 
     Parameters
     ----------
     process : LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE
         The model.
     threshold : float
-        The size of the jump; for a vector, its Euclidean length.
-    progress : bool or function, optional
-        Whether to show a progress bar; or a function that is called with the paths done and the total.
+        The size that a jump must exceed, above 0. For a vector it is the jump's Euclidean length.
+    progress : bool, None or function, optional
+        As for `first_passage`.
     **options
+
+    Returns
+    -------
+    StoppingTimes
+        The time of each path's first such jump, with the state just after it as `value`.
 
     Examples
     --------

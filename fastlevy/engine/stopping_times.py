@@ -15,9 +15,11 @@ from fastlevy._value import Value
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StoppingTimes(Value):
-    """When each path stopped, and where. The summaries allow for paths that never did.
+    """When and where each path stopped: the result of `first_passage` and `first_jumps`.
 
-    A mask, a slice or a list of rows gives the `StoppingTimes` of those paths.
+    A path that was still running at `t_end` is censored. The methods allow for those paths, whereas
+    `numpy.nanmean` of `time` would leave out the slowest ones. Index the result with a mask, a slice or a
+    list of rows to get the `StoppingTimes` of those paths.
 
     Attributes
     ----------
@@ -27,21 +29,22 @@ class StoppingTimes(Value):
     failed : ndarray of bool, shape (n_paths,)
         Which paths became inf or NaN before they could stop. The summaries leave them out, and warn.
     last : ndarray, of the shape of `value`
-        Each path's state when it stopped, or at `t_end`. The survivors are `last[censored]`.
+        Each path's state when it stopped, or at `t_end`. The survivors are ``last[censored]``.
     parameters : mapping of str to ndarray
         Each parameter that differs from path to path.
     t_start, t_end : float
-        The start, and the horizon at which the paths still running are censored. All times are on that
-        clock, so the mean wait is `mean() - t_start`.
+        The start and the end of the run. Stopping times lie between them, so the mean duration is
+        ``mean() - t_start``.
     seed : int
-        Passed as `rng`, it repeats the run.
+        Pass it as `rng` to repeat the run.
     side, component : ndarray of int, shape (n_paths,), or None
-        Which barrier of a box was crossed: `side` is -1 for `lower`, 1 for `upper` and 0 for
-        none, and `component` says of which component, or is -1. A jump beyond several counts
-        for the one that it is furthest beyond. With a `distance`, a scalar has left above if the
-        distance falls as X rises there; for a vector, and for `first_jumps`, both are None.
+        Which barrier of a box was crossed. `side` is -1 for `lower`, 1 for `upper` and 0 for none.
+        `component` is the index of the component that crossed, or -1 for none. A jump beyond several
+        barriers counts for the one that it is furthest beyond. With a `distance`, a scalar has left above
+        if the distance falls there as X rises. For a vector with a `distance`, and for `first_jumps`, both
+        are None.
     n_steps : int
-        The count of steps to `t_end`, as given or chosen.
+        The number of steps to `t_end`, as given or chosen.
 
     Examples
     --------
@@ -99,7 +102,10 @@ class StoppingTimes(Value):
         return self.time[~self.failed]
 
     def mean(self) -> float:
-        """Return the mean time. If any path is censored it is unknown: NaN, with a warning."""
+        """Return the mean time. If any path is censored it is unknown: NaN, with a warning.
+
+        It also warns if the model's waits are so heavy-tailed that the true mean is infinite.
+        """
         return float(self._whole_times().mean())
 
     def mean_stderr(self) -> float:

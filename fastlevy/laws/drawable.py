@@ -23,9 +23,25 @@ class Drawable(Law):
         dtype: DTypeLike | None = None,
         random_state: Rng = None,
     ) -> Any:
-        """Draw an array of shape `size`, with one more axis for the components of a vector.
+        """Draw random variates.
 
-        Draw i depends on the seed and on i alone. The arguments are those of `Stable.rvs`.
+        Draw i depends on the seed and on i alone, so a longer sample extends a shorter one.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The number of draws, or their shape. Without `size` or `out`, there is one draw.
+        rng, random_state : int, sequence of int, SeedSequence, Generator, BitGenerator or RandomState
+            The seed, under either name. A generator is advanced; None takes fresh entropy.
+        out : ndarray, optional
+            A C-contiguous array to fill and return.
+        dtype : {float64, float32}, optional
+            float32 rounds the result only; the arithmetic is float64.
+
+        Returns
+        -------
+        float or ndarray
+            The draws, of shape `size`, with one more axis for the components of a vector.
         """
         dim = self._components()
         last = () if dim is None else (dim,)

@@ -27,18 +27,37 @@ _LOW_BITS, _ONE = (1 << 32) - 1, 0x3FF << 52
 class Box(Value):
     """Walls that keep a state between `lower` and `upper`, however long a jump is.
 
-    Each argument is one value, or a list with one for each component.
+    Pass it as the `boundary` of an `SDE` or a `RandomWalk`. Each of `lower`, `upper` and `kind` is one
+    value, or a list with one for each component.
 
     Parameters
     ----------
     lower, upper : float or array_like, optional
         The walls. None or an infinity leaves that side open.
     kind : {"mirror", "clamp", "wrap"}
-        What becomes of a state beyond a wall: it is reflected, as often as need be; it is set on
-        the wall; or it comes in from the other side, as an angle does.
+        What happens to a state beyond a wall. "mirror" reflects it, as often as needed. "clamp" places it
+        on the wall. "wrap" brings it in from the other side, as for an angle, and needs both walls.
     velocities : mapping of int to int, optional
-        For elastic walls: with `{0: 1}`, each bounce of component 0 off a mirror reverses component 1.
-        Without it a mirrored position keeps its velocity, and so presses on the wall.
+        For elastic walls: with ``{0: 1}``, each bounce of component 0 off a mirror reverses component 1,
+        which must have no walls itself. Otherwise a position keeps its velocity, and presses on the wall.
+
+    Notes
+    -----
+    A mirror and a clamp differ only in what they do to a jump. Both push a diffusion back as it touches
+    them. The drift is never evaluated beyond the walls. Noise that vanishes at a wall, as √x does at 0,
+    keeps its mean there.
+
+    The Euler and split schemes apply the walls after each step, with an error of order √h. The jump scheme
+    draws how far the path went beyond a wall within the step, and pushes it back by that much (Lépingle,
+    1995). That is exact at any step for Brownian motion with a constant drift beside one wall. So the jump
+    scheme is the default with mirrors and clamps, except in three cases:
+
+    - no step is given, and 1,024 steps of the split scheme are accurate enough;
+    - the motion between mirrors is free, so that every scheme folds it exactly;
+    - there are so many independent components that the jump scheme would cost too much.
+
+    After a jump of more than 2⁴⁴ widths of the box, a float cannot say where the path lands. Its position
+    is then drawn uniformly, as the true one is distributed.
 
     Examples
     --------

@@ -67,19 +67,25 @@ def _vector_flow(x: Any, dt: float, push: Any, variance: Any, normal: Any, brown
 class GeometricLevy(Process):
     """Geometric Lévy motion, dX = drift·X dt + volatility·X dB + X dL.
 
-    A jump of L below −1 changes the sign of X, and the paths keep that sign. With vector noise
-    the equation holds by component, each with a Brownian motion of its own.
+    A jump z of L multiplies X by 1 + z, so a jump below −1 changes the sign of X. With vector noise
+    the equation holds for each component, with a Brownian motion of its own.
 
     Parameters
     ----------
-    noise : Stable, TemperedStable or IsotropicStable
-        The law of L at time 1. Its shape is the state's.
+    noise : Stable, TemperedStable, IsotropicStable or CompoundPoisson
+        The distribution of L at time 1. A noise of d components makes X a vector of d.
     drift : float or array_like
         The growth rate, or one for each component: the paper's λ.
     volatility : float or array_like
         The size of the Brownian part, at least 0, or one for each component: the paper's μ.
     x0 : float or array_like
         The starting value, as for `LevyMotion`.
+
+    Notes
+    -----
+    The default scheme is "euler". If you give no step, and 1,024 Euler steps would not be accurate
+    enough, the run takes "jump" instead. If you give a long step yourself, pass ``scheme="jump"`` with
+    it, because long Euler steps change the sign of X too often.
 
     Examples
     --------

@@ -24,15 +24,18 @@ def _flow(x: Any, dt: float, push: Any, variance: Any, normal: Any, brownian: An
 
 @dataclass(frozen=True, eq=False)
 class LevyMotion(Process):
-    """Lévy motion, dX = dL.
+    """Lévy motion, dX = dL: the running sum of the noise.
+
+    Its default scheme draws each increment from its own distribution, so a long step adds no error.
 
     Parameters
     ----------
-    noise : Stable, TemperedStable or IsotropicStable
-        The law of L at time 1. Its shape is the state's.
+    noise : Stable, TemperedStable, IsotropicStable, FractionalStable or CompoundPoisson
+        The distribution of L at time 1. A noise of d components makes X a vector of d. For `Stable` in
+        S1, an increment over a time h has the scale scale·h^(1/α) and the location loc·h.
     x0 : float or array_like
-        The starting value, or one for each path. A vector starts from a number, d numbers, or
-        an array of shape (n_paths, d).
+        The starting value, or one for each of the run's `n_paths`. A vector starts from a number,
+        d numbers, or an array of shape (n_paths, d).
 
     Examples
     --------

@@ -69,19 +69,32 @@ _FLOW, _SHORT_FLOW = _flow(_decays), _flow(_slight_decays)
 
 @dataclass(frozen=True, eq=False)
 class OrnsteinUhlenbeck(Process):
-    """The Ornstein–Uhlenbeck process, dX = −rate·(X − mean) dt + dL.
+    """The Ornstein–Uhlenbeck process, dX = −rate·(X − mean) dt + dL, which reverts to a level.
 
     Parameters
     ----------
-    noise : Stable, TemperedStable or IsotropicStable
-        The law of L at time 1. Its scale is the paper's μ, and its shape is the state's.
+    noise : Stable, TemperedStable, IsotropicStable, FractionalStable or CompoundPoisson
+        The distribution of L at time 1. A noise of d components makes X a vector of d. Its scale is the
+        paper's μ.
     rate : float or array_like
         The speed of reversion, at least 0: the paper's λ. For a vector it may also be d such
-        numbers, or any d × d matrix.
+        numbers, or any d × d matrix R.
     mean : float or array_like
         The level that X reverts to, or one for each component.
     x0 : float or array_like
         The starting value, as for `LevyMotion`.
+
+    Notes
+    -----
+    The default scheme is "exact", which has no time-step error, in these cases:
+
+    - `Stable` or `CompoundPoisson` noise, with a number or a diagonal matrix as the rate;
+    - `IsotropicStable` noise with the shape S, if the rate is a number, or a number λ plus a rotation
+      of the ellipsoid, so that R·S + S·Rᵀ = 2λS;
+    - normal noise (α = 2) with one covariance for all paths, and any matrix as the rate.
+
+    Otherwise it is "split". That includes tempered noise, because a damped tempered increment is no
+    longer tempered stable.
 
     Examples
     --------

@@ -23,23 +23,58 @@ _SAMPLE, _TAIL = 4096, 256  # durations by which steps are counted, and the long
 
 @dataclass(frozen=True, eq=False)
 class RandomWalk(Process):
-    """A walker that waits, takes a step, and does so again. It is exact at the saved times.
+    """A walker that waits, takes a step, and repeats: a flight, a continuous-time random walk or a Lévy walk.
 
-    Each law is one of fastlevy's, a frozen SciPy distribution, or a number.
+    Each distribution may be a number, a frozen SciPy distribution, or any of fastlevy's but
+    `FractionalStable`.
 
     Parameters
     ----------
-    steps : law
-        The law of a step. Its shape is the state's; `Radial` gives a length a random direction.
-    waits : law, optional
-        The law of the rest before each step, never negative. By default 1, or 0 if there is a `speed`.
+    steps : distribution
+        The distribution of a step. One with d components makes the state a vector of d; `Radial` gives a
+        length a random direction.
+    waits : distribution, optional
+        The rest before each step, which is never negative. By default 1, or 0 if there is a `speed`.
     speed : float, optional
-        With it, a step is a straight flight that takes its length over `speed`: a Lévy walk.
-        Without it a step takes no time.
+        With a speed, each step is a straight flight that lasts its length divided by `speed`: a Lévy walk.
+        Without one, a step takes no time.
     x0 : float or array_like
         The start, as for `LevyMotion`.
     boundary : Box, optional
         Walls. A flight bounces off a mirror like a ball, and slides along a clamp.
+
+    Notes
+    -----
+    **Exactness.** A path is exact at the saved times, and is the same path whichever times you save. A
+    step that falls on a saved time counts as taken by then.
+
+    **Exits.** `first_passage` follows a walk at every moment, unless you pass ``monitor="grid"`` or
+    `times`. It finds the exit from a box exactly, in mid-flight too. A point within a relative 1e-12 of a
+    side counts as on it, so that ten steps of 0.1 reach 1. It finds the edge of a `distance` to rounding,
+    but can miss a corner that a flight cuts by less than `tolerance` times the distance at its start.
+
+    **Limits.** The number of steps is estimated before a run starts. The run is refused if it would take
+    more than 10¹² steps in all, or 10⁸ of one path between two saved times. The second limit is lower for
+    steps that need many random numbers. Continuous monitoring of exits has neither limit.
+
+    **Continuing.** With `after`, a walker goes on with its present wait, so you can let a walk age and
+    then change its steps. New waits, or any change to a walk with a speed, start it afresh from its last
+    position, with a warning.
+
+    **Parameter names.** Sweeps and `per_path` know the distributions' parameters by their own names, such
+    as "b" for SciPy's `pareto` and "gamma" for `MittagLeffler`. If a name is taken, the later one gets its
+    role as a prefix, as in "waits_scale".
+
+    **SciPy's distributions** are drawn from a table of quantiles, which usually takes milliseconds to
+    build. It is integrated from the density, so a tail probability is right to a relative 1e-9, down to
+    1e-16. A density with few accurate digits gets 1e-6. A worse one is refused, as is a sharp pole inside
+    the support. A narrow, distant mode that holds less than 1e-6 of the probability can be missed. A
+    discrete distribution is exact within 8,192 of its centre; further out, values within a relative
+    1/4,096 of each other are equally likely.
+
+    A run can have tables for 256 different sets of shape parameters. `norm`, `expon`, `pareto`, `lomax` and
+    `genpareto` need no table, and nor does a new `loc` or `scale`. A file stores a distribution as its name
+    and parameters, so one that has no name in `scipy.stats`, such as a histogram, runs in memory only.
 
     Examples
     --------

@@ -9,16 +9,23 @@ from fastlevy._value import Value
 
 @dataclass(frozen=True, eq=False)
 class Resetting(Value):
-    """Send the state back to a point at the times of a Poisson process. They are exact at any step.
+    """Stochastic resetting, which sends the state back to a point at the times of a Poisson process.
 
-    In a sweep or in `per_path`, the two parameters are called "reset_rate" and "reset_to".
+    Pass it as the `resetting` of an `SDE`. To reset another model, write that model as an `SDE`.
 
     Parameters
     ----------
     rate : float
-        The mean number of resets in unit time, at least 0.
+        The mean number of resets in unit time, at least 0. Sweeps and `per_path` call it "reset_rate".
     to : float or array_like, optional
-        The point: a number, or one for each component. By default it is each path's `x0`.
+        The point: a number, or one for each component. By default it is each path's `x0`. Sweeps and
+        `per_path` call it "reset_to".
+
+    Notes
+    -----
+    The times of the resets are exact at any step: a step that contains one starts from `to`, and lasts
+    for the time that is left. Tempered noise cannot be scaled to a part of a step, so it takes the jump
+    scheme. Resetting cannot be combined with `FractionalStable` noise, or with given `increments`.
 
     Examples
     --------

@@ -21,19 +21,32 @@ def _inner(name: str) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Subordinated(Process):
-    """A model X on an inverse stable clock: X(E(t)).
+    """A model X run on a random clock E, as X(E(t)): the usual model of subdiffusion.
 
-    Its law obeys the time-fractional Fokker–Planck equation. E is the inverse of the increasing stable
-    process whose Laplace transform at time τ is exp(−τ·s^γ). It stands still for long spells, and its mean
-    is t^γ/Γ(1 + γ). It is drawn exactly at the saved times.
+    Its distribution obeys the time-fractional Fokker–Planck equation. E is an inverse stable subordinator:
+    the inverse of the increasing stable process whose Laplace transform at time τ is exp(−τ·s^γ). It
+    stands still for long spells, and its mean is t^γ/Γ(1 + γ).
 
     Parameters
     ----------
     process : Process
-        The model. The time that its functions get is its own, E(t).
+        The model. The time that its functions get is E(t), counted from `t_start`.
     gamma : float
         The order of the time derivative, in (0, 1]. At 1 the clock is the ordinary one. If the model has a
         parameter of this name, the clock's is "clock_gamma" in `per_path` and in sweeps.
+
+    Notes
+    -----
+    The clock is drawn exactly at the saved times, and the model covers each advance of the clock in steps
+    of its own. Unless those are exact, their length is chosen by their error, whatever `n_steps` is, so
+    you may give `tolerance` together with `n_steps`. That choice depends on the length of the run and on
+    `per_path`, so a run in parts is identical to a whole one only if both choose alike. Tempered noise,
+    compound Poisson noise and resetting take the jump scheme.
+
+    With `after`, each path keeps its clock. A new `gamma` starts the clock afresh, with a warning.
+
+    `increments`, `first_jumps` and `step_error` do not apply on a random clock. In `first_passage`,
+    continuous monitoring needs an edge that does not move, and cannot be combined with `after`.
 
     Examples
     --------

@@ -18,18 +18,27 @@ MOST_DRAWS = 1e7  # expected in one increment, during which nothing can hear Ctr
 
 @dataclass(frozen=True, eq=False)
 class CompoundPoisson(Drawable, Noise):
-    """The sum of a Poisson number of independent jumps. As a noise, it rests between them.
+    """The sum of a Poisson number of independent jumps. As a noise, it only drifts between them.
 
-    The jumps are not compensated: the mean is loc + rate·E[jump].
+    The jumps are not compensated: the mean is loc + rate·E[jump]. It drives any model, in any scheme.
 
     Parameters
     ----------
     rate : float
-        The expected number of jumps in unit time, at least 0.
-    jumps : law
-        One of fastlevy's laws, a frozen SciPy distribution, or a number. A vector law makes a vector noise.
+        The expected number of jumps in unit time, at least 0. Under `OrnsteinUhlenbeck`, which has a rate
+        of its own, sweeps and `per_path` call it "noise_rate".
+    jumps : distribution
+        A number, a frozen SciPy distribution, or any of fastlevy's but `FractionalStable`. One with d
+        components makes a vector noise. The notes of `RandomWalk` say how SciPy's are drawn.
     loc : float or array_like
         A drift: a number, or one for each component.
+
+    Notes
+    -----
+    Its increments are exact, also under the damping of `OrnsteinUhlenbeck`. In the jump scheme,
+    `LevyMotion`, `GeometricLevy` and an `OrnsteinUhlenbeck` whose rate is not a matrix have no error with
+    it. The jumps of one increment, or of one step of the jump scheme, may take at most 10⁷ random numbers,
+    and that scheme allows 10⁵ jumps in a step.
 
     Examples
     --------

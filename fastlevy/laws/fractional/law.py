@@ -19,22 +19,40 @@ _MOST_SHIFT = 10.0  # of |β·tan(πα/2)|, which multiplies the error of the we
 
 @dataclass(frozen=True, eq=False)
 class FractionalStable(Noise):
-    """Noise with memory, whose L is linear fractional stable motion.
+    """Noise with memory, whose sum L is linear fractional stable motion.
 
-    L(t) is stable with the scale `scale`·t^H, and its increments are stationary. With H above 1/α a jump
+    L(t) is stable with the scale scale·t^H, and its increments are stationary. With H above 1/α a jump
     goes on pushing the path; below, the path sinks back. At α = 2 it is fractional Brownian motion, of
-    variance 2·scale²·t^(2H). It drives `LevyMotion`, `OrnsteinUhlenbeck` and an `SDE` with additive noise.
+    variance 2·scale²·t^(2H). It drives `LevyMotion`, `OrnsteinUhlenbeck`, and an `SDE` whose `jump` is
+    constant. It has no `rvs`; to draw from it, simulate a `LevyMotion`.
 
     Parameters
     ----------
     alpha : float or array_like
-        The index of stability, in (0, 2]. Lists make a vector of independent components.
+        The index of stability, in (0, 2]. A list, for any parameter, gives independent components.
     hurst : float or array_like
-        The exponent H of self-similarity, in (0, 1).
+        The Hurst exponent H of self-similarity, in (0, 1).
     beta : float or array_like
-        The skewness of the jumps that are remembered, in [−1, 1]. It must be 0 at α = 1.
-    scale, loc : float or array_like
-        The scale of L(1), and a drift.
+        The skewness of the underlying jumps, in [−1, 1]. It must be 0 at α = 1.
+    scale : float or array_like
+        The scale of L(1), at least 0.
+    loc : float or array_like
+        A constant drift.
+
+    Notes
+    -----
+    The scale of every increment and second difference is right to 1%, from the first step on, for α from
+    0.8 to 2 and H from 0.1 to 0.9. Outside those ranges a run warns. It also warns for skewed noise with α
+    near 1, whose location may be off by more than 3% of its scale.
+
+    A path keeps its past as 24 decaying sums, so the time of a run is linear in its length and the storage
+    is constant. A run spans at most 2⁴⁰ of its shortest steps.
+
+    With `after`, a path keeps its past, but cannot take shorter steps than before. You may change the
+    scale. A new α, H or β makes the path forget its past, with a warning.
+
+    Because a jump goes on moving the path, this noise cannot be used with the jump scheme, `first_jumps`,
+    continuous monitoring of exits, or resetting.
 
     Examples
     --------

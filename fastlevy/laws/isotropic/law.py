@@ -22,23 +22,25 @@ _ROUNDING = 1e-12  # relative, on what should be a symmetric or semi-definite ma
 
 @dataclass(frozen=True, eq=False)
 class IsotropicStable(Drawable, Noise):
-    """The α-stable vector that looks the same in every direction: cf(t) = exp(i·loc·t − |scale·t|^α).
+    """The α-stable vector that looks the same in every direction, or an elliptical version of it.
 
-    Its components are not independent, unless alpha is 2: they jump together. Each of them, and
-    the projection on any unit vector, is `Stable(alpha, scale=scale)`.
+    Its characteristic function is ``exp(i·loc·t − |scale·t|^α)``. Its components are not independent, unless
+    alpha is 2: they jump together. Without `shape`, each of them, and the projection on any unit vector,
+    is ``Stable(alpha, scale=scale)`` about the centre.
 
     Parameters
     ----------
     alpha : float
-        The index of stability, in (0, 2].
+        The index of stability, in (0, 2]. Below 0.1, a draw above 1e154 may come out as infinite.
     dim : int, optional
-        The number of components. By default that of `shape` or `loc`.
+        The number of components, at most 100,000. By default that of `shape` or `loc`.
     scale : float
-        At least 0.
+        The scale, at least 0.
     loc : float or array_like
         The centre: a number, or one for each component.
     shape : array_like, shape (dim, dim), optional
-        A symmetric, positive semi-definite matrix that makes the law elliptical, with |t|² = tᵀ·shape·t.
+        A symmetric, positive semi-definite matrix that stretches the distribution to an ellipsoid, with
+        ``|t|² = tᵀ·shape·t``. For X = A·Z with an isotropic Z, give ``A @ A.T``.
 
     Examples
     --------
@@ -78,9 +80,18 @@ class IsotropicStable(Drawable, Noise):
         )
 
     def cf(self, t: ArrayLike) -> Any:
-        """Return the characteristic function E exp(i·t·X), for vectors along the last axis of `t`.
+        """Return the characteristic function E exp(i·t·X).
 
-        They may be complex where that is finite: for alpha = 2, and in directions with no noise.
+        Parameters
+        ----------
+        t : array_like, shape (..., dim)
+            Vectors along the last axis. They may be complex only where the result is finite: for
+            alpha = 2, and in directions with no noise.
+
+        Returns
+        -------
+        complex or ndarray
+            One value for each vector.
         """
         times = check.reals_or_complexes("t", t)
         if times.shape[-1:] != (self.dim,):

@@ -29,11 +29,24 @@ _TOO_SMALL = f"the density needs alpha of at least {LEAST_ALPHA:g}"
 
 
 def stable_rvs(generator: np.random.Generator, alpha: ArrayLike, beta: ArrayLike = 0.0) -> Any:
-    """Draw from the standard S1 law, in Python or inside your own `numba.njit` function.
+    """Draw from the standard stable distribution, in Python or inside your own `numba.njit` function.
 
-    Either way it gives the bits of `Stable(alpha, beta).rvs(rng=generator)`, and advances the
-    generator alike. In compiled code `alpha` and `beta` are numbers, and each thread needs a
-    generator of its own.
+    The distribution is in S1, with scale 1 and location 0.
+
+    Parameters
+    ----------
+    generator : numpy.random.Generator
+        The source of randomness, which is advanced. Each thread needs a generator of its own.
+    alpha : float or array_like
+        The index of stability, in (0, 2]. In compiled code it must be a number.
+    beta : float or array_like
+        The skewness, in [−1, 1]. In compiled code it must be a number.
+
+    Returns
+    -------
+    float or ndarray
+        One draw for each set of parameters. Compiled or not, it is exactly
+        ``Stable(alpha, beta).rvs(rng=generator)``.
 
     Examples
     --------
@@ -53,10 +66,23 @@ def stable_rvs(generator: np.random.Generator, alpha: ArrayLike, beta: ArrayLike
 
 
 def stable_logpdf(x: ArrayLike, alpha: ArrayLike, beta: ArrayLike = 0.0) -> Any:
-    """Return the log density of the standard S1 law, in Python or inside your own `numba.njit` function.
+    """Return the standard stable log density, in Python or inside your own `numba.njit` function.
 
-    It is `Stable(alpha, beta).logpdf(x)`. In compiled code `alpha` and `beta` are numbers, and `x`
-    is a number or an array.
+    The distribution is in S1, with scale 1 and location 0.
+
+    Parameters
+    ----------
+    x : float or array_like
+        The points. In compiled code it must be a number or a NumPy array.
+    alpha : float or array_like
+        The index of stability, from 1e-9 to 2. In compiled code it must be a number.
+    beta : float or array_like
+        The skewness, in [−1, 1]. In compiled code it must be a number.
+
+    Returns
+    -------
+    float or ndarray
+        The same as ``Stable(alpha, beta).logpdf(x)``.
 
     Examples
     --------

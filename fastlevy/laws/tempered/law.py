@@ -29,10 +29,11 @@ _LEAST_FOR_ENTROPY = 0.05  # below this α, some of the mass lies in too narrow 
 
 @dataclass(frozen=True, eq=False)
 class TemperedStable(Univariate, Noise):
-    """A stable law whose jumps are thinned exponentially, so that every moment is finite.
+    """A stable distribution whose large jumps are made exponentially rare, so that every moment is finite.
 
-    Its Lévy density is (1 ± beta)·K·e^(−λ±·|z|)/|z|^(1 + alpha), with the K of `Stable`. It is also
-    known as CGMY, KoBoL, or the truncated Lévy flight. Parameters may be arrays, as for `Stable`.
+    It is also known as CGMY, KoBoL, or the truncated Lévy flight. Its Lévy density is
+    ``(1 ± β)·K·exp(−λ±·|z|)/|z|^(1 + α)``, with K = scale^α·Γ(1 + α)·sin(πα/2)/π. Parameters may be arrays,
+    as for `Stable`.
 
     Parameters
     ----------
@@ -41,14 +42,28 @@ class TemperedStable(Univariate, Noise):
     beta : float or array
         Their skewness, in [-1, 1].
     tempering : float or (left, right)
-        λ₋ and λ₊, above 0: one over the size beyond which jumps become rare. For an array of
-        laws, each of the two may be an array. A sweep varies one number as "tempering", and
-        a pair as "left" and "right".
+        λ₋ and λ₊, above 0: one over the size beyond which jumps become rare. Two plain numbers are always
+        left and right; for several components, give an array as either of the two. Sweeps and `per_path`
+        call one number "tempering", and a pair "left" and "right".
     scale : float or array
-        That of the stable law before tempering, at least 0. Scale 0 is the constant `loc`.
+        The scale before tempering, at least 0. Scale 0 is the constant `loc`.
     loc : float or array
-        The drift for alpha < 1, and the mean from 1 on. So, except at alpha = 1, the law tends to
+        The drift for alpha < 1, and the mean from 1 on. So, except at alpha = 1, the distribution tends to
         `Stable` in S1 as the tempering vanishes.
+
+    Notes
+    -----
+    (scale·λ)^α must be at least 1e-200. For a time step h, h·(scale·λ)^α must be at most 1e8, where the
+    increments are as good as normal. `cf` takes an imaginary part from −λ₊ to λ₋.
+
+    Floating point sets two limits. Just below α = 1, a skewed distribution lies about scale/(1 − α) from
+    its drift, which costs digits of x. Below about α = 0.02, values within 1e-150/λ of the drift are not
+    told apart.
+
+    In the jump scheme, large jumps are exact, by thinning stable ones, and the small jumps have their exact
+    mean and variance. The cut-off is at most 2/λ on either side, and by default at most 0.1/λ on the
+    heavier one, so the cost grows with h·(scale·λ)^α once that is above 0.1. A subordinator (α < 1, β = 1,
+    loc ≥ 0) never steps down in any scheme: its small jumps have one size, instead of being Brownian.
 
     Examples
     --------
@@ -90,11 +105,17 @@ class TemperedStable(Univariate, Noise):
     def from_cgmy(
         cls, C: ArrayLike, G: ArrayLike, M: ArrayLike, Y: ArrayLike, *, loc: ArrayLike = 0.0
     ) -> Self:
-        """Return the law with the Lévy density C·e^(−G|z|)/|z|^(1 + Y) below 0, and with M for G above.
+        """Return the distribution with the CGMY parameters, which has beta = 0.
 
-        `loc` is the drift for Y < 1, as in the CGMY paper. From Y = 1 on it is the **mean**, so the
-        paper's formula for the martingale drift does not apply there. Take that drift from `cf`, which
-        is right for any Y: with loc = r − ln cf(−i), E exp(X) is exp(r).
+        Parameters
+        ----------
+        C, G, M, Y : float or array
+            The Lévy density is ``C·exp(−G·|z|)/|z|^(1 + Y)`` below 0, and has M in place of G above.
+            C, G and M are above 0, and Y is in [0.001, 2).
+        loc : float or array
+            The drift for Y < 1, as in the CGMY paper. From Y = 1 on it is the **mean**, so the paper's
+            formula for the martingale drift does not apply there. Take that drift from `cf`, which is
+            right for any Y: with loc = r − ln cf(−i), E exp(X) is exp(r).
 
         Examples
         --------
@@ -127,7 +148,7 @@ class TemperedStable(Univariate, Noise):
         return self.tempering[1] if isinstance(self.tempering, tuple) else self.tempering
 
     def cumulant(self, order: int) -> Any:
-        """Return the cumulant of an order from 1: the mean, the variance, and so on."""
+        """Return the cumulant of an `order` from 1 to 170: the mean, the variance, and so on."""
         order = check.whole("order", order, 1, 170)
         if order == 1:
             return self.mean()
@@ -145,7 +166,7 @@ class TemperedStable(Univariate, Noise):
         return self.cumulant(2)
 
     def support(self) -> tuple[Any, Any]:
-        """Return the ends of the support: a half-line if alpha < 1 and |beta| = 1."""
+        """Return the ends of the support: a half-line if alpha < 1 and beta is 1 or −1."""
         low, high = (
             self._each(
                 np.where(

@@ -18,17 +18,19 @@ from fastlevy.laws.noise import Source
 
 @dataclass(frozen=True, eq=False)
 class MittagLeffler(Drawable):
-    """The positive law with P(W > t) = E_γ(−(t/scale)^γ), where E_γ is the Mittag-Leffler function.
+    """The Mittag-Leffler distribution: a waiting time W with a heavy tail.
 
-    Its Laplace transform is 1/(1 + (scale·s)^γ). Its tail falls as t^(−γ), so it has no mean,
-    unless `gamma` is 1: that is the exponential law.
+    With these `waits`, a `RandomWalk` obeys a time-fractional equation at all times, and not only at long
+    ones. P(W > t) is E_γ(−(t/scale)^γ), where E_γ is the Mittag-Leffler function, and the Laplace
+    transform is 1/(1 + (scale·s)^γ).
 
     Parameters
     ----------
     gamma : float
-        In (0, 1].
+        The tail index, in (0, 1]. Below 1 the tail falls as t^(−γ), so there is no mean. At 1 the
+        distribution is exponential.
     scale : float
-        Positive.
+        The unit of time, above 0.
 
     Examples
     --------

@@ -24,14 +24,18 @@ from fastlevy.laws.variates import parts
 
 @dataclass(frozen=True, eq=False)
 class Radial(Drawable):
-    """A vector with a random length and a uniform direction.
+    """A vector with a random length and a uniformly random direction, for the steps of a `RandomWalk`.
+
+    It can also give the jumps of a `CompoundPoisson`.
 
     Parameters
     ----------
-    lengths : law
-        One of fastlevy's scalar laws, a frozen SciPy distribution, or a number. A draw's sign is dropped.
+    lengths : distribution
+        A number, a frozen SciPy distribution, or one of fastlevy's scalar distributions. The sign of a
+        draw is dropped. The notes of `RandomWalk` say how SciPy's are drawn.
     dim : int
-        The number of components. With 1 the law is scalar: a length with a random sign.
+        The number of components, from 1 to 100,000. With 1 the result is a scalar: a length with a random
+        sign.
 
     Examples
     --------
