@@ -11,13 +11,18 @@ RUNS ?= 1
 # The git revision for make bench-check; by default the package before its last change.
 AGAINST ?=
 
-.PHONY: demo test test-long test-plain lint bench bench-check bench-smoke clean
+.PHONY: demo docs test test-long test-plain lint bench bench-check bench-smoke clean
 
 demo: $(VENV)/.with-plot
 	mkdir -p demo
 	$(BIN)/fastlevy simulate ou --alpha 1.5 --rate 1 --paths 10000 --steps 1024 --seed 1 -o demo/ou.h5 --overwrite
 	$(BIN)/fastlevy info demo/ou.h5
 	$(BIN)/fastlevy plot demo/ou.h5 --overwrite
+
+# Open build/docs/index.html. It starts afresh, so that no warning hides in a page that was built before.
+docs: $(VENV)/.with-docs
+	rm -rf build/docs build/doctrees docs/reference
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/docs
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest $(PARALLEL) -m "not long"
@@ -57,7 +62,7 @@ peers: $(VENV)/.with-test
 	-$(BIN)/pip install --quiet scikit-image scikit-learn tqdm trackpy kramersmoyal
 
 clean:
-	rm -rf $(VENV) demo build dist *.egg-info
+	rm -rf $(VENV) demo build docs/reference dist *.egg-info
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "fastlevy needs Python 3.11 or newer: make PYTHON=python3.11")'
