@@ -11,7 +11,7 @@ RUNS ?= 1
 # The git revision for make bench-check; by default the package before its last change.
 AGAINST ?=
 
-.PHONY: demo docs test test-long test-plain lint bench bench-check bench-smoke clean
+.PHONY: demo docs pictures test test-long test-plain lint bench bench-check bench-smoke clean
 
 demo: $(VENV)/.with-plot
 	mkdir -p demo
@@ -23,6 +23,10 @@ demo: $(VENV)/.with-plot
 docs: $(VENV)/.with-docs
 	rm -rf build/docs build/doctrees docs/reference
 	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/docs
+
+# Remakes the pictures in docs/ from the examples beside them.
+pictures: $(VENV)/.with-plot
+	$(BIN)/python docs/pictures.py
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest $(PARALLEL) -m "not long"
