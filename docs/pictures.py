@@ -16,10 +16,11 @@ DOCS = Path(__file__).resolve().parent
 def remake(page):
     """Run a page's Python in a scratch folder, and copy the pictures that the page shows into docs/."""
     text = page.read_text(encoding="utf-8")
-    if not (names := re.findall(r"!\[[^]]*\]\(([^)]+)\)", text)):
+    source = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S))
+    names = re.findall(r"!\[[^]]*\]\(([^)]+)\)", text)
+    if not (source and names):  # the front page borrows its picture
         return
     with tempfile.TemporaryDirectory() as folder:
-        source = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S))
         Path(folder, "page.py").write_text(source, encoding="utf-8")
         subprocess.run([sys.executable, "page.py"], cwd=folder, check=True)
         for name in names:
