@@ -15,7 +15,7 @@ import fastlevy as fl
 from fastlevy.paper.sections import output_names
 from tests.release.records import RELEASES, key_paths, released
 from tests.storage.writing.test_damage import flip, offset_of
-from tests.test_package import PAPER
+from tests.test_manual import PAPER
 
 SMALL = "simulate ou --alpha 1.2 --beta -0.5 --rate 3 --paths 300 --steps 64 --t-end 2 --seed 1 -o a.h5"
 PNG = b"\x89PNG"
