@@ -1,5 +1,9 @@
 """Simulate and analyse processes driven by α-stable noise.
 
+Choose a noise, such as `Stable`, and a process that it drives, such as `OrnsteinUhlenbeck` or your own
+`SDE`. Then `simulate` returns its paths, `first_passage` finds its exit times, and `generate` writes a
+dataset. To start from data, use `fit_stable`, `fit_ou` or `fit_process`.
+
 The names in `__all__` are the public interface; the modules behind them are private. Each is
 imported on first use, so that `import fastlevy` and `fastlevy --help` do not wait for Numba.
 """

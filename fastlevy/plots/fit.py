@@ -29,7 +29,16 @@ def plot_fit(
 ) -> Any:
     """Return a Matplotlib figure of the density, the log-log tails and a QQ plot, beside a normal fit.
 
-    The heading shows the law's parameters, or else the named `parameters`.
+    Parameters
+    ----------
+    data : array_like or pandas.Series
+        The sample.
+    law : Stable or TemperedStable
+        The distribution to compare it with, such as a fit's `law`.
+    title : str
+        The name of the data, for the heading.
+    parameters : mapping of str to float, optional
+        Values to show in the heading, in place of the law's parameters.
 
     Examples
     --------

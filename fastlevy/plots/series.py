@@ -28,6 +28,13 @@ def plot_process_fit(fit: ProcessFit, *, title: str = "series") -> Any:
     Each residual is shown by its log odds under the fitted law. If the model is right, their quantiles lie
     on the grey lines. A vector has a row for each of its first four components.
 
+    Parameters
+    ----------
+    fit : ProcessFit
+        The result of `fit_process`.
+    title : str
+        The name of the data, for the heading.
+
     Examples
     --------
     >>> ou = fl.OrnsteinUhlenbeck(fl.Stable(1.7))
@@ -82,6 +89,13 @@ def _quantiles_by(panel: Any, keys: Any, odds: Any) -> None:
 def plot_reconstruction(found: Reconstruction, *, title: str = "series") -> Any:
     """Return a Matplotlib figure of the drift and the size of the noise, with 95% bands.
 
+    Parameters
+    ----------
+    found : Reconstruction
+        The result of `reconstruct`.
+    title : str
+        The name of the data, for the heading.
+
     Examples
     --------
     >>> series = fl.simulate(fl.OrnsteinUhlenbeck(fl.Stable(1.7)), t_end=500, n_steps=5000, rng=1).paths[0]
@@ -118,6 +132,13 @@ def plot_reconstruction(found: Reconstruction, *, title: str = "series") -> Any:
 def plot_scaling(found: Scaling, *, title: str = "series") -> Any:
     """Return a Matplotlib figure of the size of a move against its lag, and of the exponent between lags.
 
+    Parameters
+    ----------
+    found : Scaling
+        The result of `scaling`.
+    title : str
+        The name of the data, for the heading.
+
     Examples
     --------
     >>> path = fl.simulate(fl.LevyMotion(fl.Stable(1.5)), n_steps=5000, rng=1).paths[0]
@@ -153,7 +174,14 @@ def plot_scaling(found: Scaling, *, title: str = "series") -> Any:
 
 
 def plot_msd(found: MSD, *, title: str = "tracks") -> Any:
-    """Return a Matplotlib figure of the average against the lag, over those of the first tracks.
+    """Return a Matplotlib figure of the mean displacement against the lag, and of the first tracks' own.
+
+    Parameters
+    ----------
+    found : MSD
+        The result of `msd`.
+    title : str
+        The name of the data, for the heading.
 
     Examples
     --------
