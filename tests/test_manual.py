@@ -26,6 +26,11 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+def python_of(page):
+    """Return a page's Python, but for the one example that needs a cluster."""
+    return "\n".join(block for block in blocks(page, "(?:python|py)") if "SLURMCluster" not in block)
+
+
 def command_lines(page):
     """Return the lines that call fastlevy. The others install it or call make, which CI does itself."""
     text = "".join(blocks(page, "(?:console|sh)")).replace("\\\n", " ")
@@ -33,8 +38,8 @@ def command_lines(page):
     return [line for line in lines if shlex.split(line, comments=True) != ["fastlevy", *PAPER.split()]]
 
 
-def write_the_readers_tables(text):
-    """Write each table that a page names as if it were the reader's own."""
+def write_the_readers_files(text):
+    """Write each file that a page names as if it were the reader's own."""
     import pandas as pd
 
     ou = fl.OrnsteinUhlenbeck(fl.Stable(1.7), mean=500, x0=500)
@@ -42,6 +47,8 @@ def write_the_readers_tables(text):
     levels = 500 + fl.Stable(1.7).rvs(300, rng=1).cumsum()
     pd.DataFrame({"Price": prices}).to_csv("prices.csv", index=False)
     shutil.copytree(ROOT / "data", "data")
+    if 'h5py.File("ou.h5")' in text:
+        fl.generate("ou.h5", ou, n_paths=10, rng=1)
     if "stock.csv" in text:
         stock = fl.GeometricLevy(fl.Stable(1.4, scale=0.1), volatility=0.05, x0=50)
         np.savetxt("stock.csv", fl.simulate(stock, t_end=4, rng=1).paths[0], header="Price", comments="")
@@ -67,13 +74,13 @@ def write_the_readers_tables(text):
     [
         pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page != README))
         for page in PAGES
-        if blocks(page, "python") or command_lines(page)
+        if python_of(page) or command_lines(page)
     ],
 )
 def test_the_examples_run(page, python, cli):
     """As a reader would run them: in one folder, the Python in a new process and then the commands."""
-    write_the_readers_tables(page.read_text(encoding="utf-8"))
-    if source := "\n".join(blocks(page, "python")):
+    write_the_readers_files(page.read_text(encoding="utf-8"))
+    if source := python_of(page):
         strict = "import warnings; warnings.simplefilter('error', RuntimeWarning)"
         printed = python(f"{strict}\n{source}", PYTHONUTF8="1")
         assert page != TUTORIAL or printed == "".join(blocks(page, "text"))
