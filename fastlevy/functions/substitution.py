@@ -88,7 +88,8 @@ def _interp(x: Any, knots: Any, values: Any) -> Any:
         isinstance(k, types.Array) and k.ndim == 1 and _is_number(k.dtype) for k in (knots, values)
     )
     if _is_number(x) and are_rows:
-        return lambda x, knots, values: lookup.interp(np.float64(x), knots, values)
+        ours = lookup.interp_in_fixed if knots == values == lookup.FIXED else lookup.interp
+        return lambda x, knots, values: ours(np.float64(x), knots, values)
     return lambda x, knots, values: np.interp(x, knots, values)
 
 

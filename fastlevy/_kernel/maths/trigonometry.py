@@ -10,8 +10,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from fastlevy._kernel.compiler.intrinsics import WIDE_VECTORS, fma, from_bits, intrinsic, select, to_bits
+from fastlevy._kernel.compiler.intrinsics import fma, from_bits, intrinsic, select, to_bits
 from fastlevy._kernel.compiler.jit import inline
+from fastlevy._kernel.compiler.lanes import by_lanes
 from fastlevy._kernel.maths.elementary import ROUNDER, horner, sum_with_error
 from fastlevy._kernel.maths.polynomials import TWO_OVER_PI
 
@@ -22,8 +23,7 @@ _FAR = 2.0**40  # up to here those 160 bits reduce an angle without loss
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(1, 9))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(1, 9))
 _PIECE = 48  # bits; four pieces hold two bits of quarter turns and 190 of the fraction
-_WIDTHS = (2, 4, 8, 16)
-_DOUBLE, _LONG = ir.DoubleType(), ir.IntType(64)
+_LONG = ir.IntType(64)
 
 
 @inline
@@ -65,9 +65,10 @@ def _in_quarter_turns(typing: Any, mantissa: Any, exponent: Any) -> Any:
     return types.UniTuple(types.int64, 4)(types.int64, types.int64), emit
 
 
-def _far_sine(x: float, quarter_turns: int) -> float:
-    if math.isinf(x):
-        return math.nan
+def _any_sine(x: float, near: float, quarter_turns: int) -> float:
+    """Return sin(x + quarter_turns·π/2), which is `near` unless the angle is huge."""
+    if not _FAR < abs(x) < math.inf:
+        return math.nan if math.isinf(x) else near
     mantissa, exponent = to_bits(x) & (1 << 52) - 1 | 1 << 52, (to_bits(x) >> 52 & 0x7FF) - 1075
     a, b, c, d = _in_quarter_turns(mantissa if x > 0 else -mantissa, exponent)
     quadrant, unit = a + (1 << _PIECE - 3) >> _PIECE - 2, 2.0**-_PIECE
@@ -78,78 +79,26 @@ def _far_sine(x: float, quarter_turns: int) -> float:
     return _reduced_sine(r, tail, quadrant + quarter_turns)
 
 
-def _variant(module: Any, name: str, width: int, mend_lane: Any) -> Any:
-    """Define `name_width(x, near)`, which is `near` unless an |x| is beyond `_FAR`."""
-    kind = _DOUBLE if width == 1 else ir.VectorType(_DOUBLE, width)
-    function = ir.Function(module, ir.FunctionType(kind, [kind, kind]), f"{name}_{width}")
-    function.linkage = "linkonce_odr"
-    for attribute in ("noinline", "nounwind", "readnone", "willreturn", WIDE_VECTORS):
-        set.add(function.attributes, attribute)  # llvmlite's own `add` knows few attributes
-    builder, (x, result) = ir.IRBuilder(function.append_basic_block()), function.args
-    limit, mask = kind(_FAR if width == 1 else [_FAR] * width), ir.IntType(width)
+def _unless_far(builder: Any, x: Any, near: Any, quarter_turns: Any) -> None:
+    """Return `near` at once if no |x| is beyond `_FAR`."""
+    width = getattr(x.type, "count", 1)
+    limit, mask = x.type(_FAR if width == 1 else [_FAR] * width), ir.IntType(width)
     far = builder.or_(builder.fcmp_ordered(">", x, limit), builder.fcmp_ordered("<", x, builder.fneg(limit)))
     with builder.if_then(builder.icmp_unsigned("==", builder.bitcast(far, mask), mask(0)), likely=True):
-        builder.ret(result)
-    if width == 1:
-        result = mend_lane(builder, [x])
-    for lane in map(ir.IntType(32), range(width if width > 1 else 0)):
-        pair = [builder.extract_element(vector, lane) for vector in function.args]
-        result = builder.insert_element(result, mend_lane(builder, pair), lane)
-    builder.ret(result)
-    return function
+        builder.ret(near)
 
 
-def _keep(module: Any, functions: list[Any]) -> None:
-    """Keep functions that nothing calls until the vectoriser does."""
-    name, pointer = "llvm.compiler.used", ir.IntType(8).as_pointer()
-    kept = module.globals.get(name) or ir.GlobalVariable(module, pointer, name)
-    items = [*getattr(kept.initializer, "constant", ()), *(f.bitcast(pointer) for f in functions)]
-    kept.value_type = ir.ArrayType(pointer, len(items))
-    kept.linkage, kept.section, kept.initializer = "appending", "llvm.metadata", kept.value_type(items)
-
-
-def _mender(quarter_turns: int) -> Any:
-    """Return `mend(x, near)`, which replaces `near` by `_far_sine` for the rare huge angle.
-
-    A branch would stop the loop from vectorising, and a branch-free reduction of any angle costs
-    several sines. So the branch hides in a function that comes with a variant for each width.
-    """
-    name, far = f"fastlevy_sine_{quarter_turns}", types.float64(types.float64, types.int64)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        module = builder.module
-        if f"{name}_1" not in module.globals:
-            callee = context.compile_subroutine(builder, _far_sine, far).fndesc
-
-            def reduce(inner: Any, x: list[Any]) -> Any:
-                return context.call_internal_no_propagate(inner, callee, far, [*x, _LONG(quarter_turns)])[1]
-
-            scalar = _variant(module, name, 1, reduce)
-            variants = [
-                _variant(module, name, n, lambda inner, pair: inner.call(scalar, pair)) for n in _WIDTHS
-            ]
-            listed = ",".join(f"_ZGV_LLVM_N{n}vv_{name}_1({name}_{n})" for n in _WIDTHS)
-            set.add(scalar.attributes, f'"vector-function-abi-variant"="{listed}"')
-            _keep(module, variants)
-        return builder.call(module.globals[f"{name}_1"], args)
-
-    @intrinsic
-    def mend(typing: Any, x: Any, near: Any) -> Any:
-        return types.float64(types.float64, types.float64), emit
-
-    return mend
-
-
-_mend_sin, _mend_cos = _mender(0), _mender(1)
+# A reduction of any angle without a branch would cost several sines.
+_mended = by_lanes(_any_sine, types.float64(types.float64, types.float64, types.int64), _unless_far)
 
 
 @inline
 def sin(x: float) -> float:
     """Return sin x."""
-    return _mend_sin(x, select(x == 0, x, _near_sine(x, 0)))
+    return _mended((x, select(x == 0, x, _near_sine(x, 0)), 0))
 
 
 @inline
 def cos(x: float) -> float:
     """Return cos x."""
-    return _mend_cos(x, _near_sine(x, 1))
+    return _mended((x, _near_sine(x, 1), 1))

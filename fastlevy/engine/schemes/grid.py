@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastlevy._kernel.compiler.addresses import call
-from fastlevy._kernel.compiler.intrinsics import interleave, select, view
+from fastlevy._kernel.compiler.intrinsics import interleave, select, stack_array, view
 from fastlevy._kernel.compiler.jit import inline, pasted
 from fastlevy._kernel.maths.arena import release, within
 from fastlevy._kernel.maths.matrices import NO_BASE, act
@@ -110,7 +110,7 @@ def grid_kernel(
                 store(tile.trail, row * d, 1, x)
             store(tile.x, 0, LANES, x)
             return
-        across = LANES if is_short else pitch(width)
+        across, doubted = LANES if is_short else pitch(width), stack_array(LANES, np.int64)
         for row in range(n_rows):
             t = time_at(plan, first_step + row)
             after = view(tile.trail, row * d * across, d * across)
@@ -125,12 +125,13 @@ def grid_kernel(
                 doubt = is_guarded and math.isnan(highest(abs, x))
                 store(after, lane, across, x)
                 store(tile.x, lane, LANES, choose(doubt, given[0], x))
+                doubted[lane] = doubt
                 doubts += doubt
             if is_guarded and doubts:
                 for lane in range(width):
-                    if not is_short:
-                        release(tile.arena)
-                    if math.isnan(highest(abs, state(near(after, tile), lane, across, d))):
+                    if doubted[lane]:
+                        if not is_short:
+                            release(tile.arena)
                         cell = row * width + lane
                         given = restarted(plan, tile, cell, inputs(plan, tile, lane, t, cell))
                         x = rescue(plan, tile, lane, first_step + row, given)
