@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from fastlevy import _checks as check
-from fastlevy._value import Value, field_names
+from fastlevy._value import Value
 
 # By name: a number; or an array by (component, path), whose first axis may be left out and whose
 # axes have length 1 where all agree.
@@ -53,16 +53,17 @@ class Model(Value):
 
     def _own_parameters(self) -> Parameters:
         """Return the fields that hold a float, or one for each component."""
-        return {name: column(v) for name in field_names(type(self)) if is_parameter(v := getattr(self, name))}
+        return {name: column(v) for name in self._field_names() if is_parameter(v := getattr(self, name))}
 
     def _parts(self) -> dict[str, "Model"]:
         """Return the parts by role."""
-        return {role: v for role in field_names(type(self)) if isinstance(v := getattr(self, role), Model)}
+        return {role: v for role in self._field_names() if isinstance(v := getattr(self, role), Model)}
 
     @functools.cached_property
     def _nested(self) -> dict[str, tuple[str, str]]:
         """For each parameter of a part: the part's role, and the name that it has there."""
-        own, nested = self._own_parameters(), {}
+        matrices = (name for name in self._field_names() if getattr(getattr(self, name), "ndim", 0) == 2)
+        own, nested = {*self._own_parameters(), *matrices}, {}
         for role, part in self._parts().items():
             for inner in part._parameters():
                 name = inner

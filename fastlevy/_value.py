@@ -13,8 +13,13 @@ T = TypeVar("T")
 class Value:
     """Base of dataclasses declared with `eq=False`: equal when their fields are, NaN included."""
 
+    @classmethod
+    @functools.cache
+    def _field_names(cls: Any, only_compared: bool = False) -> tuple[str, ...]:
+        return tuple(field.name for field in dataclasses.fields(cls) if field.compare or not only_compared)
+
     def _fields(self) -> tuple[Any, ...]:
-        return tuple([getattr(self, name) for name in field_names(type(self), only_compared=True)])
+        return tuple([getattr(self, name) for name in self._field_names(True)])
 
     def _settle(self, **values: Any) -> None:
         """Store checked values on a frozen instance."""
@@ -41,12 +46,6 @@ def same(a: Any, b: Any) -> bool:
     if isinstance(a, numeric) and isinstance(b, numeric):
         return np.array_equal(a, b, equal_nan=True)
     return not isinstance(a, np.ndarray) and not isinstance(b, np.ndarray) and bool(a == b)
-
-
-@functools.cache
-def field_names(kind: Any, only_compared: bool = False) -> tuple[str, ...]:
-    """Return the names of a dataclass's fields."""
-    return tuple(field.name for field in dataclasses.fields(kind) if field.compare or not only_compared)
 
 
 def altered(instance: T, **changes: Any) -> T:

@@ -170,6 +170,9 @@ class Ensemble(Value):
         Nothing is simulated, and the file appears only once it is whole. The values may have been
         changed, but not their shape. Resuming such a file first checks that they are the run's.
 
+        Paths that were sliced, or whose type is not float64 or float32, are refused, since the file would
+        describe them wrongly. An ensemble that was opened from a file is checked and copied, as by `join`.
+
         Parameters
         ----------
         path : str or path

@@ -1,12 +1,11 @@
 """Take a short run again with other numbers, as a fit by simulation does many thousand times.
 
-Checking a run and planning it take ten times as long as a path of a thousand steps. So the plan of a
+Checking a run and planning it take many times as long as a path of a thousand steps. So the plan of a
 short run is kept. It serves any later call with the same keywords, but for the seed, and a model of the
 same `_outline`. Only what depends on the model's numbers is made anew.
 """
 
 import functools
-import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -56,7 +55,7 @@ class Repeat:
         ends = np.empty(x.size)
         given = plan, self._leg, x.ravel(), ends, paths.ravel(), _NONE_CLIPPED
         run_tasks(record_paths, self._n_tasks, *given, scratch=self._scratch, launch=_launcher())
-        if plan.tallies.item() > self._allowed or not all(map(math.isfinite, ends.tolist())):
+        if plan.tallies.item() > self._allowed or np.count_nonzero(np.isfinite(ends)) < ends.size:
             return None
         return altered(self._blank, paths=paths, process=process, seed=seed, parameters={})
 
@@ -78,5 +77,6 @@ def keep(key: Hashable, stepper: Stepper) -> None:
     """Keep the plan of a run that has been taken, if it is short and its step was given."""
     run = stepper.run
     is_plain = run.aim is None and not run.varies and stepper.planner.scheme.takes_increments
-    if is_plain and run.n_paths * run.n_steps * stepper.cost <= FIRST_LEG:
+    is_short = is_plain and run.n_paths * run.n_steps * stepper.cost <= FIRST_LEG
+    if is_short and not stepper.relays(range(run.n_paths), range(run.n_saved)):
         remember(kept, key, Repeat(stepper), _MOST_KEPT)

@@ -27,10 +27,11 @@ def simulate(process: Process, *, progress: Progress = False, **options: Unpack[
 
     Parameters
     ----------
-    process : LevyMotion, OrnsteinUhlenbeck, GeometricLevy or SDE
+    process : Process
         The model.
-    progress : bool or function, optional
-        Whether to show a progress bar; or a function that is called with the paths done and the total.
+    progress : bool, None or function, optional
+        True shows a progress bar on stderr, and None shows one only on a terminal. A function is called
+        with the paths done and the total. A path counts in proportion to its steps.
     **options
 
     Returns
@@ -38,6 +39,65 @@ def simulate(process: Process, *, progress: Progress = False, **options: Unpack[
     Ensemble
         With `paths` of shape (n_paths, n_steps // save_every + 1), and a last axis of d for a vector.
         With `times`, the columns are the start and then those.
+
+    Notes
+    -----
+    **Euler's scheme** needs the drift's slope times the step h to stay below 1. With a cubic drift, the
+    first large jump breaks that bound and the path explodes. A path that overflows holds inf or NaN, and
+    the run warns once.
+
+    **The split scheme** is Heun's method, and measures the drift's slope over each step. Where slope·h
+    exceeds 0.25, or the step would leap across a turn of the drift, it takes the step again. It then
+    follows the drift in adaptive sub-steps, and adds the noise at a uniformly random time within the step.
+    So a path comes back from any distance at the true speed, to about 0.3%. With the drift −x³, Cauchy
+    noise and h = 0.05, E X² is within 1% and ``P(|X| > 12)`` within 5%, in this scheme and the jump scheme.
+    Where slope·h is near 1 or more, the core of the distribution is distorted, and shorter steps are needed.
+    For a vector, the sub-steps become implicit where stability requires it. A path that needs more than
+    500,000 of them in one step becomes NaN, with a warning.
+
+    **The jump scheme** follows the Lévy–Itô decomposition. Jumps above the cut-off ε arrive as a Poisson
+    process. The smaller ones are compensated, and replaced by a Brownian motion of their variance. For
+    stable noise of scale σ, the large jumps have the rate N = 2σ^α·Γ(α)·sin(πα/2)/(π·ε^α), and the
+    replacement changes ln E exp(iuL(t)) by at most ``t·N·α·(|β|·|uε|³/(6(3 − α)) + |uε|⁴/(24(4 − α)))``.
+    The default cut-off gives about one jump a step. At α = 1.5, with u one over the scale of L(t), the bound
+    is then ``0.024·|β|/n + 0.002/n^(5/3)`` after n steps. A cut-off is refused if it means more than 10⁵
+    jumps in a step, or more than 10¹⁰ in all beyond ten a step. With d independent components the cost
+    grows as d², so the split scheme suits a large state better.
+
+    **The orders of the schemes** are slopes, measured by ``python -m bench.convergence``. For additive
+    noise, the error is the median distance from the exact Ornstein–Uhlenbeck path on the same random
+    numbers. For multiplicative noise, it is geometric motion's error in P(X < 0) (weak), or its distance
+    from the explicit solution (strong). The jump scheme's orders are for those models written as an `SDE`,
+    because the built-in ones move exactly between jumps.
+
+    **A step that is chosen for you** depends on the model, the scheme, the length of the run and
+    `tolerance`, and is remembered until Python exits. To repeat the run without the trials, pass back the
+    result's `n_steps`, `save_every` and `scheme`. At most 2²⁰ steps are chosen. If those are not enough,
+    the run takes 2¹⁸ and warns, with the error and, if it can be estimated, the `n_steps` that would do.
+    Continuous monitoring of exits may get more, if all the trial paths leave long before the end.
+
+    **A step that you give** is checked if that costs at most a fifth of the run, and an error above 10%
+    gives a warning, once a larger sample has confirmed it. A run of a few very long paths checks only its
+    first part. A smaller run warns only if rate·h reaches 1 in Euler's scheme for a built-in model, or if
+    slope·h exceeds 1 in over a quarter of the steps. A step inherited from `after` is checked at any size
+    of run, if it is too long for what your functions do at the new times. No step is checked with
+    `increments`, or on a grid with a `boundary` that draws random numbers.
+
+    **With** `after`, column 0 repeats the earlier run's last column, and what you leave out is inherited:
+
+    - `t_end`: the run is as long again, or has `n_steps` more of the earlier steps.
+    - `rng`, `n_paths` and `first_path`: the random streams go on where they stopped. Another `rng`
+      branches off.
+    - The step and, as far as it fits, `save_every`. If the model has changed, the step is cut as far as the
+      new one needs. It is chosen afresh with a `tolerance`, for continuous monitoring of exits, and if
+      either run has `times`. If you give a step, `save_every` is not inherited.
+    - `scheme` and `cutoff`, if the model is the same.
+    - `per_path`, except for a parameter to which the new process gives another value than the old one did.
+      ``per_path={}`` drops them all.
+
+    `dtype` and `observe` are not inherited. A float32 file may hold its last states only rounded, and the
+    run then warns. A sweep that repeats the earlier one's grid and ranges goes on path by path. In any other
+    sweep, each point of the grid starts from all the earlier paths.
 
     Examples
     --------

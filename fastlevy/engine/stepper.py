@@ -94,7 +94,7 @@ class Stepper:
         for part in map(as_slice, pieces(range(len(rows)), height)):
             own = rows[part]
             observer = Observer(self.run, own, columns, out[part], lost[part])
-            if self._relays(own, columns):
+            if self.relays(own, columns):
                 self._relay(own, columns, x[part], observer, lost[part], report)
                 continue
             for span in pieces(columns, max(_UNOBSERVED // (d * len(own)), 2)):
@@ -110,7 +110,7 @@ class Stepper:
         whole = Leg(steps.start, steps.stop, 0, self.run.save_every, columns.start, len(columns))
         for part in self.batches(rows):
             own, arrays = rows[part], (x[part].reshape(-1), out[part].reshape(-1), lost[part])
-            if self._relays(own, columns):
+            if self.relays(own, columns):
                 self._relay(own, columns, *arrays, report)
                 continue
             for task, plan, cost, stretch, more in self._stretches(own, intervals):
@@ -126,7 +126,7 @@ class Stepper:
             self.n_taken += len(own) * len(steps)
         return lost
 
-    def _relays(self, rows: range, columns: range) -> bool:
+    def relays(self, rows: range, columns: range) -> bool:
         """Return whether there are threads to spare, and enough noise for them to draw."""
         run = self.run
         n_draws = len(self._steps_of(_intervals_to(columns))) * self.planner.code[1].noise

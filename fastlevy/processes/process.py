@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -100,6 +100,9 @@ class Process(Model):
     The noise's shape is the state's: a scalar law drives a scalar process, and a law of d
     components a vector of d.
 
+    Use it in annotations and with `isinstance`. It is not meant to be subclassed outside the package; for
+    an equation of your own, use `SDE`.
+
     Examples
     --------
     >>> isinstance(fl.LevyMotion(fl.Stable(1.5)), fl.Process)
@@ -127,6 +130,7 @@ class Process(Model):
 
     def _check_start(self) -> None:
         if type(self.x0) is float and math.isfinite(self.x0):
+            self._dim()  # refuses a noise of the wrong shape
             return
         x0 = check.reals("x0", self.x0)
         self._settle(x0=frozen_copy(check.finite("x0", x0)) if x0.ndim else check.real("x0", x0))
@@ -262,7 +266,7 @@ class Process(Model):
         """Return the stream version of a new run. A file of an older one resumes by the older code."""
         return self._stream_version
 
-    def _outline(self) -> Hashable | None:
+    def _outline(self) -> tuple[Any, ...] | None:
         """Return all that decides the scheme and the kernels of its runs, if none of its numbers does."""
         return None
 

@@ -2,10 +2,6 @@
 
 import dataclasses
 import functools
-import inspect
-import math
-import numbers
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,13 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlevy import _checks as check
-from fastlevy._kernel.compiler.jit import inline
-from fastlevy._kernel.maths.matrices import as_matrix
 from fastlevy._model import Parameters, column
 from fastlevy._value import frozen_copy
 from fastlevy.functions.coefficients import (
     adapted,
-    as_integer,
     as_kinds,
     compile_together,
     kinds_of,
@@ -27,13 +20,21 @@ from fastlevy.functions.coefficients import (
     result_shapes,
 )
 from fastlevy.functions.compiling import checked_function
-from fastlevy.functions.identity import Fingerprint, fingerprint, plain, snapshot
+from fastlevy.functions.identity import Fingerprint, fingerprint, snapshot
 from fastlevy.functions.randomness import takes_cursor
 from fastlevy.functions.substitution import FURTHER_NAMES, Maths
-from fastlevy.laws.noise import VECTOR_NOISE, Noise
+from fastlevy.laws.noise import Noise
 from fastlevy.processes.box import WALL_KINDS, Box, wall_terms, within_walls
 from fastlevy.processes.process import Dynamics, Function, Process, Sizes
 from fastlevy.processes.resetting import Resetting
+from fastlevy.processes.terms import (
+    check_shape,
+    checked_argument,
+    checked_coefficient,
+    constant,
+    is_function,
+    pair,
+)
 
 Coefficient = Function | ArrayLike | None
 
@@ -57,7 +58,7 @@ class SDE(Process):
 
     Parameters
     ----------
-    noise : Stable, TemperedStable or IsotropicStable
+    noise : Stable, TemperedStable, IsotropicStable, FractionalStable or CompoundPoisson
         The law of L at time 1. Its shape is the state's, unless `jump` is a d × m matrix: then
         m components of noise drive a state whose d comes from `x0`.
     drift, diffusion, jump : function, float or array_like, optional
@@ -74,6 +75,23 @@ class SDE(Process):
         spike. Its draws from `numpy.random` are seeded by the run, for that path and step.
     resetting : Resetting, optional
         Returns to a point, at random times.
+
+    Notes
+    -----
+    The integrals are Itô's. Each function is first tried at `x0`, and a result of the wrong shape is
+    refused. Parameters named ``(t, x)``, in the order of `solve_ivp`, get a warning.
+
+    For a vector, a function may change its x. A d × k `diffusion` has k Brownian motions. NumPy's style
+    makes arrays in each step, but above 16 components one compilation serves every d.
+
+    Arrays in `args` arrive as read-only arrays of floats. An integer arrives as a float, unless the function
+    needs an integer or asks for its type. A truth value acts as 1 or 0, unless the function uses ``is`` or
+    ``isinstance``.
+
+    A `boundary` function sees nothing between two steps. It and its helpers may draw from `numpy.random` or
+    `random`. Single uniform, normal and exponential draws are the fastest. Before any other, Numba's own
+    generator is seeded anew, and stays so. A draw in a default argument, a ufunc or an overload is not
+    seeded, and gets a warning.
 
     Examples
     --------
@@ -106,10 +124,10 @@ class SDE(Process):
                 f"args takes at most {MAX_ARGS} items, got {len(self.args)}; pack them in an array"
             )
         self._settle(
-            args=(args := tuple(map(_checked_argument, range(len(self.args)), self.args))),
-            drift=_checked_coefficient("drift", self.drift, len(args)),
-            diffusion=_checked_coefficient("diffusion", self.diffusion, len(args)),
-            jump=_checked_coefficient("jump", self.jump, len(args)),
+            args=(args := tuple(map(checked_argument, range(len(self.args)), self.args))),
+            drift=checked_coefficient("drift", self.drift, len(args)),
+            diffusion=checked_coefficient("diffusion", self.diffusion, len(args)),
+            jump=checked_coefficient("jump", self.jump, len(args)),
         )
         if (
             getattr(self.jump, "ndim", 0) == 2
@@ -120,14 +138,14 @@ class SDE(Process):
         super().__post_init__()
         if self.resetting is not None:
             self._check_resetting(self.resetting)
-        if self.noise._memory and (_is_function(self.jump) or self.resetting):
+        if self.noise._memory and (is_function(self.jump) or self.resetting):
             raise ValueError(
                 "noise with memory must be additive, with a constant as jump and no resetting: Itô's "
                 "integral does not exist for it, and a reset would not say what becomes of the memory"
             )
         for role in ROLES:
             if isinstance(value := getattr(self, role), np.ndarray):
-                self._check_shape(role, value.shape, role)
+                check_shape(role, value.shape, role, self._dim(), self.noise._components())
         if isinstance(self.boundary, Box):
             self.boundary._check(self._dim(), self.x0, "x0")
         elif callable(self.boundary):
@@ -157,34 +175,9 @@ class SDE(Process):
         n_noises = self.noise._components()
         if n_noises is not None and isinstance(self.jump, np.ndarray) and self.jump.ndim == 2:
             return len(self.jump)
-        if n_noises is not None and _is_function(self.jump) and np.ndim(self.x0):
+        if n_noises is not None and is_function(self.jump) and np.ndim(self.x0):
             return int(np.shape(self.x0)[-1])
         return n_noises
-
-    def _check_shape(self, role: str, shape: tuple[int, ...], name: str) -> None:
-        """Refuse a constant, or a function's result, that does not fit the state."""
-        dim, n_noises = self._dim(), self.noise._components()
-        if dim is None:
-            raise ValueError(
-                f"{name} must be a number or a function, unless the noise is a vector, {VECTOR_NOISE}"
-            )
-        got = (
-            "one number" if not shape else f"{shape[0]} numbers" if len(shape) == 1 else f"the shape {shape}"
-        )
-        if role not in ("diffusion", "jump"):
-            if shape != (dim,) and (shape, dim) != ((), 1):
-                raise ValueError(
-                    f"{name} gives {got}, but the state has {dim} components, as its noise says; give {dim} "
-                    "numbers. If the noise's values were meant one for each path, pass them in per_path"
-                )
-            return
-        n_columns = n_noises if role == "jump" else shape[-1] if len(shape) == 2 and shape[-1] else dim
-        if shape != (dim, n_columns) and (n_columns != dim or shape not in ((), (dim,))):
-            others = f"a number, {dim} numbers or " if n_columns == dim else ""
-            raise ValueError(
-                f"{name} gives {got}, but the state has {dim} components and its noise {n_columns}; "
-                f"give {others}a {dim} × {n_columns} matrix"
-            )
 
     def _own_parameters(self) -> Parameters:
         own = {f"arg{k}": arg for k, arg in enumerate(self.args) if not isinstance(arg, np.ndarray)}
@@ -226,7 +219,7 @@ class SDE(Process):
         functions = filter(callable, (self.drift, self.diffusion, self.jump, self.boundary))
         return _MORE_MATHS if any(fingerprint(f).names & FURTHER_NAMES for f in functions) else _OWN_MATHS
 
-    def _outline(self) -> Hashable | None:
+    def _outline(self) -> tuple[Any, ...] | None:
         if self.resetting or self._has_long_steps() or self._starts_by_path():
             return None
         parts = [type(self.noise), self.noise._components(), dim := self._dim(), kinds_of(self.args)]
@@ -267,12 +260,12 @@ class SDE(Process):
         sizes = Sizes(dim or 1, self.noise._components() or 1, n_brownians)
         form, box = sizes.form(dim is not None), self.boundary if isinstance(self.boundary, Box) else None
         kinds, terms = (WALL_KINDS if box else "") + "v", {}
-        origin, is_current = _constant(len(kinds) - 1, None), stream_version >= _WITHIN_STEPS
-        restart = _pair(len(kinds)) if self.resetting else None
+        origin, is_current = constant(len(kinds) - 1, None), stream_version >= _WITHIN_STEPS
+        restart = pair(len(kinds)) if self.resetting else None
         kinds += "fv" if self.resetting else ""
         for role in constants:
             n_columns = form.noise if role == "jump" else form.brownian
-            terms[role] = _constant(len(kinds), (form.state, n_columns) if len(shapes[role]) == 2 else None)
+            terms[role] = constant(len(kinds), (form.state, n_columns) if len(shapes[role]) == 2 else None)
             kinds += "fvb"[len(shapes[role])]
         terms |= {role: adapted(f, form.state, shapes[role], len(kinds)) for role, f in functions.items()}
         walls = wall_terms(box, bridges=is_current) if box else {}
@@ -304,9 +297,7 @@ class SDE(Process):
     @property
     def _schemes(self) -> tuple[str, ...]:  # type: ignore[override]
         """Prefer the jump scheme where two finite jumps in a step do not act as their sum."""
-        return (
-            ("jump", "split") if _is_function(self.jump) and not self.noise._has_small_jumps else ("split",)
-        )
+        return ("jump", "split") if is_function(self.jump) and not self.noise._has_small_jumps else ("split",)
 
     def _has_walls(self, *kinds: str) -> bool:
         return isinstance(self.boundary, Box) and self.boundary._pushes(*kinds)
@@ -317,16 +308,16 @@ class SDE(Process):
             return None
         if self.resetting and not self.noise._scaling(self._all_parameters):
             return "jump"  # the only one that can cut a step of this noise short
-        is_free = self.drift is None and not (_is_function(self.diffusion) or _is_function(self.jump))
+        is_free = self.drift is None and not (is_function(self.diffusion) or is_function(self.jump))
         return "jump" if self._has_walls("clamp") or (self._has_walls("mirror") and not is_free) else None
 
     def _latest_stream(self, scheme: str) -> int:
-        bends = scheme != "euler" and _is_function(self.drift)
+        bends = scheme != "euler" and is_function(self.drift)
         bridges = scheme == "jump" and self._has_walls("mirror", "clamp")
         return max(self._stream_version, _WITHIN_STEPS * (bends or bridges))
 
     def _drift_of(self, parameters: Parameters) -> Function | None:
-        if not _is_function(self.drift):
+        if not is_function(self.drift):
             return None
         (functions, kinds), is_vector = self._compiled(self._stream_version), self._dim() is not None
         own = {
@@ -343,51 +334,6 @@ class SDE(Process):
             return dict.fromkeys(functions, ()), ""
         shapes, undefined = result_shapes(functions, self._first_state(), self.args, kinds)
         for role, shape in shapes.items():
-            self._check_shape(role, shape, f"the {role} {functions[role].__name__!r}")
+            name = f"the {role} {functions[role].__name__!r}"
+            check_shape(role, shape, name, self._dim(), self.noise._components())
         return shapes, undefined
-
-
-def _is_function(value: Any) -> bool:
-    return callable(value) or isinstance(value, Fingerprint)
-
-
-def _checked_argument(place: int, value: Any) -> Any:
-    if isinstance(value, float) and math.isfinite(value):
-        return float(value)
-    if isinstance(value, numbers.Integral | np.bool_):
-        return as_integer(value)
-    array = check.finite(name := f"args[{place}]", value)
-    if array.ndim > 2:
-        raise ValueError(
-            f"{name} must be a number, a one-dimensional array or a matrix, got shape {array.shape}"
-        )
-    return frozen_copy(array) if array.ndim else float(array)
-
-
-def _checked_coefficient(role: str, value: Any, n_args: int) -> Any:
-    if value is None or isinstance(value, Fingerprint):
-        return value
-    if inspect.isfunction(plain(value)):
-        return checked_function(role, value, n_args)
-    if callable(value) or not (isinstance(value, numbers.Real | list | tuple) or hasattr(value, "__array__")):
-        raise TypeError(
-            f"{role} must be a number or a function f(x, t, *args) made by def or lambda, "
-            f"got {check.brief(value)}"
-        )
-    return check.real_or_array(role, value)
-
-
-@functools.cache
-def _pair(index: int) -> Function:
-    """Return the function that picks two neighbours out of the arguments."""
-    following = index + 1
-    return inline(lambda args: (args[index], args[following]))
-
-
-@functools.cache
-def _constant(index: int, matrix_form: tuple[int, int] | None) -> Function:
-    """Return the coefficient that is one of the arguments."""
-    if matrix_form is None:
-        return inline(lambda x, t, args: args[index])
-    matrix = as_matrix(*matrix_form)
-    return inline(lambda x, t, args: matrix(args[index]))

@@ -132,7 +132,7 @@ from fastlevy.laws.stable import transforms
 noise = fl.Stable(1.5, 0.5)
 kernels = [launcher(draws._draw_task), draws._draw_independent, *transforms._TRANSFORMS.values()]
 for alpha, beta in [(1.5, 0.5), (1, 0.5), (2, 0), (1, 0)]:
-    fl.Stable(alpha, beta).rvs(1)
+    fl.Stable(alpha, beta).rvs((1,))
 def pendulum(x, t, a):
     angle, speed = x
     return speed, -math.sin(angle) - a * speed**3 + math.exp(-t) * abs(speed) ** a

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import fastlevy as fl
 from tests.closed_forms import happens, has_cf
@@ -91,3 +91,11 @@ def test_two_jumps_in_a_step_multiply_one_after_the_other():
 def test_absurdly_many_draws_are_refused(jumps, scheme):
     with pytest.raises(ValueError, match="more than the limit"):
         fl.simulate(fl.LevyMotion(fl.CompoundPoisson(9e4, jumps)), n_steps=1, scheme=scheme)
+
+
+@pytest.mark.parametrize("rate", [[[1.0, -2.0], [2.0, 1.0]], [[1.0, 0.0], [0.0, 2.0]]])
+def test_its_rate_is_not_taken_for_a_matrix_rate(rate):
+    ou = fl.OrnsteinUhlenbeck(fl.CompoundPoisson(3, fl.Radial(1.0)), rate=rate, x0=[1, 0])
+    still, shaken = fl.simulate(ou, n_steps=256, per_path={"noise_rate": [0, 30]}, rng=1).paths[:, -1]
+    np.testing.assert_allclose(still, linalg.expm(-np.array(rate)) @ [1, 0], atol=1e-4)
+    assert np.abs(shaken - still).max() > 0.1

@@ -124,6 +124,16 @@ def test_a_longer_sample_extends_a_shorter_one_and_float32_only_rounds(size):
     np.testing.assert_array_equal(law.rvs(size, rng=5, dtype=np.float32), whole[:size].astype(np.float32))
 
 
+@pytest.mark.parametrize("seed", [1, 2**63 + 1, 2**70])
+@pytest.mark.parametrize(
+    ("alpha", "beta", "scale"),
+    [(1.5, 0.5, 2), (1, 0.5, 2), (1, 0, 2), (2, 0, 2), (1.0001, 1, 2), (0.5, 0, 0)],
+)
+def test_a_few_draws_begin_a_long_sample(alpha, beta, scale, seed):
+    law = Stable(alpha, beta, scale=scale, loc=3, parameterization="S0")
+    np.testing.assert_array_equal(law.rvs(600, rng=seed), law.rvs(40_000, rng=seed)[:600])
+
+
 def test_shapes_and_out():
     law, out = Stable(1.5), np.empty((4, 3))
     assert law.rvs(out=out, rng=1) is out

@@ -106,11 +106,15 @@ def product(matrix: Any, vector: Any) -> Any:
     if matrix.shape[1] != vector.size:
         raise ValueError("the shapes in a product of a matrix and a vector do not match")
     result, matrix, last = np.empty(len(matrix)), unowned(matrix), len(matrix) - 1
-    for i in range(0, result.size, 4):
-        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+    whole = np.uint64(vector.size // _WIDTH * _WIDTH)
+    for first in range(0, result.size, 4):
+        i, j = np.uint64(first), np.uint64(min(first + 1, last))
+        k, m = np.uint64(min(first + 2, last)), np.uint64(min(first + 3, last))
         a, b, c, d = _dots_by_eights((matrix[i], matrix[j], matrix[k], matrix[m]), vector)
-        result[i], result[j] = _with_rest(a, matrix[i], vector), _with_rest(b, matrix[j], vector)
-        result[k], result[m] = _with_rest(c, matrix[k], vector), _with_rest(d, matrix[m], vector)
+        for n in range(whole, np.uint64(vector.size)):
+            a, b = fma(matrix[i, n], vector[n], a), fma(matrix[j, n], vector[n], b)
+            c, d = fma(matrix[k, n], vector[n], c), fma(matrix[m, n], vector[n], d)
+        result[i], result[j], result[k], result[m] = a, b, c, d
     return result
 
 

@@ -71,7 +71,7 @@ class CompoundPoisson(Drawable, Noise):
 
     def _mine(self, parameters: Parameters) -> Parameters:
         """Return the parameters under their own names. A process may have a rate too."""
-        return {name: parameters.get(f"noise_{name}", parameters[name]) for name in self._parameters()}
+        return {name: parameters.get(f"noise_{name}", parameters.get(name)) for name in self._parameters()}
 
     def _components(self) -> int | None:
         return parts.law_of(self, "jumps")._components()

@@ -42,6 +42,41 @@ class Stable(Univariate, Noise):
         S1 is Samorodnitsky and Taqqu's, and SciPy's default. S0 is Nolan's, which is
         continuous through alpha = 1. They differ only in the meaning of `loc`.
 
+    Notes
+    -----
+    As the noise of a process, it is the distribution of L at time 1. In S1 an increment over a time h has the
+    scale scale·h^(1/α) and the location loc·h, and Lévy motion with location 0 is self-similar unless α = 1
+    and β ≠ 0. The Lévy density on the two half-lines is ``(1 ± β)·K/|z|^(1 + α)``, with
+    K = scale^α·Γ(1 + α)·sin(πα/2)/π.
+
+    (α, β) = (1, 0) is the Cauchy distribution, and (½, 1) is Lévy's. NaN and infinite arguments are handled
+    as in SciPy, but a mean that is ±inf is not reported as NaN.
+
+    For alpha from 0.2 to 2, the density and each tail have a relative error of at most 1e-10, for any beta
+    and x, and next to alpha = 1 too. On 426 random hard cases the largest error against mpmath was 1.5e-12.
+    From 0.05 to 0.2 the same bound held at every point checked, but fewer were checked. A smaller alpha is
+    computed in the same way and has not been checked, and one below 1e-9 is refused. Where a value
+    underflows, `logpdf`, `logcdf` and `logsf` keep that relative accuracy in the logarithm. A quantile is as
+    accurate as the tail that it inverts.
+
+    Two limits come from the arguments. (x − loc)/scale must be within the range of floats. And for alpha
+    below 1 the density has very fine structure at the S1 origin, which an S0 coordinate, or a large `loc`,
+    cannot resolve beyond the rounding of x.
+
+    The method is Zolotarev's integral, split at its peak, with series in the far tails. An array of 400
+    points or more goes through a piecewise Chebyshev fit to the same tolerance, so the last few digits of a
+    value can depend on the array around it. With array parameters the accuracy is the same: each law that
+    has 400 points gets its own fit, and the other points are integrated one by one, in parallel.
+
+    - `score` has a relative error of 1e-8, except next to the mode of a skewed law, where it crosses 0. It is
+      NaN outside the support, and ±inf where `logpdf` overflows. It extrapolates differences of the log
+      density, and uses its Taylor series near the S1 origin.
+    - `expected_shortfall` has a relative error of 1e-8. It is inf for alpha ≤ 1, unless beta = 1. It uses
+      adaptive quadrature, with the far tail in closed form.
+    - `entropy` uses the same quadrature, and is refused for alpha below 0.05.
+    - ``rvs(within=...)`` inverts the log odds, and is as accurate as a quantile, however far or narrow the
+      interval.
+
     Examples
     --------
     >>> law = fl.Stable(1.5, 0.5, scale=2.0)
