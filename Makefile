@@ -39,7 +39,7 @@ PLAIN := tests/release/test_bits.py tests/release/test_resuming.py tests/kernel/
 	tests/kernel/test_pipeline.py tests/laws/test_in_numba.py tests/laws/test_distribution.py \
 	tests/functions/test_identity.py tests/functions/test_semantics.py tests/engine/test_simulate.py
 test-plain: $(VENV)/.with-test
-	FASTLEVY_COMPILER=plain $(BIN)/pytest $(PARALLEL) -m "not long" $(PLAIN)
+	FASTLEVY_COMPILER=plain $(BIN)/pytest $(PARALLEL) $(PLAIN)
 
 lint: $(VENV)/.with-test
 	$(BIN)/ruff check .

@@ -23,6 +23,7 @@ def faults(value, name):
     return "".join(report)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", fl.__all__)
 def test_the_docstring_ends_with_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -1,6 +1,7 @@
 """Imports point down the list of rooms, with no circle. Late and type-only imports count too."""
 
 import ast
+import functools
 import graphlib
 import re
 import tomllib
@@ -32,12 +33,13 @@ SOURCES = {
 }
 
 
+@functools.cache
 def imported(source):
     """Return the modules of the package that a source imports, or reaches through `fl.name`."""
     names = {
         getattr(fl, name).__module__
         for name in fl.__all__
-        if re.search(rf"(?<!>>> )(?<![\w.])fl\.{name}\b", source) and "\nimport fastlevy as fl" in source
+        if "\nimport fastlevy as fl" in source and re.search(rf"(?<!>>> )(?<![\w.])fl\.{name}\b", source)
     }
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):

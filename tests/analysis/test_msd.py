@@ -32,6 +32,7 @@ def test_it_equals_a_plain_loop_on_ragged_tracks_with_gaps(lengths, shape, order
     assert found.lags.tolist() == [0.5, 3.5, 20]
 
 
+@pytest.mark.long
 def test_the_two_averages_differ_for_a_walk_that_ages():
     walk = fl.RandomWalk(stats.norm(), fl.MittagLeffler(0.5, 0.01))
     tracks = fl.simulate(walk, t_end=1000, n_steps=1000, n_paths=4000, rng=1).paths

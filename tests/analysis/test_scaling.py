@@ -19,6 +19,7 @@ def fractional(alpha, hurst):
 PATH = paths(fractional(1.5, 0.8), 20_000)[0]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:no one exponent holds")
 @pytest.mark.parametrize(("alpha", "hurst"), [(1, 0.3), (1, 0.9), (1.5, 0.85), (2, 0.2)])
 def test_bias_spread_coverage_and_level_on_4096_points(alpha, hurst):

@@ -54,6 +54,7 @@ def test_verify_fails_on_damage_and_resume_mends(cli):
     assert cli(SMALL + " --resume")[0] == cli("verify a.h5")[0] == 0
 
 
+@pytest.mark.long
 def test_a_sweep_on_local_workers_equals_the_function(cli):
     line = "sweep geometric --grid alpha=1,1.5 --range drift=-1:1 --log-range volatility=0.1:1"
     assert cli(f"{line} --paths 20 --seed 1 --workers 2 -o a.h5")[0] == 0
@@ -110,6 +111,7 @@ print({"numba", "numpy", "h5py"} & set(sys.modules))
     assert python(script).splitlines()[-1] == "set()"
 
 
+@pytest.mark.long
 def test_the_first_run_compiles_only_what_it_needs_and_only_a_terminal_gets_a_bar(tmp_path):
     command = [sys.executable, "-m", "fastlevy", *SMALL.split(), "--overwrite"]
     options = {

@@ -21,6 +21,7 @@ def joined(first, second):
     return np.concatenate([first, second[:, 1:]], axis=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("process", "options"),
     [
@@ -86,6 +87,7 @@ def test_the_step_stays_where_the_saving_does_not_fit_and_where_values_by_path_a
     assert not fl.simulate(WELL, after=first, per_path={}, n_steps=100).parameters
 
 
+@pytest.mark.long
 def test_a_step_that_is_taken_over_is_checked_against_a_drive_that_begins_later():
     driven = fl.SDE(fl.Stable(2), drift=lambda x, t: -0.01 * x + 5 * np.cos(2 * np.pi * t) * (t > 1000))
     first = fl.simulate(driven, t_end=1000, n_paths=20, rng=1)

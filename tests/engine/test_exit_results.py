@@ -32,6 +32,7 @@ def test_a_subset_by_a_parameter_keeps_its_censoring():
         exits[:0].rate()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "distance",
     [lambda x, t: min(x - (3 * t - 1), 3 * t + 1 - x), lambda x, t: np.sqrt(1 - (x - 3 * t) ** 2) - 0.1],

@@ -89,6 +89,7 @@ def test_a_sweep_is_stored_mended_and_read(name, tmp_path):
     assert repr(stored.process) == repr(process) or process._has_functions
 
 
+@pytest.mark.long
 @each_model
 def test_any_times_give_the_same_law(name):
     process, times = MODELS[name][0], np.geomspace(0.01, 2, 12)

@@ -38,6 +38,7 @@ def test_a_scalar_gives_a_number_or_a_few(options):
     assert pickle.loads(pickle.dumps(both)) == both
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("n", [3, 40])
 def test_a_vectors_observable_gets_each_paths_own_arguments_and_may_change_x(n):
     def scaled(x, t, frequencies, strength):
@@ -50,6 +51,7 @@ def test_a_vectors_observable_gets_each_paths_own_arguments_and_may_change_x(n):
     assert np.array_equal(fl.simulate(oscillators(n), observe=scaled, **run), expected[..., 1:])
 
 
+@pytest.mark.long
 def test_the_order_parameter_takes_the_memory_of_a_scalar_and_the_run_can_go_on():
     run = {"dt": 2**-7, "rng": 1, "scheme": "euler"}
     first = fl.simulate(oscillators(40), observe=order, t_end=1, **run)
@@ -96,6 +98,7 @@ def test_exits_have_nothing_to_observe():
         fl.first_passage(OU, upper=1, observe=lambda x, t: x)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", [{"n_steps": 16}, {"n_steps": 16, "scheme": "jump"}, {}])
 def test_each_path_is_the_run_of_its_own_arrays(options):
     def drift(x, t, table, matrix):
@@ -110,6 +113,7 @@ def test_each_path_is_the_run_of_its_own_arrays(options):
         assert np.array_equal(fl.simulate(alone, first_path=k, rng=1, **options)[0], together[k])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("monitor", ["grid", "continuous"])
 def test_a_distance_gets_them_too(monitor):
     process = fl.SDE(fl.Stable(2, scale=0), drift=1.0, args=(np.zeros(2),))

@@ -57,6 +57,7 @@ def test_the_stationary_law_is_the_closed_form(law, options):
     assert cf_error(ends, lambda u: 3 / (3 - np.log(law.cf(u)) + u * u / 8)) < 3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scheme", ["euler", "split", "jump"])
 @pytest.mark.parametrize(("n_paths", "n_steps"), [(1, 20_000), (2000, 10)])
 def test_a_steady_drift_shows_the_exponential_age_of_the_last_reset(scheme, n_paths, n_steps):
@@ -72,6 +73,7 @@ def test_the_drift_sees_the_time_of_the_reset():
     assert stats.kstest(40 - np.sqrt(1600 - ends), "expon").pvalue > 0.01
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("dim", [2, 20])
 def test_a_vector_is_reset_as_a_whole_at_each_paths_own_rate(dim):
     process = fl.SDE(fl.IsotropicStable(1.5, dim=dim), resetting=fl.Resetting(1, to=np.arange(dim)))
@@ -90,6 +92,7 @@ def test_a_path_does_not_depend_on_its_neighbours_and_a_rate_of_0_changes_nothin
     assert np.array_equal(paths(fl.Resetting(0), n_paths=3), paths(None, n_paths=3))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rate", [0.5, 2.5, 10])
 def test_the_mean_time_of_a_brownian_search(rate):
     search = fl.SDE(fl.Stable(2), resetting=fl.Resetting(rate))
@@ -160,6 +163,7 @@ DRAWS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", DRAWS)
 def test_a_boundarys_draws_have_their_law_and_belong_to_a_seed_a_path_and_a_step(name):
     boundary, law = DRAWS[name]
@@ -179,6 +183,7 @@ def test_a_vector_and_the_jump_scheme_draw_the_same():
     assert np.array_equal(runs[0][0, :, 1], runs[0].times)
 
 
+@pytest.mark.long
 def test_continuous_exits_repeat_with_a_random_return_from_a_wall():
     process = fl.SDE(fl.Stable(2), boundary=lambda x, t: np.random.random() if x < -1 else x)
     run = {"upper": 2, "monitor": "continuous", "t_end": 40, "n_steps": 256, "rng": 1}

@@ -53,6 +53,7 @@ def test_many_uneven_times_are_the_same_path_alone_together_and_with_values_by_p
     assert np.array_equal(fl.simulate(ou, times=times, per_path={"rate": [0.5, 1]}, rng=1)[0], together[0])
 
 
+@pytest.mark.long
 def test_by_default_the_earliest_times_get_steps_short_enough_for_them():
     """The integral of Brownian motion has the variance 2t³/3. One Euler step gives it none."""
     process = fl.SDE(fl.Stable(2, scale=[0, 1]), drift=lambda x, t: (x[1], 0.0))

@@ -53,6 +53,7 @@ def speeds(python, tmp_path):
     return run
 
 
+@pytest.mark.long
 def test_a_new_process_loads_each_drift_as_its_own_and_compiles_one_whose_helper_changed(speeds):
     assert speeds("helpers.pull(x)", "x + 5") == ["1.0 compiled", "5.0 compiled"]
     assert speeds("x + 7", "helpers.pull(x)", "x + 5", k=2.0) == [

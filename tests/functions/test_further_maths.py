@@ -58,8 +58,8 @@ def test_an_older_file_resumes_with_the_c_librarys(tmp_path, monkeypatch):
             fl.generate(tmp_path / "old.h5", model(), progress=interrupt, **options)
     assert not np.array_equal(old, new)
     np.testing.assert_allclose(old, new, atol=1e-12, rtol=1e-12)
-    with fl.open(tmp_path / "old.h5") as unfinished:
+    with fl.open_ensemble(tmp_path / "old.h5") as unfinished:
         assert not unfinished.complete.all()
     fl.generate(tmp_path / "old.h5", model(), resume=True, **options)
-    with fl.open(tmp_path / "old.h5") as resumed:
+    with fl.open_ensemble(tmp_path / "old.h5") as resumed:
         np.testing.assert_array_equal(resumed.paths[:], old)

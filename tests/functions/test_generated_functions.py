@@ -7,6 +7,7 @@ from tests.functions.programs import compare, generate
 SCALAR, SHORT_AND_LONG = [None], [4, 20]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("sort", "dims", "count", "seed"),
     [

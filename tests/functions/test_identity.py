@@ -45,6 +45,7 @@ def test_the_order_of_parameters_counts_and_time_first_gets_a_warning():
         assert end(drift, *args) == pytest.approx(3 + 2 * math.exp(-2), rel=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "decorator",
     [
@@ -162,6 +163,7 @@ def neighbours(recipe):
     return [recipe | {name: option} for name, options in CHOICES.items() for option in options]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("term", CHOICES["term"])
 @settings(max_examples=4)
 @given(RECIPES)

@@ -78,6 +78,7 @@ def function(body, parameters=""):
     return define(f"{PRELUDE}def f(x, t, {parameters}):\n{textwrap.indent(body, '    ')}\n")["f"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("pieces", "dim"),
     [

@@ -27,6 +27,7 @@ ASK = "from fastlevy.probe import release; print(release(), len(release.stats.ca
 SMALL_FILES = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))\n"
 
 
+@pytest.mark.long
 def test_an_upgrade_whose_first_run_cannot_write_the_cache_still_takes_effect(python, installed):
     def ask(first=""):
         return python(first + ASK, NUMBA_CACHE_DIR="", PYTHONDONTWRITEBYTECODE="1").split()

@@ -43,6 +43,7 @@ def test_an_unknown_route_gets_a_warning(monkeypatch):
         route._choose()
 
 
+@pytest.mark.long
 def test_with_a_part_of_numba_missing_a_seed_gives_the_same_bits_and_nothing_is_cached(python, tmp_path):
     draws = "fl.Stable(1.5).rvs(300_000, rng=1)[-3:].tolist()"
     script = f"import numba, fastlevy as fl; {NO_CLASS}; print({draws})"

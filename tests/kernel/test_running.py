@@ -58,6 +58,7 @@ def test_works_with_nowhere_to_write_a_cache(python, installed):
     assert float(draw) == fastlevy.Stable(1).rvs(rng=1)
 
 
+@pytest.mark.long
 def test_the_cache_survives_damage_and_notices_an_edit_to_an_inlined_helper(python, installed):
     before = python(DRAW, NUMBA_CACHE_DIR="")
     entries = list(installed.rglob("*.nb[ci]"))
@@ -155,6 +156,7 @@ for kernel in kernels:
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 
 
+@pytest.mark.long
 @x86_only
 def test_avx2_has_the_same_bits_from_hot_loops_of_vector_code_without_libm(python, tmp_path, capsys):
     bits, *verdicts = python(
@@ -189,6 +191,7 @@ except IndexError:
 """
 
 
+@pytest.mark.long
 def test_with_numbas_bounds_check_it_works_and_catches_a_users_bad_index(python, tmp_path):
     expected = fastlevy.simulate(
         fastlevy.OrnsteinUhlenbeck(fastlevy.Stable(1.5)), n_paths=10, n_steps=100, rng=1

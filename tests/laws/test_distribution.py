@@ -39,6 +39,7 @@ def test_values_that_other_libraries_get_wrong(law, function, x, expected):
     assert getattr(law, function)(x) == pytest.approx(expected, rel=1e-12, abs=0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("alpha", "beta", "x", "s0"),
     [

@@ -67,6 +67,7 @@ print(f(np.random.default_rng(1)), len(f.stats.cache_hits))
         assert list(map(float, python(script).split())) == pytest.approx([value, hits])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("body", ["x + 1.0", "fl.stable_logpdf(x, 2.0) * 0 + 2"])
 def test_the_first_use_beside_a_thread_that_compiles_disturbs_neither(python, body):
     script = f"""

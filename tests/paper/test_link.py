@@ -90,6 +90,7 @@ def test_the_local_exponent_of_ou_is_the_closed_form(t):
     assert found == pytest.approx(2 * t / np.expm1(3 * t), abs=0.01)
 
 
+@pytest.mark.long
 def test_the_measured_link_of_ou_recovers_its_exponents():
     link = fl.measured_link("ou", rate=[0.5, 100], volatility=[0.25, 10], alpha=[0.7, 1.2, 1.9], rng=1)
     np.testing.assert_allclose(link.exponents, [-1, 0, -1], atol=0.1)

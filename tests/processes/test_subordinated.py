@@ -16,6 +16,7 @@ def paths(process, gamma=0.5, **options):
     return fl.simulate(fl.Subordinated(process, gamma), **options).paths
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("gamma", [0.02, 0.3, 0.7, 0.999, 1])
 def test_the_clock_has_its_moments_at_two_times(gamma):
     readings = paths(CLOCK, gamma, n_steps=16)
@@ -31,6 +32,7 @@ def test_the_clock_has_its_moments_at_two_times(gamma):
     assert happens(early == late, special.betainc(gamma, 1 - gamma, 0.25) if gamma < 1 else 0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "noise",
     [
@@ -62,6 +64,7 @@ def test_poisson_jumps_become_a_fractional_walk(process):
     assert has_cf(paths(process)[:, -1:], lambda u: special.erfcx(-6 * np.expm1(-(u[0] ** 2) / 2)), 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("process", "rate"),
     [
@@ -77,6 +80,7 @@ def test_means_relax_as_the_mittag_leffler_function(process, rate):
     assert (np.abs(x.mean(axis=0) - special.erfcx([rate, 2 * rate])) < 4 * stats.sem(x) + 0.001).all()
 
 
+@pytest.mark.long
 def test_a_steep_well_keeps_its_law_in_one_long_saved_step():
     well = fl.SDE(fl.Stable(1.0), lambda x, t: -(x**3))
     x = paths(well, 0.8, t_end=300, n_steps=1, n_paths=10_000)[:, -1]

@@ -116,6 +116,7 @@ def test_summaries_on_disk_equal_those_in_memory(stored, monkeypatch, budget):
     np.testing.assert_array_equal(np.vstack(list(stored.batches(50))), memory.paths)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_data_loader_workers_can_read_an_opened_ensemble(python, stored, method):
     script = f"""

@@ -53,6 +53,7 @@ def test_hard_laws_are_found(law):
     assert fit.loglik == pytest.approx(fit.law.logpdf(data).sum(), abs=1e-6)
 
 
+@pytest.mark.long
 def test_at_a_small_alpha_only_the_error_of_loc_is_in_doubt():
     law = fl.TemperedStable(0.2, 0, 0.3)
     with pytest.warns(RuntimeWarning, match="error of loc may be many times too small"):

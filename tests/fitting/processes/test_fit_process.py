@@ -89,6 +89,7 @@ def test_the_papers_geometric_model_from_several_tracks():
     assert pickle.loads(pickle.dumps(fit)) == fit
 
 
+@pytest.mark.long
 def test_noise_that_depends_on_the_state_and_a_drift_on_the_time():
     def model(noise, args):
         return fl.SDE(
@@ -103,6 +104,7 @@ def test_noise_that_depends_on_the_state_and_a_drift_on_the_time():
     assert misses(fit, alpha=1.7, beta=0.4, scale=0.5, **{"arg0[0]": 1, "arg0[1]": 2, "arg0[2]": 0.5}) < 3.5
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:the steps do not have the fitted law, so the model is wrong")
 def test_tempered_noise_at_uneven_times_and_a_stable_fit_that_is_rejected():
     series = observed(fl.OrnsteinUhlenbeck(fl.TemperedStable(1.2, 0.3, 1.0)), 0.05, 30_000)[0]
@@ -127,6 +129,7 @@ def test_a_vector_with_noise_on_each_component():
     assert fit.goodness_of_fit(series, 0.01).p_value > 0.01
 
 
+@pytest.mark.long
 def test_a_start_in_the_wrong_units_and_a_long_pause():
     series, unit = observed(WELL, 0.01, 8000)[0], 100
     series[1000:7000] = np.nan
@@ -136,6 +139,7 @@ def test_a_start_in_the_wrong_units_and_a_long_pause():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("dt", "level", "unit"), [(60, 0, 1), (86_400, 0, 1e-3), (0.1, 1e7, 1), (0.1, 0, 1e3)]
 )
@@ -159,6 +163,7 @@ def test_a_trend_that_levy_motion_cannot_take_up_gets_a_warning(noise):
         )
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:the data do not determine")
 @pytest.mark.parametrize("seed", [1, 2, 6])
 def test_alpha_beside_a_large_brownian_part_has_an_honest_error(seed):

@@ -32,6 +32,7 @@ def test_the_double_well_and_a_process_that_goes_on_like_it():
     )
 
 
+@pytest.mark.long
 def test_the_bands_cover_and_are_not_idle():
     drifts, jumps, halves = [], [], []
     for series in observed(WELL, 0.01, 20_000, n_paths=30):

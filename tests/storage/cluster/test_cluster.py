@@ -87,6 +87,7 @@ def test_overwriting_removes_its_own_old_shards_but_not_those_of_a_copys_origina
     assert_holds(path, fl.simulate(OU, **RUN | {"rng": 8}).paths)
 
 
+@pytest.mark.long
 def test_a_worker_killed_mid_run_loses_nothing(tmp_path, client):
     run, victims = (
         {"n_paths": 4000, "n_steps": 100_000, "save_every": 500, "rng": 1},

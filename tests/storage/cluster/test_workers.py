@@ -159,6 +159,7 @@ def test_the_shards_that_replace_a_private_file_are_private(tmp_path, client):
     assert mode(next(tmp_path.glob("*.shards-*"))) == 0o700
 
 
+@pytest.mark.long
 def test_dying_workers_give_one_line_on_the_command_line(tmp_path):
     line = f"-m fastlevy simulate ou --paths 8 --steps {10**10} --save-every {10**8} --workers 1 -o a.h5"
     env = {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}  # one death is quicker than four

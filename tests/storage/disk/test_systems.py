@@ -99,6 +99,7 @@ def test_files_are_written_and_read_without_the_calls_that_windows_lacks(script)
     assert "complete_paths" in script(LIKE_WINDOWS)
 
 
+@pytest.mark.long
 def test_the_most_shards_given_without_a_warning_are_whole_to_plain_readers(tmp_path, script):
     sharded(tmp_path / "a.h5", size=1, n_paths=dispatch._SAFE_SHARDS)
     (tmp_path / "elsewhere").mkdir()
