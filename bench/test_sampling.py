@@ -1,4 +1,9 @@
 import contextlib
+import itertools
+import os
+import platform
+import subprocess
+import sys
 
 import numba
 import numpy as np
@@ -11,6 +16,10 @@ from bench.peers import ALPHA, BETA, DIFFUSIONX, diffusionx_draws, samplers, sci
 N = 1 << 22
 LAW = fl.Stable(ALPHA, BETA)
 GENERATOR = np.random.default_rng(0)
+ALLOCATORS = {
+    "fresh": {"MALLOC_MMAP_THRESHOLD_": str(1 << 17)},  # every large array comes from the system
+    "reused": {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 34)},  # none goes back to it
+}
 
 
 def draws():
@@ -27,6 +36,17 @@ def threads(count):
 
 def test_draws(race):
     race("2²² draws", draws, *samplers(N, scipy=60, diffusionx=10), units=N, unit="draw", rounds=60)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the settings are those of glibc's malloc")
+@pytest.mark.parametrize("memory", ALLOCATORS)
+def test_draws_with_memory_treated_alike(record, shrink, memory):
+    command = [sys.executable, "-m", "bench.memory", str(N // shrink)]
+    printed = subprocess.check_output(command, env=os.environ | ALLOCATORS[memory])
+    ratio, ours, theirs = map(float, printed.split())
+    record(f"2²² draws, {memory} memory on both sides", ratio, "× as fast as SciPy")
+    record(f"our page faults, {memory}", ours, "a call")
+    record(f"SciPy's page faults, {memory}", theirs, "a call")
 
 
 def test_one_thread(race):
@@ -70,10 +90,11 @@ def test_other_laws(race, alpha, beta, form):
     )
 
 
-def test_small_call(race):
-    def often(call):
-        return lambda: [call() for _ in range(1000)]
+def often(call):
+    return lambda: [call() for _ in range(1000)]
 
+
+def test_small_call(race):
     peers = (
         Peer("SciPy", lambda: [scipy_draws(100) for _ in range(100)], faster=5, units=100),
         Peer(DIFFUSIONX, often(lambda: diffusionx_draws(100)), needs="diffusionx"),
@@ -82,3 +103,11 @@ def test_small_call(race):
         ),
     )
     race("100 draws", often(lambda: LAW.rvs(100, rng=GENERATOR)), *peers, units=1000)
+
+
+@pytest.mark.parametrize(("name", "change"), [("law", 0), ("α", 1e-7)], ids=["law", "alpha"])
+def test_small_call_with_a_new_law(race, name, change):
+    alphas = itertools.count(ALPHA, change)
+    ours = often(lambda: fl.Stable(next(alphas), BETA).rvs(100, rng=GENERATOR))
+    normal = Peer("NumPy's normal", often(lambda: GENERATOR.normal(size=100)), within=2.5)
+    race(f"100 draws, a new {name} each call", ours, normal, units=1000)

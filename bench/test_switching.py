@@ -8,7 +8,7 @@ from bench.harness import Peer, clock
 
 LAW = fl.Stable(1.5, 0.5)
 GENERATOR = np.random.default_rng(0)
-LOOP_MS = 28  # a fit of 500 points in release 1.0, on the machine of docs/performance.md
+LOOP_MS = 28  # a fit of 500 points in release 1.0, on two cores of an AMD EPYC
 
 
 def test_draws_with_their_own_alpha(race, shrink):

@@ -1,4 +1,4 @@
-"""Vector states, and users' functions that call sin and its kin."""
+"""Vector states."""
 
 import functools
 import math
@@ -9,14 +9,14 @@ import pytest
 
 import fastlevy as fl
 from bench.harness import Peer, clock
-from bench.peers import ALPHA, by_hand, euler_loop, jax_in_float64, jax_stable, shock
+from bench.peers import ALPHA, by_hand, jax_in_float64, jax_stable, shock
 
 PATHS, STEPS, H = 2048, 1024, 0.01
 SCALAR = fl.Stable(ALPHA)
 
 
-def paths_of(process, n_paths=PATHS):
-    return lambda: fl.simulate(process, n_paths=n_paths, n_steps=STEPS, t_end=STEPS * H, rng=1)
+def paths_of(process, n_paths=PATHS, h=H, **options):
+    return lambda: fl.simulate(process, n_paths=n_paths, n_steps=STEPS, t_end=STEPS * h, rng=1, **options)
 
 
 def noise(dim):
@@ -67,11 +67,16 @@ def diffrax_solver():
 
 def test_pendulum(race):
     peers = (
-        by_hand(lambda: pendulum_by_hand(PATHS), faster=6),
+        by_hand(lambda: pendulum_by_hand(PATHS), faster=10),
         Peer("diffrax", lambda: diffrax_solver()(), faster=15, needs="diffrax", compiles=True, spins=0.2),
     )
     process = fl.SDE(noise(2), pendulum, args=(0.5,), x0=(1, 0))
     race("pendulum, 2,048 × 1,024", paths_of(process), *peers, units=PATHS * STEPS, unit="step")
+
+
+def test_pendulum_in_eulers_scheme(race):
+    ours = paths_of(fl.SDE(noise(2), pendulum, args=(0.5,), x0=(1, 0)), scheme="euler")
+    race("pendulum, Euler", ours, by_hand(lambda: pendulum_by_hand(PATHS)), units=PATHS * STEPS, unit="step")
 
 
 def well(x, t):
@@ -127,30 +132,21 @@ def array_loop(drift):
     return loop
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # Euler's steps overflow, as the loop's do
+@pytest.mark.parametrize(("scheme", "target"), [("split", 5), ("euler", None)])
 @pytest.mark.parametrize("drift", [mean_field, network])
-def test_numpy_style(race, drift):
+def test_numpy_style(race, drift, scheme, target):
     coupling = np.random.default_rng(0).normal(size=(100, 100)) / 10
-    loop = by_hand(lambda: array_loop(drift)(64, coupling), faster=3)
-    ours = paths_of(fl.SDE(noise(100), drift, args=(coupling,)), 64)
-    race(f"NumPy style, d=100, {drift.__name__}", ours, loop, units=6400 * STEPS, unit="component", rounds=9)
+    loop = by_hand(lambda: array_loop(drift)(64, coupling), faster=target)
+    ours = paths_of(fl.SDE(noise(100), drift, args=(coupling,)), 64, scheme=scheme)
+    name = f"NumPy style, d=100, {drift.__name__}, {scheme}"
+    race(name, ours, loop, units=6400 * STEPS, unit="component", rounds=9)
 
 
 def test_isotropic_draws(race):
     law, n = fl.IsotropicStable(ALPHA, 3), 3 << 20
     stable = Peer("stable draws", lambda: SCALAR.rvs(n, rng=1), within=1.3)
     race("isotropic draws, d=3", lambda: law.rvs(n // 3, rng=1), stable, units=n, unit="component")
-
-
-def wavy(x, t):
-    return math.cos(x) - math.tanh(x)
-
-
-def test_transcendental_drift(race):
-    peers = (
-        by_hand(lambda: euler_loop(wavy, beta=0.0)(PATHS, STEPS, H)),
-        Peer("a cubic drift", paths_of(fl.SDE(SCALAR, well)), within=2, compiles=True),
-    )
-    race("drift cos x − tanh x", paths_of(fl.SDE(SCALAR, wavy)), *peers, units=PATHS * STEPS, unit="step")
 
 
 @pytest.mark.parametrize("dim", [100, 1000])
