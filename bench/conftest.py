@@ -53,8 +53,8 @@ def race(benchmark, follower, request):
 def record(shrink, follower, request):
     """Report a figure that is not the time of one call. It is left out of an untimed run."""
 
-    def add(name, value, unit, at_most=None):
-        figure = harness.Figure(name, float(value), unit, at_most)
+    def add(name, value, unit, at_most=None, at_least=None):
+        figure = harness.Figure(name, float(value), unit, at_most, at_least)
         if follower:
             follower.record(figure)
         elif shrink == 1:

@@ -105,6 +105,7 @@ class Figure:
     value: float
     unit: str
     at_most: float | None
+    at_least: float | None = None
 
     def as_json(self):
         return dataclasses.asdict(self)

@@ -78,11 +78,11 @@ def _jax_sampler(size):
     return jax.jit(lambda seed: jax_stable(jax.random.key(seed), (size,), BETA))
 
 
-def samplers(size, scipy=None, diffusionx=None):
-    """Return every library's way to make `size` draws. The keywords are our targets against two of them."""
+def samplers(size):
+    """Return every library's way to make `size` draws."""
     return (
-        Peer("SciPy", lambda: scipy_draws(size), faster=scipy),
-        Peer(DIFFUSIONX, lambda: diffusionx_draws(size), faster=diffusionx, needs="diffusionx"),
+        Peer("SciPy", lambda: scipy_draws(size)),
+        Peer(DIFFUSIONX, lambda: diffusionx_draws(size), faster=10, needs="diffusionx"),
         Peer("stochastic-rs", lambda: stochastic_rs_draws(size), needs="stochastic_rs"),
         Peer("a JAX jit", lambda: jax_draws(size), needs="jax", compiles=True, spins=0.2),
     )

@@ -20,7 +20,8 @@ def summary(runs):
 
 def _figure_row(results):
     first, values = results[0], [result["value"] for result in results]
-    target = _target("≤", first["at_most"], statistics.median(values))
+    middle = statistics.median(values)
+    target = _target("≤", first["at_most"], middle) + _target("≥", first["at_least"], middle)
     return first["name"], _spread(values, f" {first['unit']}"), "", "", "", target
 
 
