@@ -66,10 +66,10 @@ def corners(run: Run) -> Iterator[dict[str, Any]]:
 
 def _ranked(values: Floats) -> Floats:
     """Return the least value, two between and the greatest. Rows go by their length."""
-    order = np.argsort(
-        values if values.ndim == 1 else np.abs(values).reshape(len(values), -1).sum(axis=1), kind="stable"
-    )
-    return values[order[np.round(_RANKS * (order.size - 1)).astype(int)]]
+    ranks = np.round(_RANKS * (len(values) - 1)).astype(int)
+    if values.ndim == 1:
+        return np.sort(values)[ranks]
+    return values[np.argsort(np.abs(values).reshape(len(values), -1).sum(axis=1), kind="stable")[ranks]]
 
 
 def compared(run: Run, n_steps: int) -> tuple[int, int]:
