@@ -222,6 +222,7 @@ def test_an_error_in_the_users_file_is_one_line_with_its_number(cli, model, sour
     assert message in err
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("words", "process"),
     [

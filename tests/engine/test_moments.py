@@ -39,6 +39,7 @@ def test_a_lower_order_is_right_and_silent(alpha, order):
     assert ensemble.moment(order)[-1] == pytest.approx(absolute_moment(alpha, order), rel=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("process", "order", "message"),
     [

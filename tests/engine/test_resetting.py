@@ -43,6 +43,7 @@ def test_the_law_at_any_time_is_exact_at_any_step(law, n_steps):
     assert cf_error(ends, lambda u: wanted(u, 2.2)) > 3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("law", "options"),
     [

@@ -52,6 +52,7 @@ def test_a_subordinator_never_steps_down(alpha, t_end, scheme):
         assert (sign * paths).max() > 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scheme", [None, "euler", "jump"])
 def test_ou_by_component_has_the_closed_form_cumulants(scheme):
     noise = TemperedStable([1.5, 0.7], 0.3, ([2, 3], 1.0), loc=0.2)

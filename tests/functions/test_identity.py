@@ -37,6 +37,7 @@ def module(source, **values):
     return made
 
 
+@pytest.mark.long
 def test_the_order_of_parameters_counts_and_time_first_gets_a_warning():
     with pytest.warns(RuntimeWarning, match=r"\(t, x\).*state first"):
         assert end(lambda t, x: -x) == pytest.approx(3)

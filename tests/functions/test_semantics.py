@@ -136,6 +136,7 @@ def f(x, t, a):
     assert simulated(define(source)["f"], 0.0, ROW) == 10
 
 
+@pytest.mark.long
 def test_what_python_would_not_compute_or_no_int64_holds_raises_with_the_line():
     lines = {
         "x[0] = k // (k - 3)": "divided by zero; test the divisor",

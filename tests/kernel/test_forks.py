@@ -76,6 +76,7 @@ signal.alarm(600)
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("method", "layer"), [("fork", "forksafe"), ("spawn", "default")])
 def test_a_pools_own_parallel_loop_runs_after_ours(python, method, layer):
     script = f"""{OWN_LOOP}

@@ -105,6 +105,7 @@ def test_the_telegraph_process_leaves_in_mid_flight():
     assert exits.time.mean() == pytest.approx((3 + 9 / 2) / 2, rel=0.015)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", [None, "mirror", "clamp", "wrap"])
 @pytest.mark.parametrize("speed", [None, 1.0])
 def test_exits_are_those_of_the_saved_paths(kind, speed):

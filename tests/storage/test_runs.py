@@ -56,6 +56,7 @@ def _block_size(request, monkeypatch):
         monkeypatch.setattr(blocks, "_BLOCK_BYTES", 160)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("_block_size")
 @pytest.mark.parametrize("name", CASES)
 def test_a_file_holds_the_run_however_it_was_written(tmp_path, name):

@@ -52,6 +52,7 @@ def test_path_i_is_the_same_at_any_seed_count_thinning_or_threads():
     np.testing.assert_array_equal(part.paths, whole.paths[69:, ::4])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tolerance", [0.1, 0.02, 0.004])
 def test_the_step_meets_the_tolerance_and_is_not_far_shorter(tolerance):
     h = 200 / fl.simulate(OU, tolerance=tolerance, **EULER).n_steps
