@@ -41,6 +41,7 @@ def facts_of(path: Path) -> dict[str, Any]:
             "common_noise": sweep and sweep["common_noise"],
             "shards": opened.shards and f"{len(opened.parts())} in {opened.shards.folder}",
             "format_version": int(opened.header["format_version"]),
+            "stream_version": int(opened.header["stream_version"]),
             "written_by": f"fastlevy {opened.header.get('fastlevy_version')}",
             "sweep": sweep,
         }

@@ -134,7 +134,7 @@ def _print_test(test: "fl.GoodnessOfFit", model: str) -> None:
     say(f"the {model} model is REJECTED at the {_LEVEL:.0%} level, so do not trust its tails or its errors")
     if test.independence <= test.p_value:
         say(f"successive values depend on each other: p = {test.independence:.2g} for independence")
-    if model == "stable" and any(
+    elif model == "stable" and any(
         sign * tail.mean > sign * test.observed[side].mean
         for sign, (side, tail) in zip((-1, 1), test.fitted.items(), strict=True)
     ):

@@ -25,6 +25,15 @@ class Fit(Value):
         verdict = "converged" if self.converged else "NOT converged"
         return f"{self.n:,} points, log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}, {verdict}"
 
+    def _table(self, estimates: Mapping[str, float]) -> str:
+        width = max(map(len, estimates))
+        lines = [
+            f"{name:{width}}  {value:.5g} "
+            + (f"± {self.stderr[name]:.2g}" if self.stderr[name] else "(held)")
+            for name, value in estimates.items()
+        ]
+        return f"{type(self).__name__}: " + "\n  ".join([self._heading(), *lines])
+
     def _check_data(self, count: int, loglik: Any) -> None:
         """Refuse other data than the fit's own, for which the p-value would be too small."""
         with np.errstate(invalid="ignore"):

@@ -28,6 +28,7 @@ from fastlevy.functions.substitution import Maths
 from fastlevy.laws.noise import VECTOR_NOISE
 
 _REAL = (numba.types.Float, numba.types.Integer, numba.types.Boolean)
+_IN_MATH = ("erf", "erfc", "expm1", "gamma", "log1p")  # as well as in scipy.special
 _TIME_NAMES = ("t", "_t", "t_", "time")
 _UNSEEDED = {
     "boundary": "Name x and t among its parameters, and call the draw by its own name, there or in an njit "
@@ -218,6 +219,12 @@ def _explain(error: Exception, code: types.CodeType) -> str:
         )
     elif helper := re.search(r"Untyped global name '(\w+)'.*'function'", report):
         reason = f"it calls {helper[1]!r}, which needs the decorator @numba.njit"
+    elif foreign := re.search(r"(?:global name|Unknown attribute) '(\w+)'.*(?:ufunc|module 'scipy)", report):
+        name = foreign[1]
+        remedy = f"use math.{name}" if name in _IN_MATH else "write it with math, or use a table"
+        reason = f"it has no {name!r} from that library; {remedy}"
+    elif re.search(r">>> interp\(", report):
+        reason = "np.interp takes only x and two arrays; write x % period, or an `if` for the values outside"
     elif call := re.search(r"No implementation of function .*\s+>>> (.*)", report):
         reason = f"it has no {call[1]}"
     else:

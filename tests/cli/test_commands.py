@@ -34,7 +34,7 @@ def test_simulate_info_verify_plot_and_self_similarity(cli):
     assert re.search(r"rate +3.0\n", cli("info a.h5")[1])
     assert (
         json.loads(cli("info a.h5 --json")[1]).items()
-        >= {"model": "ou", "alpha": 1.2, "complete_paths": 300}.items()
+        >= {"model": "ou", "alpha": 1.2, "complete_paths": 300, "stream_version": 1}.items()
     )
     assert cli("verify a.h5")[0] == cli("plot a.h5")[0] == 0
     assert Path("a.png").read_bytes().startswith(PNG)

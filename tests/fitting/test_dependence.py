@@ -43,3 +43,11 @@ def test_clustered_volatility_is_named():
 def test_the_test_keeps_its_level_under_any_law(law):
     p_values = np.array([Dependence.of(values).p_value for values in law.rvs((2000, 300), rng=1)])
     assert 0.02 < np.mean(p_values < 0.05) < 0.065
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_the_command_blames_dependence_and_not_the_tails_of_levels(cli):
+    np.savetxt("levels.csv", np.diff(PATH).cumsum(), header="price", comments="")
+    report = cli("fit levels.csv")[1]
+    assert "depend on each other" in report
+    assert "tempered" not in report

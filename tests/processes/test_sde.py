@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 from numba.core import event
+from scipy import special
 
 import fastlevy as fl
 from fastlevy.functions.identity import fingerprint
@@ -76,6 +77,9 @@ def test_args_may_hold_arrays_and_indices():
     assert fl.simulate(process, n_paths=40).paths[:, -1].tolist() == [13] * 40
 
 
+KNOTS, erfc = np.arange(9.0), special.erfc
+
+
 def untypable(x, t):
     y = 2 * x
     return y + {"a": object()}["a"]
@@ -100,6 +104,11 @@ def imports(x, t):
         (lambda x, t: (x, t), "must always return a real number"),
         (lambda x: x, r"must take x, t and the 0 item\(s\) of args"),
         (lambda x, t: np.clip(x, 0, 1), r"it has no clip\(float64"),
+        (lambda x, t: special.erf(x), "use math.erf"),
+        (lambda x, t: erfc(x), "use math.erfc"),
+        (lambda x, t: special.j0(x), "no 'j0' from that library; write it with math"),
+        (lambda x, t: np.interp(x, KNOTS, KNOTS, period=8.0), "write x % period"),
+        (lambda x, t: np.interp(x, KNOTS, KNOTS, 0.0, 1.0), "only x and two arrays"),
         (lambda x, t: np.where(x > 0, 1.0, 2.0), "a if c else b"),
         (lambda x, t, *, a=1: x, "keyword-only"),
         (math.sin, "must be a number or a function"),

@@ -81,13 +81,7 @@ class ProcessFit(Fit):
         return tested(likelihood, unknowns.start)
 
     def __repr__(self) -> str:
-        width = max(map(len, self.estimates))
-        lines = [
-            f"{name:{width}}  {value:.5g} "
-            + (f"± {self.stderr[name]:.2g}" if self.stderr[name] else "(held)")
-            for name, value in self.estimates.items()
-        ]
-        return "ProcessFit: " + "\n  ".join([self._heading(), *lines])
+        return self._table(self.estimates)
 
 
 def _held(process: Process, stderr: Mapping[str, float]) -> list[str]:

@@ -49,7 +49,7 @@ _ENOUGH = 5000  # transitions, to average a parameter's effect over
 _NO_MEMORY = 1e-4  # a slope over the shortest gap that stands for none
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class OUFit(Fit):
     """The result of `fit_ou`.
 
@@ -108,6 +108,11 @@ class OUFit(Fit):
         effects = _effects(self.process, shapes, steps.past[some], steps.gaps[some])
         effects[..., -2:] /= neighbours[-2].scale - 1, neighbours[-1].loc
         return judge(residuals, law, neighbours, effects)
+
+    def __repr__(self) -> str:
+        process, noise = self.process, self.process.noise
+        values = noise.alpha, noise.beta, noise.scale, process.mean, process.rate
+        return self._table(dict(zip(_NAMES, values, strict=True)))
 
 
 def _effects(process: OrnsteinUhlenbeck, shapes: list[str], past: Floats, gaps: Floats) -> Floats:

@@ -26,6 +26,7 @@ def test_an_ou_process_is_recovered(alpha, beta, form):
     assert (misses < np.nan_to_num(4 * errors(fit), nan=1 if alpha == 2 else 0)).all()
     assert (misses[[0, 2, 3, 4]] < [0.05, 0.05, 0.06, 0.2]).all()
     assert fl.simulate(fit.process, n_steps=1).paths[0, 0] == series[-1]
+    assert f"rate   {fit.process.rate:.5g} ± {fit.stderr['rate']:.2g}" in str(fit)
 
 
 @pytest.mark.parametrize("form", ["S0", "S1"])
