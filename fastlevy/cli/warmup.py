@@ -72,7 +72,7 @@ def _timed(name: str, work: Any, *arguments: Any) -> None:
 
 def _draws() -> None:
     for alpha, beta in (1.5, 0), (1, 0.5), (1, 0), (2, 0):  # one for each formula
-        for size, dtype in (None, None), (2, None), (2, "float32"):
+        for size, dtype in (None, None), (2, None), (10**5, None), (2, "float32"):
             fl.Stable(alpha, beta).rvs(size, rng=1, dtype=dtype)
     fl.Stable([1.2, 1.5]).rvs((2, 2), rng=1)
 
