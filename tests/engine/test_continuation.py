@@ -141,6 +141,7 @@ def test_what_cannot_go_on_is_refused(process, options, message):
         fl.simulate(process, **{"after": fl.simulate(OU, n_paths=3, n_steps=2)} | options)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("process", "n_paths", "n_steps"), [(WELL, 40, 300), (WELL, 1, 70_001), (PLANE, 3, 50)]
 )

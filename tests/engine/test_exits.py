@@ -300,6 +300,7 @@ def test_nor_does_a_far_barrier_that_few_paths_reach(recwarn):
     assert not recwarn
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:steps of .* probably miss")
 def test_an_escape_by_way_of_infinity_is_an_escape(recwarn):
     process = fl.SDE(fl.Stable(1.5, scale=0.3), lambda x, t: 1 - x * x, x0=1)

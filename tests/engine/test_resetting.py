@@ -19,6 +19,7 @@ def cf_error(sample, wanted, k=(0.3, 1.0, 3.0)):
     return max(abs(np.exp(1j * u * sample).mean() - wanted(u)) for u in k) * math.sqrt(len(sample))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("n_steps", [1, 7, 400])
 @pytest.mark.parametrize(
     "law",
@@ -177,6 +178,7 @@ def test_a_boundarys_draws_have_their_law_and_belong_to_a_seed_a_path_and_a_step
     assert (fl.simulate(process, rng=2, **run)[0, 1:] != drawn[0]).all()
 
 
+@pytest.mark.long
 def test_a_vector_and_the_jump_scheme_draw_the_same():
     process = fl.SDE(fl.Stable(2, scale=[1, 1]), boundary=lambda x, t: (np.random.rand(), t))
     runs = [fl.simulate(process, n_paths=3, n_steps=8, scheme=each, rng=1) for each in ("euler", "jump")]

@@ -141,6 +141,7 @@ def test_a_far_path_comes_back_at_the_true_speed(x0):
     )
 
 
+@pytest.mark.long
 def test_the_split_scheme_copes_with_stiff_discontinuous_and_exploding_drifts():
     still = fl.Stable(1, scale=0)
     assert final(fl.SDE(still, drift=lambda x, t: 1e9 * (2 - x)), 10, 1) == pytest.approx(2)

@@ -71,6 +71,7 @@ def test_no_step_is_longer_than_dt_and_none_could_be_spared(times, dt):
     assert (np.diff(timetable.times) > (counts - 1) * dt).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scheme", ["euler", "split", "jump"])
 @pytest.mark.parametrize("n_paths", [1, 3])
 def test_the_functions_see_the_time_on_the_users_clock(scheme, n_paths):
@@ -81,6 +82,7 @@ def test_the_functions_see_the_time_on_the_users_clock(scheme, n_paths):
         np.testing.assert_allclose(ensemble[-1], ensemble.times**2, atol=6e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("monitor", ["grid", "continuous"])
 def test_exits_are_on_that_clock_and_their_rate_counts_from_the_start(monitor):
     run = {"distance": lambda x, t: 7.5 - t - x, "t_start": 7, "monitor": monitor, "n_paths": 2}
@@ -95,6 +97,7 @@ def test_a_model_that_is_undefined_at_time_0_can_start_later_with_its_step_chose
         fl.simulate(ageing)
 
 
+@pytest.mark.long
 def test_a_pulse_after_a_late_start_is_seen_by_the_default_step():
     dosed = fl.SDE(STILL, drift=lambda x, t: 200.0 * (1100.03 < t < 1100.035))
     assert fl.simulate(dosed, t_start=1100, t_end=1110)[0, -1] == pytest.approx(1, abs=0.05)

@@ -164,6 +164,7 @@ def test_goodness_of_fit_takes_it(known):
     )
 
 
+@pytest.mark.long
 def test_only_its_own_name_imports_scipy_stats(python):
     script = """
 import sys, fastlevy as fl, fastlevy.cli.main

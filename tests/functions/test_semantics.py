@@ -178,6 +178,7 @@ return real if x == 4 else whole * x"""
     np.testing.assert_array_equal(after, [math.nan] * 7 + [14])
 
 
+@pytest.mark.long
 def test_integers_that_were_right_still_serve_wherever_one_is_needed():
     pieces = [
         "r = len([0.0] * int(c + k)) + np.ones((2**k, int(c))).size + a[: int(c) + 1].sum()",
@@ -235,6 +236,7 @@ def test_only_an_argument_whose_type_is_tested_keeps_it(body, given, taken):
     assert compile_together(marks, given, False, False)[1] == taken
 
 
+@pytest.mark.long
 def test_a_drift_and_a_distance_follow_the_same_rules():
     def drift(x, t, on):
         return sum([2**-k for k in range(2)]) if on is True else 0.0

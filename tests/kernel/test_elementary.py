@@ -63,5 +63,6 @@ def test_scaled_exp_overflows_only_if_the_product_does():
     assert np.isnan(scaled(1.0, np.nan))
 
 
+@pytest.mark.long
 def test_the_coefficients_are_those_that_the_script_derives():
     assert Path(polynomials.__file__).read_text(encoding="utf-8") == minimax.source() + "\n"

@@ -35,6 +35,7 @@ def another_library_uses_openmp():
 LOAD = "import fastlevy; fastlevy.Stable(1.5).rvs()"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("parent", "layer", "threads"),
     [

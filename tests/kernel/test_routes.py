@@ -21,6 +21,7 @@ NO_METHOD = "del numba.core.caching.IndexDataCacheFile._dump"
 ASK = "from fastlevy._kernel.compiler.route import route, why_plain; print(route.__name__, why_plain)"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("numba_is", "wanted", "answer"),
     [

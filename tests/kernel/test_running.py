@@ -20,6 +20,7 @@ def work(_=None):
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("layer", ["omp", "workqueue", "tbb"])
 def test_forked_children_and_python_threads_get_the_same_numbers(python, layer):
     pytest.importorskip(f"numba.np.ufunc.{layer}" + "pool" * (layer != "workqueue"), exc_type=ImportError)
@@ -48,6 +49,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 DRAW = "import fastlevy as fl; print(fl.__file__, fl.Stable(1).rvs(rng=1))"
 
 
+@pytest.mark.long
 def test_works_with_nowhere_to_write_a_cache(python, installed):
     # A file in the place of each folder stops even root from writing there.
     for folder in [installed, *filter(Path.is_dir, installed.rglob("*"))]:

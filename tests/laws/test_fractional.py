@@ -63,6 +63,7 @@ def scheme_scale(alpha, hurst, coefficients, start, lag):
     return own[weights.SCALE] * (np.abs(sizes * total) ** alpha).sum() ** (1 / alpha)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("alpha", "hurst"), RANGE)
 def test_the_weights_give_every_difference_its_scale(alpha, hurst):
     for coefficients in ([-1, 1], [1, -2, 1]):
@@ -94,6 +95,7 @@ def test_fractional_brownian_motion_has_its_covariance_at_any_times():
     assert np.abs((x.T @ x / len(x) - exact) / np.sqrt(np.outer(powers, powers))).max() < 0.02
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("hurst", [0.25, 0.75])
 @pytest.mark.parametrize("as_sde", [False, True])
 def test_the_fractional_ou_process_settles_at_its_variance(hurst, as_sde):

@@ -51,6 +51,7 @@ def test_a_seed_is_no_generator():
         draws(1, 1.5, 0.0)
 
 
+@pytest.mark.long
 def test_a_users_function_that_first_names_them_compiles_and_is_cached(python):
     script = """
 import numba, numpy as np, fastlevy as fl

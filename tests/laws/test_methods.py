@@ -19,6 +19,7 @@ LEVELS = np.array([1e-250, 1e-30, 1e-6, 0.01, 0.5, 0.9, 1 - 1e-12])
 LONG = pytest.mark.long
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("alpha", "beta", "x", "s0"),
     [
@@ -79,6 +80,7 @@ def test_the_score_integrates_to_the_log_density(law, q):
     assert rise == pytest.approx(law.logpdf(b) - law.logpdf(a), rel=1e-6, abs=1e-10)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("alpha", "beta", "q"),
     [

@@ -32,6 +32,7 @@ def textbook(u, w, alpha, beta, s0):
     return size * mp.sin(t) - s0 * zeta, max(0.5 * bool(s0 and beta), 1e-3 * size * min(u, 1 - u))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("s0", [False, True])
 @pytest.mark.parametrize(
     "alpha", [0.1, 0.3, 0.5, 0.9, 0.995, 0.996, 1 - 1e-9, 1, 1 + 1e-12, 1.004, 1.005, 1.5, 1.9, 2 - 1e-9, 2]

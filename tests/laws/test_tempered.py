@@ -32,6 +32,7 @@ def check_against_mpmath(law, odds):
     assert tail == pytest.approx(special.log_expit(-abs(odds)), abs=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("alpha", "beta", "strength", "odds"),
     [

@@ -61,6 +61,7 @@ def test_clamped_motion_gathers_at_the_walls(scheme):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["clamp", "mirror"])
 @pytest.mark.parametrize("side", [1, -1])
 def test_brownian_motion_against_a_wall_is_exact_at_any_step(kind, side):

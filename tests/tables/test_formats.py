@@ -205,6 +205,7 @@ def test_both_commands_read_standard_input(cli, monkeypatch):
     assert piped("link - --json", npy(records))["constant"] == fl.critical_link(records).constant
 
 
+@pytest.mark.long
 def test_only_the_commands_that_read_a_table_import_the_library(python):
     script = """
 import contextlib, sys

@@ -70,6 +70,7 @@ def test_for_ou_it_agrees_with_fit_ou(alpha, is_even):
     assert misses(fit, **{name: exact.process._parameters()[name] for name in exact.stderr}) < 0.1
 
 
+@pytest.mark.long
 def test_near_alpha_one_the_noise_comes_back_in_s0():
     series = observed(fl.OrnsteinUhlenbeck(fl.Stable(1, 0.5, parameterization="S0")), 0.1, 10_000)[0]
     fit = fl.fit_process(fl.OrnsteinUhlenbeck(fl.Stable(1.5)), series, 0.1)
@@ -116,6 +117,7 @@ def test_tempered_noise_at_uneven_times_and_a_stable_fit_that_is_rejected():
     assert fl.fit_process(fl.OrnsteinUhlenbeck(fl.Stable(1.5)), **data).goodness_of_fit(**data).p_value < 1e-3
 
 
+@pytest.mark.long
 def test_a_vector_with_noise_on_each_component():
     def turning(x, t, a, w):
         return w * x[1] - a * x[0], -w * x[0] - x[1] ** 3

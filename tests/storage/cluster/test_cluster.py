@@ -40,6 +40,7 @@ def test_shards_equal_a_one_machine_run_and_survive_a_move(tmp_path, client):
         fl.open_ensemble(next(path.parent.glob("*/*.h5")))
 
 
+@pytest.mark.long
 def test_a_users_sde_sweeps_on_workers_that_start_no_thread_pool(tmp_path, client):
     depth = 1.5
     process = fl.SDE(OU.noise, drift=lambda x, t, a: a * x - depth * x**3, args=(1.0,))
