@@ -54,6 +54,7 @@ def test_other_heavy_tails_warn(process, order, message):
         fl.simulate(process, **RUN, n_paths=2000, rng=1).moment(order)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("n_paths", [300, 5000])
 @pytest.mark.parametrize(
     ("process", "order", "exact"),

@@ -53,6 +53,7 @@ def test_motion_has_the_mittag_leffler_function_of_its_exponent(noise):
     assert not has_cf(x, lambda u: cf(u, 2.4), 0.5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "process",
     [

@@ -7,6 +7,7 @@ from tests.release.records import entries, released
 from tests.release.runs import BY_THE_PLATFORM, PLATFORM, RUNS, record
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:steps of .* probably miss")
 @pytest.mark.parametrize("name", RUNS)
 def test_a_seed_gives_the_released_bits(name):

@@ -47,6 +47,7 @@ def test_there_are_finished_and_unfinished_files_of_each_format_version():
     assert found == {(1, True), (1, False), (2, True), (2, False)}
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*step")  # some were begun with steps that are too long
 @pytest.mark.parametrize(("release", "name"), RESUMABLE)
 def test_an_unfinished_file_resumes_to_the_paths_that_the_release_would_have_made(folder, release, name):
